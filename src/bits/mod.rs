@@ -1,0 +1,105 @@
+//! Bits, one per byte and most significant first: a seeded source, and packing into bytes.
+
+mod random;
+
+pub use random::RandomBits;
+pub(crate) use random::derive_seed;
+
+use crate::error::check_ratio;
+use crate::{Error, Result};
+
+/// Packs every eight bits into a byte.
+pub fn pack(bits: &[u8], bytes: &mut [u8]) -> Result<()> {
+    const STAGE: &str = "byte packer";
+    check_ratio(STAGE, (bits.len(), bytes.len()), (8, 1))?;
+    check_bits(STAGE, bits)?;
+    for (byte, eight) in bytes.iter_mut().zip(bits.as_chunks().0) {
+        *byte = gather(*eight);
+    }
+    Ok(())
+}
+
+/// Unpacks every byte into eight bits.
+pub fn unpack(bytes: &[u8], bits: &mut [u8]) -> Result<()> {
+    check_ratio("byte unpacker", (bytes.len(), bits.len()), (1, 8))?;
+    for (eight, &byte) in bits.as_chunks_mut().0.iter_mut().zip(bytes) {
+        *eight = spread(byte);
+    }
+    Ok(())
+}
+
+/// Multiplying by this moves bit 8i to bit 63 − i, and bit 7 − i to bit 8i + 7.
+const DIAGONAL: u64 = 0x8040_2010_0804_0201;
+
+#[inline]
+fn gather(bits: [u8; 8]) -> u8 {
+    (u64::from_le_bytes(bits).wrapping_mul(DIAGONAL) >> 56) as u8
+}
+
+#[inline]
+fn spread(byte: u8) -> [u8; 8] {
+    ((u64::from(byte).wrapping_mul(DIAGONAL) >> 7) & 0x0101_0101_0101_0101).to_le_bytes()
+}
+
+/// Refuses packed bytes where bits belong, which is the commonest wiring mistake.
+pub(crate) fn check_bits(stage: &str, bits: &[u8]) -> Result<()> {
+    match bits.iter().fold(0, |largest, &bit| bit.max(largest)) {
+        0 | 1 => Ok(()),
+        value => Err(not_a_bit(stage, value)),
+    }
+}
+
+pub(crate) fn not_a_bit(stage: &str, value: u8) -> Error {
+    Error::input(stage, format!("got the value {value}, but takes one bit per byte; unpack the bytes first"))
+}
+
+/// The number that `bits` spell.
+#[inline]
+pub(crate) fn read(bits: &[u8]) -> u128 {
+    bits.iter().fold(0, |number, &bit| number << 1 | u128::from(bit))
+}
+
+/// The number that the first `count` bits spell, for a count from 1 to 16.
+#[inline]
+pub(crate) fn read_short(bits: &[u8], count: usize) -> usize {
+    let Some(ahead) = bits.first_chunk::<16>() else {
+        return read(&bits[..count]) as usize;
+    };
+    let halves = ahead.as_chunks().0;
+    if count <= 8 {
+        return usize::from(gather(halves[0])) >> (8 - count);
+    }
+    (usize::from(gather(halves[0])) << 8 | usize::from(gather(halves[1]))) >> (16 - count)
+}
+
+/// Spells the lowest bits of `number`.
+#[inline]
+pub(crate) fn write(mut number: u128, bits: &mut [u8]) {
+    for bit in bits.iter_mut().rev() {
+        *bit = number as u8 & 1;
+        number >>= 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_byte_unpacks_most_significant_bit_first_and_packs_back() {
+        let bytes: Vec<u8> = (0..=255).collect();
+        let (mut bits, mut back) = (vec![0; 2048], vec![0; 256]);
+        unpack(&bytes, &mut bits).unwrap();
+        let expected: String = bytes.iter().map(|byte| format!("{byte:08b}")).collect();
+        assert_eq!(bits.iter().map(u8::to_string).collect::<String>(), expected);
+        pack(&bits, &mut back).unwrap();
+        assert_eq!(back, bytes);
+    }
+
+    #[test]
+    fn packing_refuses_bytes_and_wrong_lengths() {
+        assert!(pack(&[7; 8], &mut [0]).unwrap_err().to_string().contains("unpack"));
+        assert!(pack(&[0; 9], &mut [0]).unwrap_err().to_string().contains("multiple of 8"));
+        assert!(unpack(&[0; 2], &mut [0; 8]).unwrap_err().to_string().contains("needs 16"));
+    }
+}

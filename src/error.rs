@@ -1,0 +1,113 @@
+use std::fmt::Display;
+use std::path::PathBuf;
+
+/// The result of anything in this crate that can be refused.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why something was refused or failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting has a value that cannot work.
+    #[error("{key} = {value}: {fix}")]
+    #[non_exhaustive]
+    Setting {
+        /// The setting's key in a link file, such as `scheme.k`.
+        key: String,
+        /// The value that was given.
+        value: String,
+        /// What is wrong, and what to use instead.
+        fix: String,
+    },
+    /// The text of a link cannot be read.
+    #[error("{0}")]
+    Syntax(String),
+    /// One curve of a link file is wrong.
+    #[error("curve \"{label}\": {cause}")]
+    #[non_exhaustive]
+    Curve {
+        /// The curve's label.
+        label: String,
+        /// What is wrong with it.
+        cause: Box<Error>,
+    },
+    /// A stage was handed data that it cannot take.
+    #[error("{stage}: {problem}")]
+    #[non_exhaustive]
+    Input {
+        /// The stage that refused.
+        stage: String,
+        /// What is wrong with the data.
+        problem: String,
+    },
+    /// A file cannot be read or written.
+    #[error("{}: {cause}", path.display())]
+    #[non_exhaustive]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// What the system said.
+        cause: std::io::Error,
+    },
+    /// A flowgraph could not be built, or one of its blocks failed.
+    #[error("the flowgraph failed: {0}")]
+    Flowgraph(String),
+}
+
+impl Error {
+    /// Refuses a setting. A detector's factory uses this for a link that it does not serve.
+    pub fn setting(key: impl Display, value: impl Display, fix: impl Display) -> Self {
+        Self::Setting { key: key.to_string(), value: value.to_string(), fix: fix.to_string() }
+    }
+
+    /// Refuses the data that a stage was handed.
+    pub fn input(stage: impl Display, problem: impl Display) -> Self {
+        Self::Input { stage: stage.to_string(), problem: problem.to_string() }
+    }
+
+    pub(crate) fn in_curve(self, label: &str) -> Self {
+        Self::Curve { label: label.to_owned(), cause: Box::new(self) }
+    }
+
+    pub(crate) fn file(path: impl Into<PathBuf>, cause: impl Into<std::io::Error>) -> Self {
+        Self::File { path: path.into(), cause: cause.into() }
+    }
+}
+
+/// Refuses a count outside `range`.
+pub(crate) fn check_range(key: &str, value: usize, range: std::ops::RangeInclusive<usize>) -> Result<()> {
+    if range.contains(&value) {
+        return Ok(());
+    }
+    Err(Error::setting(key, value, format!("use a number from {} to {}", range.start(), range.end())))
+}
+
+/// Refuses a power or ratio that is negative or not finite.
+pub(crate) fn check_power(key: &str, value: f32) -> Result<()> {
+    if value.is_finite() && value >= 0.0 {
+        return Ok(());
+    }
+    Err(Error::setting(key, value, "use a finite number, 0 or more"))
+}
+
+/// The number of units in `length` items, which must be whole.
+pub(crate) fn whole_units(stage: &str, length: usize, unit: usize) -> Result<usize> {
+    if length.is_multiple_of(unit) {
+        return Ok(length / unit);
+    }
+    Err(Error::input(stage, format!("got {length} items, which is not a multiple of {unit}")))
+}
+
+/// Refuses a slice, named `what`, whose length is not the one that the input calls for.
+pub(crate) fn check_length(stage: &str, what: &str, length: usize, needed: usize) -> Result<()> {
+    if length == needed {
+        return Ok(());
+    }
+    Err(Error::input(stage, format!("the {what} has {length} items, but this input needs {needed}")))
+}
+
+/// Refuses slices that do not hold the same whole number of units, each given as (input, output).
+pub(crate) fn check_ratio(stage: &str, lengths: (usize, usize), unit: (usize, usize)) -> Result<()> {
+    let units = whole_units(stage, lengths.0, unit.0)?;
+    check_length(stage, "output", lengths.1, units * unit.1)
+}

@@ -1,0 +1,63 @@
+//! A scheme given as one vector for each label.
+
+use num_complex::Complex32;
+
+use super::constellation::{check_alphabet, total_energy};
+use super::patterns::{MAX_LISTED, MAX_SUBCARRIERS};
+use super::{Mapping, Shape};
+use crate::error::check_range;
+use crate::{Error, Result, bits};
+
+const KEY: &str = "scheme.codebook";
+
+#[derive(Debug)]
+pub(super) struct Codebook {
+    values: Vec<Complex32>,
+    shape: Shape,
+}
+
+impl Codebook {
+    pub(super) fn new(words: &[impl AsRef<[Complex32]>], index_bits: usize) -> Result<Self> {
+        if words.len() < 2 {
+            return Err(Error::setting(KEY, format!("{} words", words.len()), "list one vector for each label, at least 2"));
+        }
+        let width = words[0].as_ref().len();
+        let fits = |length: usize| length == width && (1..=MAX_SUBCARRIERS).contains(&length);
+        if let Some(label) = words.iter().position(|word| !fits(word.as_ref().len())) {
+            let value = format!("a list whose word {label} has {} subcarriers", words[label].as_ref().len());
+            return Err(Error::setting(KEY, value, format!("give all words one length, from 1 to {MAX_SUBCARRIERS}")));
+        }
+        let values: Vec<Complex32> = words.iter().flat_map(|word| word.as_ref()).copied().collect();
+        check_alphabet(KEY, "words", &values, width, MAX_LISTED)?;
+        let bits = words.len().ilog2() as usize;
+        check_range("scheme.index_bits", index_bits, 0..=bits)?;
+
+        let active = values.iter().filter(|&&value| value != Complex32::ZERO).count() as f64 / words.len() as f64;
+        let energy = total_energy(&values) / words.len() as f64;
+        Ok(Self { values, shape: Shape { subcarriers: width, bits, index_bits, active, energy } })
+    }
+}
+
+impl Mapping for Codebook {
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn largest_decision(&self) -> u16 {
+        (1 << self.shape.bits) - 1
+    }
+
+    fn decide(&self, bits: &[u8], decisions: &mut [u16]) {
+        decisions.fill(bits::read(bits) as u16);
+    }
+
+    fn synthesize(&self, decisions: &[u16], subcarriers: &mut [Complex32]) {
+        let width = self.shape.subcarriers;
+        subcarriers.copy_from_slice(&self.values[usize::from(decisions[0]) * width..][..width]);
+    }
+
+    fn read(&self, decisions: &[u16], bits: &mut [u8]) -> bool {
+        bits::write(decisions[0].into(), bits);
+        true
+    }
+}

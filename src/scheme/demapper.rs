@@ -1,0 +1,101 @@
+use std::sync::Arc;
+
+use super::{Mapping, Scheme, Shape};
+use crate::error::check_ratio;
+use crate::{Error, Result};
+
+const STAGE: &str = "demapper";
+
+/// Added to a subblock's first bit, on request, when its pattern is none that the mapper sends.
+pub(crate) const UNUSED_PATTERN: u8 = 2;
+
+/// Turns a detector's decisions into bits.
+///
+/// A pattern that is not in use is read as the nearest row of a table, or as the low bits of its
+/// combinadic rank. The symbols always come from the subcarriers that the detector chose.
+#[derive(Clone, Debug)]
+pub struct Demapper {
+    mapping: Arc<dyn Mapping>,
+    shape: Shape,
+    marks_unused: bool,
+    table: Option<Table>,
+}
+
+/// The bits of every possible subblock of up to four decisions and eight bits.
+#[derive(Clone, Debug)]
+struct Table {
+    /// Multiplying four decisions, read as one number, by this gathers them in its top 16 bits.
+    gatherer: u64,
+    words: Vec<[u8; 8]>,
+}
+
+impl Demapper {
+    /// A demapper for `scheme`, which cannot be the trellis: its detector gives bits itself.
+    pub fn new(scheme: &Scheme) -> Result<Self> {
+        Self::build(scheme, false)
+    }
+
+    /// Like [`new`](Self::new), but the first bit of a subblock with an unused pattern has 2 added.
+    /// An error counter then knows that the pattern was wrong even if its bits came out right.
+    pub(crate) fn marking_unused_patterns(scheme: &Scheme) -> Result<Self> {
+        Self::build(scheme, true)
+    }
+
+    fn build(scheme: &Scheme, marks_unused: bool) -> Result<Self> {
+        let mapping = scheme.mapping_for("a demapper")?.clone();
+        let mut demapper = Self { mapping, shape: scheme.shape, marks_unused, table: None };
+        demapper.table = demapper.tabulate();
+        Ok(demapper)
+    }
+
+    /// Demaps whole subblocks.
+    pub fn demap(&self, decisions: &[u16], bits: &mut [u8]) -> Result<()> {
+        let Shape { subcarriers: width, bits: length, .. } = self.shape;
+        check_ratio(STAGE, (decisions.len(), bits.len()), (width, length))?;
+        let (found, allowed) = (decisions.iter().fold(0, |a, &b| b.max(a)), self.mapping.largest_decision());
+        if found > allowed {
+            return Err(Error::input(STAGE, format!("got the decision {found}, but this scheme's end at {allowed}")));
+        }
+        let done = self.table.as_ref().map_or(0, |table| table.look_up(self.shape, decisions, bits));
+        let rest = decisions[done * width..].chunks_exact(width).zip(bits[done * length..].chunks_exact_mut(length));
+        rest.for_each(|(subblock, word)| self.demap_one(subblock, word));
+        Ok(())
+    }
+
+    fn demap_one(&self, decisions: &[u16], bits: &mut [u8]) {
+        if !self.mapping.read(decisions, bits) && self.marks_unused {
+            bits[0] |= UNUSED_PATTERN;
+        }
+    }
+
+    fn tabulate(&self) -> Option<Table> {
+        let Shape { subcarriers: width, bits: length, .. } = self.shape;
+        let largest = self.mapping.largest_decision();
+        let field = largest.ilog2() as usize + 1;
+        if width > 4 || length > 8 || width * field > 12 {
+            return None;
+        }
+        let mut words = vec![[0; 8]; 1 << (width * field)];
+        for (key, word) in words.iter_mut().enumerate() {
+            let decisions: [u16; 4] = std::array::from_fn(|i| ((key >> (i * field)) % (1 << field)) as u16);
+            if decisions.iter().all(|&decision| decision <= largest) {
+                self.demap_one(&decisions[..width], &mut word[..length]);
+            }
+        }
+        Some(Table { gatherer: (0..width).map(|i| 1 << (48 - 16 * i + field * i)).sum(), words })
+    }
+}
+
+impl Table {
+    /// Reads and writes past each subblock, so it leaves the last few, and gives the number it did.
+    fn look_up(&self, shape: Shape, decisions: &[u16], bits: &mut [u8]) -> usize {
+        let count = (decisions.len() / shape.subcarriers).saturating_sub(8);
+        for position in 0..count {
+            let four = &decisions[position * shape.subcarriers..][..4];
+            let number = four.iter().rev().fold(0, |number, &decision| number << 16 | u64::from(decision));
+            let key = (number.wrapping_mul(self.gatherer) >> 48) as usize;
+            bits[position * shape.bits..][..8].copy_from_slice(&self.words[key]);
+        }
+        count
+    }
+}

@@ -1,0 +1,223 @@
+//! What is sent: constellations, index patterns, and how each scheme turns bits into subcarriers.
+//!
+//! A scheme works on *subblocks*. A subblock's bits are its index bits, then its symbols' labels in
+//! ascending subcarrier order. Streams hold subblock after subblock; spreading them over the band is
+//! the job of [`Layout`](crate::ofdm::Layout).
+
+mod codebook;
+mod constellation;
+mod demapper;
+mod index;
+mod mapper;
+mod patterns;
+mod trellis;
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::sync::Arc;
+
+pub use constellation::Constellation;
+pub use demapper::Demapper;
+pub(crate) use demapper::UNUSED_PATTERN;
+pub(crate) use index::IndexMapping;
+pub use mapper::Mapper;
+use num_complex::Complex32;
+pub use patterns::Patterns;
+pub(crate) use patterns::{Mask, members};
+pub use trellis::Trellis;
+pub(crate) use trellis::TrellisMapping;
+
+use crate::{Error, Result, bits};
+
+/// A way to carry bits on a subblock of subcarriers. Cloning is cheap.
+///
+/// ```
+/// use ofdm_im::scheme::{Constellation, Patterns, Scheme};
+///
+/// let scheme = Scheme::im(Patterns::combinadic(8, 4)?, Constellation::qpsk())?;
+/// assert_eq!((scheme.subcarriers(), scheme.index_bits(), scheme.bits()), (8, 6, 14));
+/// # Ok::<(), ofdm_im::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Scheme {
+    name: &'static str,
+    shape: Shape,
+    kind: Kind,
+}
+
+#[derive(Clone, Debug)]
+enum Kind {
+    Memoryless(Arc<dyn Mapping>),
+    Trellis(Arc<TrellisMapping>),
+}
+
+/// The sizes of a subblock.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shape {
+    pub(crate) subcarriers: usize,
+    pub(crate) bits: usize,
+    pub(crate) index_bits: usize,
+    /// The mean number of active subcarriers.
+    pub(crate) active: f64,
+    /// The mean energy of all of them together.
+    pub(crate) energy: f64,
+}
+
+/// A scheme in which each subblock stands alone. Every method works on one subblock.
+pub(crate) trait Mapping: Any + Debug + Send + Sync {
+    fn shape(&self) -> Shape;
+    fn largest_decision(&self) -> u16;
+    /// The decisions that stand for `bits`.
+    fn decide(&self, bits: &[u8], decisions: &mut [u16]);
+    /// The subcarriers that stand for `decisions`.
+    fn synthesize(&self, decisions: &[u16], subcarriers: &mut [Complex32]);
+    /// The bits nearest to `decisions`, and whether their pattern is one in use.
+    fn read(&self, decisions: &[u16], bits: &mut [u8]) -> bool;
+}
+
+/// Every subblock that a scheme can send, in the order of its bits.
+pub(crate) struct Words {
+    pub(crate) decisions: Vec<u16>,
+    pub(crate) subcarriers: Vec<Complex32>,
+}
+
+impl Scheme {
+    /// OFDM with index modulation. A decision is 0 for an idle subcarrier, else 1 + its point's label.
+    pub fn im(patterns: Patterns, constellation: Constellation) -> Result<Self> {
+        Self::memoryless("im", IndexMapping::new(patterns, constellation, 1)?)
+    }
+
+    /// Classical OFDM: the case n = k = 1.
+    pub fn ofdm(constellation: Constellation) -> Result<Self> {
+        Self::memoryless("ofdm", IndexMapping::new(Patterns::combinadic(1, 1)?, constellation, 1)?)
+    }
+
+    /// Transmit diversity: `clusters` groups of n subcarriers share one pattern, and each carries
+    /// symbols of its own. Decisions are those of [`im`](Self::im).
+    pub fn diversity(patterns: Patterns, constellation: Constellation, clusters: usize) -> Result<Self> {
+        Self::memoryless("diversity", IndexMapping::new(patterns, constellation, clusters)?)
+    }
+
+    /// Coordinate interleaving: the constellation is turned by `degrees`, and each pair of active
+    /// subcarriers swaps imaginary parts. A decision names the point whose real part is there.
+    pub fn coordinate_interleaved(patterns: Patterns, constellation: Constellation, degrees: f32) -> Result<Self> {
+        Self::memoryless("ci", IndexMapping::interleaving(patterns, &constellation, degrees)?)
+    }
+
+    /// Any mapping at all: `words[label]` is the subblock that is sent. The first `index_bits` bits of
+    /// a label are counted as index bits. Every decision of a subblock is its label.
+    pub fn codebook(words: &[impl AsRef<[Complex32]>], index_bits: usize) -> Result<Self> {
+        Self::memoryless("codebook", codebook::Codebook::new(words, index_bits)?)
+    }
+
+    /// Trellis-coded index modulation: the index bits steer `trellis`, whose branches choose the
+    /// patterns. A subblock is one step.
+    pub fn trellis_coded(trellis: Trellis, constellation: Constellation) -> Result<Self> {
+        let mapping = TrellisMapping::new(trellis, constellation)?;
+        Ok(Self { name: "trellis", shape: mapping.shape(), kind: Kind::Trellis(Arc::new(mapping)) })
+    }
+
+    fn memoryless(name: &'static str, mapping: impl Mapping) -> Result<Self> {
+        let shape = mapping.shape();
+        if shape.bits == 0 {
+            let fix = "with one point and one pattern no bits are sent; choose a modulation, or k below n";
+            return Err(Error::setting("scheme.modulation", "\"none\"", fix));
+        }
+        Ok(Self { name, shape, kind: Kind::Memoryless(Arc::new(mapping)) })
+    }
+
+    /// The value of `scheme.kind` in a link file.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// The subcarriers in a subblock.
+    pub fn subcarriers(&self) -> usize {
+        self.shape.subcarriers
+    }
+
+    /// The bits in a subblock.
+    pub fn bits(&self) -> usize {
+        self.shape.bits
+    }
+
+    /// How many of a subblock's bits choose its pattern.
+    pub fn index_bits(&self) -> usize {
+        self.shape.index_bits
+    }
+
+    /// The patterns, for every scheme but the codebook and the trellis.
+    pub fn patterns(&self) -> Option<&Patterns> {
+        self.as_index().map(|index| &index.patterns)
+    }
+
+    /// The constellation, for every scheme but the codebook.
+    pub fn constellation(&self) -> Option<&Constellation> {
+        match &self.kind {
+            Kind::Trellis(mapping) => Some(&mapping.constellation),
+            Kind::Memoryless(_) => self.as_index().map(|index| &index.constellation),
+        }
+    }
+
+    /// The trellis of a trellis-coded scheme.
+    pub fn trellis(&self) -> Option<&Trellis> {
+        self.as_trellis().map(|mapping| &mapping.trellis)
+    }
+
+    pub(crate) fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    /// The fewest (bits, subcarriers) that the mapper works on: a subblock, or a terminated frame.
+    pub(crate) fn unit(&self) -> (usize, usize) {
+        let (steps, tail) = self.trellis().and_then(Trellis::frame).unwrap_or((1, 0));
+        (steps * self.bits(), (steps + tail) * self.subcarriers())
+    }
+
+    pub(crate) fn as_index(&self) -> Option<&IndexMapping> {
+        match &self.kind {
+            Kind::Memoryless(mapping) => (&**mapping as &dyn Any).downcast_ref(),
+            Kind::Trellis(_) => None,
+        }
+    }
+
+    pub(crate) fn as_trellis(&self) -> Option<&Arc<TrellisMapping>> {
+        match &self.kind {
+            Kind::Trellis(mapping) => Some(mapping),
+            Kind::Memoryless(_) => None,
+        }
+    }
+
+    /// The mapping, or a refusal in the name of `piece`, which needs subblocks that stand alone.
+    pub(crate) fn mapping_for(&self, piece: &str) -> Result<&Arc<dyn Mapping>> {
+        match &self.kind {
+            Kind::Memoryless(mapping) => Ok(mapping),
+            Kind::Trellis(_) => Err(self.refusal(piece, "its own Viterbi detector, \"ml\", gives the bits")),
+        }
+    }
+
+    pub(crate) fn refusal(&self, piece: &str, advice: &str) -> Error {
+        let fix = format!("{piece} is not offered for this scheme; {advice}");
+        Error::setting("scheme.kind", format!("\"{}\"", self.name), fix)
+    }
+}
+
+impl dyn Mapping {
+    /// Lists all subblocks, unless they hold more than `most` subcarriers together.
+    pub(crate) fn words(&self, most: usize) -> Option<Words> {
+        let Shape { subcarriers: width, bits: length, .. } = self.shape();
+        if length > (most / width).checked_ilog2()? as usize {
+            return None;
+        }
+        let mut words =
+            Words { decisions: vec![0; width << length], subcarriers: vec![Complex32::ZERO; width << length] };
+        let mut word = vec![0; length];
+        let rows = words.decisions.chunks_mut(width).zip(words.subcarriers.chunks_mut(width));
+        for (number, (decisions, subcarriers)) in (0..).zip(rows) {
+            bits::write(number, &mut word);
+            self.decide(&word, decisions);
+            self.synthesize(decisions, subcarriers);
+        }
+        Some(words)
+    }
+}

@@ -1,0 +1,229 @@
+use std::collections::HashMap;
+
+use crate::error::check_range;
+use crate::{Error, Result};
+
+/// A set of subcarriers: bit i stands for subcarrier i.
+pub(crate) type Mask = u128;
+
+/// The largest n.
+pub(crate) const MAX_SUBCARRIERS: usize = Mask::BITS as usize;
+/// The most patterns that are ever listed.
+pub(crate) const MAX_LISTED: usize = 4096;
+
+/// The ways in which k of n subcarriers may be active, numbered by the index bits.
+#[derive(Clone, Debug)]
+pub struct Patterns {
+    n: usize,
+    k: usize,
+    index_bits: usize,
+    /// Every pattern in use; empty if they are too many.
+    listed: Vec<Mask>,
+    numbering: Numbering,
+}
+
+#[derive(Clone, Debug)]
+enum Numbering {
+    Table(HashMap<Mask, u128>),
+    /// Holds C(c, j) at `[j][c]`.
+    Combinadic(Vec<Vec<u128>>),
+}
+
+impl Patterns {
+    /// A good choice for any n and k: combinadic, except that (4,2) gets the table
+    /// {0,2} {0,3} {1,2} {1,3}, in which each index bit moves one subcarrier.
+    pub fn auto(n: usize, k: usize) -> Result<Self> {
+        match (n, k) {
+            (4, 2) => Self::table(4, &[[0, 2], [0, 3], [1, 2], [1, 3]]),
+            _ => Self::combinadic(n, k),
+        }
+    }
+
+    /// The first 2ᵖ patterns in colexicographic order, for the largest p that fits.
+    pub fn combinadic(n: usize, k: usize) -> Result<Self> {
+        check_range("scheme.n", n, 1..=MAX_SUBCARRIERS)?;
+        if !(1..=n).contains(&k) {
+            return Err(Error::setting("scheme.k", k, format!("use a number from 1 to scheme.n, which is {n}")));
+        }
+        let mut binomials = vec![vec![1u128; n + 1]];
+        for j in 1..=k {
+            let mut row = vec![0; n + 1];
+            for c in 1..=n {
+                row[c] = row[c - 1] + binomials[j - 1][c - 1];
+            }
+            binomials.push(row);
+        }
+        let index_bits = binomials[k][n].ilog2() as usize;
+        let mut patterns = Self { n, k, index_bits, listed: Vec::new(), numbering: Numbering::Combinadic(binomials) };
+        if patterns.count() <= MAX_LISTED as u128 {
+            patterns.listed = (0..patterns.count()).map(|index| patterns.mask(index)).collect();
+        }
+        Ok(patterns)
+    }
+
+    /// Row i lists the subcarriers, counted from 0, that are active for the index i.
+    pub fn table(n: usize, rows: &[impl AsRef<[usize]>]) -> Result<Self> {
+        const KEY: &str = "scheme.patterns";
+        if !rows.len().is_power_of_two() {
+            let fix = "whole index bits need a power of two of them, such as 2, 4 or 8";
+            return Err(Error::setting(KEY, format!("{} rows", rows.len()), fix));
+        }
+        let listed = masks_of(KEY, n, rows)?;
+        let numbering = Numbering::Table(listed.iter().copied().zip(0..).collect());
+        let (k, index_bits) = (rows[0].as_ref().len(), rows.len().ilog2() as usize);
+        Ok(Self { n, k, index_bits, listed, numbering })
+    }
+
+    /// The subcarriers to choose from.
+    pub fn n(&self) -> usize {
+        self.n
+    }
+
+    /// The subcarriers that are active.
+    pub fn k(&self) -> usize {
+        self.k
+    }
+
+    /// The bits that the choice of a pattern carries.
+    pub fn index_bits(&self) -> usize {
+        self.index_bits
+    }
+
+    /// The active subcarriers of every pattern in use, by index. With many index bits this is
+    /// endless in practice.
+    pub fn iter(&self) -> impl Iterator<Item = Vec<usize>> {
+        (0..self.count()).map(|index| members(self.mask(index)).collect())
+    }
+
+    pub(crate) fn count(&self) -> u128 {
+        1 << self.index_bits
+    }
+
+    pub(crate) fn is_table(&self) -> bool {
+        matches!(self.numbering, Numbering::Table(_))
+    }
+
+    pub(crate) fn listed(&self) -> Option<&[Mask]> {
+        (!self.listed.is_empty()).then_some(&self.listed)
+    }
+
+    pub(crate) fn mask(&self, index: u128) -> Mask {
+        match &self.numbering {
+            Numbering::Combinadic(binomials) if index >= self.listed.len() as u128 => {
+                let (mut rest, mut wanted, mut mask) = (index, self.k, 0);
+                for c in (0..self.n).rev() {
+                    let skipped = binomials[wanted][c];
+                    let taken = skipped <= rest;
+                    rest -= std::hint::select_unpredictable(taken, skipped, 0);
+                    wanted -= usize::from(taken);
+                    mask = mask << 1 | Mask::from(taken);
+                }
+                mask
+            }
+            _ => self.listed[index as usize],
+        }
+    }
+
+    /// The index of a set of k subcarriers, and whether it is in use. One that is not gets the
+    /// nearest row of a table, or the low bits of its combinadic rank.
+    pub(crate) fn index(&self, mask: Mask) -> (u128, bool) {
+        match &self.numbering {
+            Numbering::Table(indices) => match indices.get(&mask) {
+                Some(&index) => (index, true),
+                None => {
+                    let distances = self.listed.iter().map(|row| (row ^ mask).count_ones());
+                    (distances.zip(0..).min().map_or(0, |(_, index)| index), false)
+                }
+            },
+            Numbering::Combinadic(binomials) => {
+                let rank: u128 = members(mask).zip(&binomials[1..]).map(|(c, row)| row[c]).sum();
+                (rank & (self.count() - 1), rank < self.count())
+            }
+        }
+    }
+
+    /// The first combinadic pattern that is not in use. Colexicographic order is the order of the
+    /// masks as numbers, so exactly the smaller masks are in use.
+    pub(crate) fn first_unused(&self) -> Option<Mask> {
+        match &self.numbering {
+            Numbering::Combinadic(binomials) if binomials[self.k][self.n] > self.count() => {
+                Some(self.mask(self.count()))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// The subcarriers of a set, in ascending order.
+pub(crate) fn members(mut mask: Mask) -> impl Iterator<Item = usize> + Clone {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
+}
+
+/// Checks that `rows` are distinct sets of one size among n subcarriers.
+pub(super) fn masks_of(key: &str, n: usize, rows: &[impl AsRef<[usize]>]) -> Result<Vec<Mask>> {
+    check_range("scheme.n", n, 1..=MAX_SUBCARRIERS)?;
+    if !(1..=MAX_LISTED).contains(&rows.len()) {
+        return Err(Error::setting(key, format!("{} rows", rows.len()), format!("give from 1 to {MAX_LISTED}")));
+    }
+    let k = rows[0].as_ref().len();
+    let mut masks = Vec::with_capacity(rows.len());
+    for row in rows.iter().map(AsRef::as_ref) {
+        let refuse = |fix: String| Err(Error::setting(key, format!("a table with the row {row:?}"), fix));
+        if row.iter().any(|&subcarrier| subcarrier >= n) {
+            return refuse(format!("subcarriers count from 0 to {}, because n is {n}", n - 1));
+        }
+        let mask = row.iter().fold(0, |mask: Mask, &subcarrier| mask | 1 << subcarrier);
+        if row.is_empty() || mask.count_ones() as usize != row.len() {
+            return refuse("a row lists at least one subcarrier, and none twice".into());
+        }
+        if row.len() != k {
+            return refuse(format!("every row needs {k} subcarriers, as the first has"));
+        }
+        if masks.contains(&mask) {
+            return refuse("an earlier row has the same subcarriers; make the rows differ".into());
+        }
+        masks.push(mask);
+    }
+    Ok(masks)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn combinadics_match_the_examples_of_basar_et_al() {
+        let active = |n, k, index| members(Patterns::combinadic(n, k).unwrap().mask(index)).collect::<Vec<_>>();
+        assert_eq!(active(8, 4, 32), [1, 4, 5, 6]);
+        assert_eq!(active(8, 4, 69), [4, 5, 6, 7]);
+        assert_eq!(active(32, 16, 141_084_514), [2, 4, 8, 11, 12, 13, 14, 15, 16, 17, 19, 25, 26, 27, 28, 29]);
+    }
+
+    #[test]
+    fn combinadics_count_through_the_masks_in_order() {
+        for n in 1..=12 {
+            for k in 1..=n {
+                let patterns = Patterns::combinadic(n, k).unwrap();
+                let all: Vec<Mask> = (0..1 << n).filter(|mask: &Mask| mask.count_ones() as usize == k).collect();
+                let used = 1 << all.len().ilog2();
+                assert_eq!(patterns.listed().unwrap(), &all[..used]);
+                assert_eq!(patterns.first_unused(), all.get(used).copied());
+                for (rank, &mask) in all.iter().enumerate() {
+                    assert_eq!(patterns.index(mask), ((rank % used) as u128, rank < used));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_widest_subblock_keeps_all_its_index_bits() {
+        let patterns = Patterns::combinadic(128, 64).unwrap();
+        assert_eq!(patterns.index_bits(), 124);
+        let last = patterns.count() - 1;
+        assert_eq!(patterns.index(patterns.mask(last)), (last, true));
+    }
+}

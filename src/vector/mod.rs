@@ -1,0 +1,125 @@
+//! Vector instructions, chosen at run time, and the few helpers that every kernel shares.
+//!
+//! A kernel is an `#[inline(always)]` function, generic over [`Simd`], that `dispatch!` calls.
+//! It works on 16 lanes at every level, so its results do not depend on the vector width.
+
+mod math;
+mod rows;
+
+use std::sync::LazyLock;
+
+pub(crate) use fearless_simd::prelude::*;
+pub(crate) use fearless_simd::{Level, dispatch, f32x16, i32x16, u32x16};
+pub(crate) use math::{Exact, Join, MaxLog, exp, ln, ln_near_one, polynomial, split_exponent};
+use num_complex::Complex32;
+pub(crate) use rows::{Row, from_rows, to_rows};
+
+pub(crate) const LANES: usize = 16;
+
+/// The best level of this processor, or the lower one that `OFDM_IM_SIMD` names.
+pub(crate) fn level() -> Level {
+    static CHOSEN: LazyLock<Level> = LazyLock::new(|| {
+        let wanted = std::env::var("OFDM_IM_SIMD").unwrap_or_default();
+        let named = levels().into_iter().find(|(name, _)| name.eq_ignore_ascii_case(&wanted));
+        named.map_or_else(Level::new, |(_, level)| level)
+    });
+    #[cfg(test)]
+    if let Some(forced) = testing::FORCED.get() {
+        return forced;
+    }
+    *CHOSEN
+}
+
+/// The name of the vector instructions in use, such as `avx2`.
+pub fn vector_instructions() -> &'static str {
+    let chosen = std::mem::discriminant(&level());
+    let named = levels().into_iter().find(|(_, level)| std::mem::discriminant(level) == chosen);
+    named.map_or("native", |(name, _)| name)
+}
+
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+fn levels() -> Vec<(&'static str, Level)> {
+    let best = Level::new();
+    [
+        ("avx512", best.as_avx512().map(Level::Avx512)),
+        ("avx2", best.as_avx2().map(Level::Avx2)),
+        ("sse4.2", best.as_sse4_2().map(Level::Sse4_2)),
+        ("sse2", best.as_sse2().map(Level::Sse2)),
+    ]
+    .into_iter()
+    .filter_map(|(name, level)| Some((name, level?)))
+    .collect()
+}
+
+#[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+fn levels() -> Vec<(&'static str, Level)> {
+    vec![("native", Level::new())]
+}
+
+#[inline(always)]
+pub(crate) fn splat<S: Simd>(simd: S, value: f32) -> f32x16<S> {
+    f32x16::splat(simd, value)
+}
+
+/// The real and the imaginary parts of 16 values.
+#[inline(always)]
+pub(crate) fn load_complex<S: Simd>(simd: S, values: &[Complex32; LANES]) -> (f32x16<S>, f32x16<S>) {
+    let (low, high) = bytemuck::cast_slice::<_, f32>(values).split_at(LANES);
+    f32x16::from_slice(simd, low).deinterleave(f32x16::from_slice(simd, high))
+}
+
+#[inline(always)]
+pub(crate) fn store_complex<S: Simd>(re: f32x16<S>, im: f32x16<S>, values: &mut [Complex32; LANES]) {
+    let (low, high) = bytemuck::cast_slice_mut::<_, f32>(values).split_at_mut(LANES);
+    let (first, second) = re.interleave(im);
+    first.store_slice(low);
+    second.store_slice(high);
+}
+
+/// Up to 16 items from `start`, filled up with zeros, so that a slice's tail takes the same path
+/// as the rest.
+#[inline(always)]
+pub(crate) fn padded<T: Copy + Default>(items: &[T], start: usize) -> [T; LANES] {
+    let rest = &items[start..];
+    if let Some(whole) = rest.first_chunk() {
+        return *whole;
+    }
+    let mut lanes = [T::default(); LANES];
+    lanes[..rest.len()].copy_from_slice(rest);
+    lanes
+}
+
+/// Writes as many of `lanes` as fit into `items` from `start`.
+#[inline(always)]
+pub(crate) fn store_clipped<T: Copy>(lanes: &[T; LANES], items: &mut [T], start: usize) {
+    let rest = &mut items[start..];
+    match rest.first_chunk_mut() {
+        Some(whole) => *whole = *lanes,
+        None => rest.copy_from_slice(&lanes[..rest.len()]),
+    }
+}
+
+#[cfg(test)]
+pub(crate) use testing::at_every_level;
+
+#[cfg(test)]
+mod testing {
+    use std::cell::Cell;
+
+    use super::Level;
+
+    thread_local! {
+        pub(super) static FORCED: Cell<Option<Level>> = const { Cell::new(None) };
+    }
+
+    /// Runs `test` once for each level that this processor has.
+    pub(crate) fn at_every_level(mut test: impl FnMut()) {
+        for (name, level) in super::levels() {
+            FORCED.set(Some(level));
+            assert_eq!(super::vector_instructions(), name);
+            println!("at level {name}");
+            test();
+        }
+        FORCED.set(None);
+    }
+}
