@@ -1,9 +1,11 @@
-mod error;
-mod vector;
 pub mod bits;
-pub mod scheme;
-pub mod ofdm;
 pub mod channel;
+pub mod coding;
+pub mod detect;
+mod error;
+pub mod ofdm;
+pub mod scheme;
+mod vector;
 pub use error::{Error, Result};
 pub use num_complex::Complex32;
 pub use vector::vector_instructions;

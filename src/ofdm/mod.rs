@@ -8,5 +8,5 @@ mod modem;
 
 pub use carriers::Carriers;
 pub use layout::{Grouping, Layout};
-pub use modem::{Demodulator, Modulator};
 pub(crate) use modem::Transform;
+pub use modem::{Demodulator, Modulator};

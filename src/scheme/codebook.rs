@@ -19,7 +19,11 @@ pub(super) struct Codebook {
 impl Codebook {
     pub(super) fn new(words: &[impl AsRef<[Complex32]>], index_bits: usize) -> Result<Self> {
         if words.len() < 2 {
-            return Err(Error::setting(KEY, format!("{} words", words.len()), "list one vector for each label, at least 2"));
+            return Err(Error::setting(
+                KEY,
+                format!("{} words", words.len()),
+                "list one vector for each label, at least 2",
+            ));
         }
         let width = words[0].as_ref().len();
         let fits = |length: usize| length == width && (1..=MAX_SUBCARRIERS).contains(&length);

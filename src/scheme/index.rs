@@ -35,14 +35,16 @@ impl IndexMapping {
             return Err(Error::setting("scheme.k", patterns.k(), fix));
         }
         if patterns.listed().is_none() {
-            let fix = format!("coordinate interleaving takes at most {MAX_LISTED} patterns; use a smaller n, or a table");
+            let fix =
+                format!("coordinate interleaving takes at most {MAX_LISTED} patterns; use a smaller n, or a table");
             return Err(Error::setting("scheme.n", patterns.n(), fix));
         }
         let plain = Self::new(patterns, constellation.rotated(degrees), 1)?;
         let points = plain.constellation.points();
         let near_zero = |part: f32| f64::from(part * part) < 1e-10 * plain.constellation.energy();
         if points.iter().any(|point| near_zero(point.re)) && points.iter().any(|point| near_zero(point.im)) {
-            let fix = "at this angle points lie on both axes, so an active subcarrier can be 0; use another, such as 15";
+            let fix =
+                "at this angle points lie on both axes, so an active subcarrier can be 0; use another, such as 15";
             return Err(Error::setting("scheme.rotation_deg", degrees, fix));
         }
         Ok(Self { interleaves_coordinates: true, ..plain })

@@ -246,6 +246,9 @@ mod tests {
     fn a_recursive_trellis_gets_a_tail_that_depends_on_its_state() {
         let twin = Trellis::from_table(4, &FOUR_TWO, &[[0, 1], [1, 0]], &[[0, 1], [2, 3]]).unwrap();
         let twin = twin.terminated(5).unwrap();
-        assert_eq!([twin.forced_input(4, 1), twin.forced_input(5, 0), twin.forced_input(5, 1)], [None, Some(0), Some(1)]);
+        assert_eq!(
+            [twin.forced_input(4, 1), twin.forced_input(5, 0), twin.forced_input(5, 1)],
+            [None, Some(0), Some(1)]
+        );
     }
 }

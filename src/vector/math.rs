@@ -58,6 +58,8 @@ pub(crate) fn ln<S: Simd>(x: f32x16<S>) -> f32x16<S> {
 /// A way to join the log-likelihoods of two alternatives.
 pub(crate) trait Join {
     fn join<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S>;
+    /// Joins all lanes.
+    fn across<S: Simd>(lanes: f32x16<S>) -> f32;
 }
 
 /// Keeps the likelier alternative.
@@ -67,6 +69,11 @@ impl Join for MaxLog {
     #[inline(always)]
     fn join<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S> {
         a.max(b)
+    }
+
+    #[inline(always)]
+    fn across<S: Simd>(lanes: f32x16<S>) -> f32 {
+        lanes.reduce_max()
     }
 }
 
@@ -80,6 +87,12 @@ impl Join for Exact {
         const WIDEST_GAP: f32 = 30.0;
         let gap = (a - b).abs().min(WIDEST_GAP);
         a.max(b) + ln_near_one::<S, 6>(exp(-gap))
+    }
+
+    #[inline(always)]
+    fn across<S: Simd>(lanes: f32x16<S>) -> f32 {
+        let largest = lanes.reduce_max();
+        largest + exp(lanes - largest).reduce_sum().ln()
     }
 }
 

@@ -9,7 +9,7 @@ mod rows;
 use std::sync::LazyLock;
 
 pub(crate) use fearless_simd::prelude::*;
-pub(crate) use fearless_simd::{Level, dispatch, f32x16, i32x16, u32x16};
+pub(crate) use fearless_simd::{Level, dispatch, f32x16, i32x16, mask32x16, u32x16};
 pub(crate) use math::{Exact, Join, MaxLog, exp, ln, ln_near_one, polynomial, split_exponent};
 use num_complex::Complex32;
 pub(crate) use rows::{Row, from_rows, to_rows};

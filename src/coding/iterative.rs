@@ -1,0 +1,61 @@
+use super::{BcjrDecoder, Frame};
+use crate::Result;
+use crate::detect::{Observation, SoftDetector};
+use crate::error::{check_range, check_ratio};
+
+pub(crate) const MAX_PASSES: usize = 100;
+/// The decoder's word on a bit is never taken as more certain than this.
+const PRIOR_LIMIT: f32 = 16.0;
+
+/// A soft detector and a BCJR decoder that take turns, each using the other's extrinsic LLRs as priors.
+pub struct IterativeReceiver {
+    frame: Frame,
+    detector: Box<dyn SoftDetector>,
+    decoder: BcjrDecoder,
+    passes: usize,
+    stops_early: bool,
+    llrs: Vec<f32>,
+    priors: Vec<f32>,
+    posteriors: Vec<f32>,
+}
+
+impl IterativeReceiver {
+    /// A receiver that makes up to `passes` passes over each frame. With `stops_early` it ends once a
+    /// pass changes no bit.
+    pub fn new(frame: &Frame, detector: impl SoftDetector + 'static, passes: usize, stops_early: bool) -> Result<Self> {
+        check_range("receiver.iterations", passes, 1..=MAX_PASSES)?;
+        Ok(Self {
+            frame: frame.clone(),
+            detector: Box::new(detector),
+            decoder: BcjrDecoder::new(frame),
+            passes,
+            stops_early,
+            llrs: vec![0.0; frame.channel_bits()],
+            priors: vec![0.0; frame.channel_bits()],
+            posteriors: vec![0.0; frame.information_bits()],
+        })
+    }
+
+    /// Decodes whole frames, and gives the number of passes that they took together.
+    pub fn receive(&mut self, seen: Observation<'_>, information: &mut [u8]) -> Result<usize> {
+        let unit = (self.frame.subcarriers(), self.frame.information_bits());
+        check_ratio("iterative receiver", (seen.len(), information.len()), unit)?;
+        seen.chunks(unit.0).zip(information.chunks_mut(unit.1)).map(|(seen, bits)| self.receive_frame(seen, bits)).sum()
+    }
+
+    fn receive_frame(&mut self, seen: Observation<'_>, bits: &mut [u8]) -> Result<usize> {
+        for pass in 1..=self.passes {
+            self.detector.detect_soft(seen, (pass > 1).then_some(&self.priors), &mut self.llrs)?;
+            self.decoder.decode(&self.llrs, &mut self.posteriors, &mut self.priors)?;
+            self.priors.iter_mut().for_each(|prior| *prior = prior.clamp(-PRIOR_LIMIT, PRIOR_LIMIT));
+            let mut changed = pass == 1;
+            for (bit, &llr) in bits.iter_mut().zip(&self.posteriors) {
+                changed |= std::mem::replace(bit, u8::from(llr > 0.0)) != *bit;
+            }
+            if self.stops_early && !changed {
+                return Ok(pass);
+            }
+        }
+        Ok(self.passes)
+    }
+}

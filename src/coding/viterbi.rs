@@ -1,0 +1,172 @@
+//! Soft Viterbi decoding with 16-bit metrics, 32 butterflies at a time.
+
+use fearless_simd::i16x32;
+
+use super::Frame;
+use super::trellis::{Butterflies, final_states};
+use crate::Result;
+use crate::error::check_ratio;
+use crate::vector::*;
+
+const WIDTH: usize = 32;
+/// Metrics are brought back near 0 after this many steps.
+const STEPS_PER_SHIFT: usize = 8;
+/// The most that one step adds. Metrics lie within 16 such steps of each other, and drift by 8 more.
+const STEP_LIMIT: f32 = 1200.0;
+/// The largest soft bit, over the typical one.
+const HEADROOM: f32 = 16.0;
+
+/// Finds the likeliest information bits of each frame. The scale of the soft bits does not matter.
+#[derive(Clone, Debug)]
+pub struct ViterbiDecoder {
+    level: Level,
+    frame: Frame,
+    states: usize,
+    /// For each group of butterflies, branch and polynomial in turn: +1 where the coded bit is 1, else −1.
+    signs: Vec<[i16; WIDTH]>,
+    /// Whether a butterfly's branches are one codeword and its complement, as in all good codes.
+    antipodal: bool,
+    sums: Vec<f32>,
+    quantised: Vec<i16>,
+    /// For each step and group: the lanes that came from the upper state, for the inputs 0 and 1.
+    survivors: Vec<[u32; 2]>,
+}
+
+impl ViterbiDecoder {
+    /// A decoder for `frame`.
+    pub fn new(frame: &Frame) -> Self {
+        let (butterflies, polynomials) = (Butterflies::new(frame.code(), WIDTH), frame.code().polynomials.len());
+        let groups = butterflies.states / 2 / WIDTH;
+        let mut signs = Vec::new();
+        for (group, branch) in (0..groups).flat_map(|group| (0..4).map(move |branch| (group, branch))) {
+            let outputs: [u8; WIDTH] = std::array::from_fn(|lane| butterflies.outputs(group * WIDTH + lane, branch));
+            signs.extend((0..polynomials).map(|bit| outputs.map(|outputs| i16::from(outputs >> bit & 1) * 2 - 1)));
+        }
+        let flips_all = |branch| butterflies.outputs(0, branch).count_ones() as usize == polynomials;
+        Self {
+            level: level(),
+            frame: frame.clone(),
+            states: butterflies.states,
+            signs,
+            antipodal: flips_all(1) && flips_all(2),
+            sums: vec![0.0; frame.source_bits()],
+            quantised: vec![0; frame.steps() * polynomials],
+            survivors: vec![[0; 2]; frame.steps() * groups],
+        }
+    }
+
+    /// Decodes whole frames.
+    pub fn decode(&mut self, llrs: &[f32], information: &mut [u8]) -> Result<()> {
+        let unit = (self.frame.channel_bits(), self.frame.information_bits());
+        check_ratio("Viterbi decoder", (llrs.len(), information.len()), unit)?;
+        for (llrs, information) in llrs.chunks(unit.0).zip(information.chunks_mut(unit.1)) {
+            dispatch!(self.level, simd => self.decode_frame(simd, llrs, information));
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn decode_frame<S: Simd>(&mut self, simd: S, llrs: &[f32], information: &mut [u8]) {
+        self.frame.collect(llrs, &mut self.sums);
+        let (plain, coded) = information.split_at_mut(self.frame.plain_bits());
+        plain.iter_mut().zip(&self.sums).for_each(|(bit, &llr)| *bit = u8::from(llr > 0.0));
+        let polynomials = self.frame.code().polynomials.len();
+        quantise(simd, &self.sums[plain.len()..], STEP_LIMIT / polynomials as f32, &mut self.quantised);
+        // With known sizes the metrics and signs stay in registers.
+        match (self.states / 2 / WIDTH, polynomials, self.antipodal) {
+            (1, 2, true) => self.search::<S, 1>(simd, 2, true, coded),
+            (1, 2, false) => self.search::<S, 1>(simd, 2, false, coded),
+            (1, ..) => self.search::<S, 1>(simd, polynomials, self.antipodal, coded),
+            (2, ..) => self.search::<S, 2>(simd, polynomials, self.antipodal, coded),
+            _ => self.search::<S, 4>(simd, polynomials, self.antipodal, coded),
+        }
+    }
+
+    #[inline(always)]
+    fn search<S: Simd, const GROUPS: usize>(&mut self, simd: S, polynomials: usize, antipodal: bool, bits: &mut [u8]) {
+        let signs = &self.signs[..GROUPS * 4 * polynomials];
+        let mut first = [i16::MIN; WIDTH];
+        first[0] = 0;
+        let mut metrics = [[i16x32::splat(simd, i16::MIN); GROUPS]; 2];
+        metrics[0][0] = i16x32::load_array(simd, first);
+
+        let steps = self.quantised.chunks_exact(polynomials).zip(self.survivors.as_chunks_mut::<GROUPS>().0);
+        for (step, (soft, survivors)) in steps.enumerate() {
+            let [lower, upper] = metrics;
+            for group in 0..GROUPS {
+                let signs = &signs[group * 4 * polynomials..];
+                let straight = correlate(simd, soft, signs);
+                let (lower_one, upper_zero, upper_one) = if antipodal {
+                    (-straight, -straight, straight)
+                } else {
+                    let (second, third) = (&signs[polynomials..], &signs[2 * polynomials..]);
+                    let fourth = &signs[3 * polynomials..];
+                    (correlate(simd, soft, second), correlate(simd, soft, third), correlate(simd, soft, fourth))
+                };
+                let zero = (lower[group].saturating_add(straight), upper[group].saturating_add(upper_zero));
+                let one = (lower[group].saturating_add(lower_one), upper[group].saturating_add(upper_one));
+                survivors[group] =
+                    [zero.1.simd_gt(zero.0).to_bitmask() as u32, one.1.simd_gt(one.0).to_bitmask() as u32];
+                let next = metrics.as_flattened_mut();
+                (next[2 * group], next[2 * group + 1]) = zero.0.max(zero.1).interleave(one.0.max(one.1));
+            }
+            if step % STEPS_PER_SHIFT == STEPS_PER_SHIFT - 1 {
+                let reference = metrics[0][0].to_array()[0];
+                for vector in metrics.as_flattened_mut() {
+                    *vector = vector.saturating_sub(reference);
+                }
+            }
+        }
+
+        let mut ends = [[[0; WIDTH]; GROUPS]; 2];
+        for (end, vector) in ends.as_flattened_mut().iter_mut().zip(metrics.as_flattened()) {
+            *end = vector.to_array();
+        }
+        let ends = ends.as_flattened().as_flattened();
+        let last = final_states(self.frame.code(), self.states).max_by_key(|&state| ends[state]);
+        trace_back::<GROUPS>(self.survivors.as_chunks().0, last.unwrap_or(0), bits);
+    }
+}
+
+#[inline(always)]
+fn correlate<S: Simd>(simd: S, soft: &[i16], signs: &[[i16; WIDTH]]) -> i16x32<S> {
+    let mut sum = i16x32::splat(simd, 0);
+    for (&value, signs) in soft.iter().zip(signs) {
+        sum += i16x32::load_array_ref(simd, signs) * value;
+    }
+    sum
+}
+
+#[inline(always)]
+fn trace_back<const GROUPS: usize>(survivors: &[[[u32; 2]; GROUPS]], mut state: usize, bits: &mut [u8]) {
+    for (step, groups) in survivors.iter().enumerate().rev() {
+        let (input, butterfly) = (state & 1, state >> 1);
+        if let Some(bit) = bits.get_mut(step) {
+            *bit = input as u8;
+        }
+        // Loading both words first keeps the load off the chain from one state to the next.
+        let [zero, one] = groups[butterfly / WIDTH % GROUPS];
+        let from_upper = std::hint::select_unpredictable(input == 1, one, zero) >> (butterfly % WIDTH) & 1;
+        state = butterfly | (from_upper as usize * GROUPS * WIDTH);
+    }
+}
+
+/// Scales by the geometric mean of the soft bits that are not 0, which a few huge ones barely move.
+#[inline(always)]
+fn quantise<S: Simd>(simd: S, llrs: &[f32], limit: f32, quantised: &mut [i16]) {
+    let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
+    let (mut exponents, mut count) = (zero, zero);
+    for start in (0..llrs.len()).step_by(LANES) {
+        let size = f32x16::load_array(simd, padded(llrs, start)).abs();
+        let counts = size.simd_gt(1e-30);
+        exponents += counts.select(split_exponent(size).0, zero);
+        count += counts.select(one, zero);
+    }
+    let typical = (exponents.reduce_sum() / count.reduce_sum().max(1.0)).exp2();
+    let scale = limit / HEADROOM / typical;
+    for start in (0..llrs.len()).step_by(LANES) {
+        let scaled = (f32x16::load_array(simd, padded(llrs, start)) * scale).max(-limit).min(limit);
+        let (low, high) = scaled.round_ties_even().to_int::<i32x16<S>>().split();
+        store_clipped(&low.narrow(high).to_array(), quantised, start);
+    }
+}

@@ -1,0 +1,128 @@
+//! What the received subcarriers say about any point: the terms 2u and a.
+
+use num_complex::Complex32;
+
+use super::Observation;
+use crate::vector::*;
+
+/// The terms for one symbol in each lane. Its two parts may lie on different subcarriers.
+#[derive(Clone, Copy)]
+pub(super) struct Terms<S: Simd> {
+    pub(super) re: f32x16<S>,
+    pub(super) im: f32x16<S>,
+    pub(super) power_re: f32x16<S>,
+    pub(super) power_im: f32x16<S>,
+}
+
+impl<S: Simd> Terms<S> {
+    /// The terms of the 16 subcarriers from `start`, for a noise power of 1 / `precision`.
+    #[inline(always)]
+    pub(super) fn of(simd: S, seen: Observation<'_>, start: usize, precision: f32) -> Self {
+        let (y_re, y_im) = load_complex(simd, &padded(seen.received(), start));
+        let (h_re, h_im) = load_complex(simd, &padded(seen.gains(), start));
+        let power = h_re.mul_add(h_re, h_im * h_im) * precision;
+        Self {
+            re: h_re.mul_add(y_re, h_im * y_im) * (2.0 * precision),
+            im: h_re.mul_sub(y_im, h_im * y_re) * (2.0 * precision),
+            power_re: power,
+            power_im: power,
+        }
+    }
+
+    /// ln p(y | point) − ln p(y | 0).
+    #[inline(always)]
+    pub(super) fn metric(&self, point: Complex32) -> f32x16<S> {
+        let along_re = self.power_re.mul_add(-point.re, self.re);
+        let along_im = self.power_im.mul_add(-point.im, self.im);
+        along_re.mul_add(point.re, along_im * point.im)
+    }
+}
+
+/// The terms of every subcarrier of up to 16 subblocks.
+#[derive(Clone)]
+pub(super) struct Evidence {
+    /// 2·Re u, 2·Im u and a, subblock after subblock.
+    flat: [Vec<f32>; 3],
+    /// The same with a subblock in each lane.
+    rows: [Vec<Row>; 3],
+}
+
+impl Evidence {
+    pub(super) fn new(width: usize) -> Self {
+        let flat = std::array::from_fn(|_| vec![0.0; width * LANES]);
+        Self { flat, rows: std::array::from_fn(|_| Row::zeros(width)) }
+    }
+
+    /// The subcarriers in 16 subblocks.
+    pub(super) fn capacity(&self) -> usize {
+        self.flat[0].len()
+    }
+
+    /// Reads `seen`. A subcarrier that is not finite counts as one on which nothing is known.
+    #[inline(always)]
+    pub(super) fn read<S: Simd>(&mut self, simd: S, seen: Observation<'_>, precision: f32) {
+        const LARGEST: f32 = 1e34;
+        for start in (0..seen.len()).step_by(LANES) {
+            let terms = Terms::of(simd, seen, start, precision);
+            let usable = (terms.re.abs() + terms.im.abs() + terms.power_re).simd_lt(LARGEST);
+            for (flat, term) in self.flat.iter_mut().zip([terms.re, terms.im, terms.power_re]) {
+                usable.select(term, splat(simd, 0.0)).store_slice(&mut flat[start..][..LANES]);
+            }
+        }
+    }
+
+    /// Reads `seen`, and prepares [`across_subblocks`](Self::across_subblocks).
+    #[inline(always)]
+    pub(super) fn read_transposed<S: Simd>(&mut self, simd: S, seen: Observation<'_>, precision: f32) {
+        self.read(simd, seen, precision);
+        for (flat, rows) in self.flat.iter().zip(&mut self.rows) {
+            to_rows(simd, flat, rows);
+        }
+    }
+
+    /// The terms of the symbol whose (real, imaginary) part lies on `site` of each subblock.
+    #[inline(always)]
+    pub(super) fn across_subblocks<S: Simd>(&self, simd: S, site: (usize, usize)) -> Terms<S> {
+        let [re, im, power] = &self.rows;
+        Terms {
+            re: re[site.0].get(simd),
+            im: im[site.1].get(simd),
+            power_re: power[site.0].get(simd),
+            power_im: power[site.1].get(simd),
+        }
+    }
+
+    /// The terms of up to 16 symbols at any `sites`, counted from the first subcarrier read.
+    #[inline(always)]
+    pub(super) fn gather<S: Simd>(&self, simd: S, sites: &[(usize, usize)]) -> Terms<S> {
+        let [re, im, power] = &self.flat;
+        let mut rows = [Row::default(); 4];
+        for (lane, &(a, b)) in sites.iter().enumerate().take(LANES) {
+            for (row, value) in rows.iter_mut().zip([re[a], im[b], power[a], power[b]]) {
+                row.0[lane] = value;
+            }
+        }
+        Terms { re: rows[0].get(simd), im: rows[1].get(simd), power_re: rows[2].get(simd), power_im: rows[3].get(simd) }
+    }
+}
+
+/// The best of the alternatives offered so far, in each lane.
+pub(super) struct Best<S: Simd> {
+    pub(super) metric: f32x16<S>,
+    pub(super) choice: u32x16<S>,
+}
+
+impl<S: Simd> Best<S> {
+    /// Choice 0 stands until a better one comes, so a lane of NaN still gives a valid choice.
+    #[inline(always)]
+    pub(super) fn new(simd: S) -> Self {
+        Self { metric: splat(simd, f32::NEG_INFINITY), choice: u32x16::splat(simd, 0) }
+    }
+
+    #[inline(always)]
+    pub(super) fn offer(&mut self, metric: f32x16<S>, choice: usize) {
+        let better = metric.simd_gt(self.metric);
+        self.metric = better.select(metric, self.metric);
+        self.choice = better.select(u32x16::splat(metric.simd, choice as u32), self.choice);
+    }
+}

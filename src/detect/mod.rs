@@ -1,0 +1,107 @@
+//! Detectors: from received subcarriers and channel state to decisions or soft bits.
+//!
+//! For y = h·s + w with noise power σ², let u = conj(h)·y/σ² and a = |h|²/σ². Then
+//! ln p(y|s) − ln p(y|0) = 2·Re(conj(s)·u) − a·|s|². Every detector here is made of sums and maxima
+//! of that term, so none but [`exhaustive`] costs Mᵏ.
+
+mod evidence;
+mod exhaustive;
+mod observation;
+mod placements;
+mod scores;
+mod search;
+mod separable;
+mod soft;
+mod trellis;
+mod two_step;
+mod words;
+
+#[cfg(test)]
+mod tests;
+
+pub use exhaustive::exhaustive;
+pub use observation::Observation;
+pub(crate) use soft::{LLR_LIMIT, limit_llr};
+pub use soft::{soft_exact, soft_max_log};
+pub use trellis::TrellisDetector;
+pub use two_step::SoftDemapper;
+
+use self::separable::{Rule, Separable};
+use crate::Result;
+use crate::scheme::Scheme;
+
+/// Decides what was sent.
+///
+/// A decision is one `u16` for each subcarrier. With index modulation it is 0 for an idle subcarrier,
+/// else 1 + the label of its point; see [`Scheme`] for the others.
+///
+/// ```
+/// use ofdm_im::detect::{Detector, Observation};
+///
+/// /// For BPSK with k = 1: the strongest subcarrier is the active one.
+/// struct Strongest {
+///     n: usize,
+/// }
+///
+/// impl Detector for Strongest {
+///     fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> ofdm_im::Result<()> {
+///         for (subblock, decided) in seen.chunks(self.n).zip(decisions.chunks_mut(self.n)) {
+///             let (y, h) = (subblock.received(), subblock.gains());
+///             let active = (0..self.n).max_by(|&a, &b| y[a].norm().total_cmp(&y[b].norm())).unwrap_or(0);
+///             decided.fill(0);
+///             decided[active] = if (y[active] / h[active]).re > 0.0 { 1 } else { 2 };
+///         }
+///         Ok(())
+///     }
+/// }
+/// ```
+pub trait Detector: Send {
+    /// Writes a decision for every subcarrier of `seen`, which holds whole subblocks.
+    fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()>;
+}
+
+/// Gives a log-likelihood ratio, ln P(1)/P(0), for every bit.
+pub trait SoftDetector: Send {
+    /// Writes an LLR for every bit of the whole subblocks in `seen`.
+    ///
+    /// `priors`, if given, holds an LLR for each of those bits. The output is extrinsic: it uses the
+    /// priors of the other bits, and leaves out the bit's own.
+    fn detect_soft(&mut self, seen: Observation<'_>, priors: Option<&[f32]>, llrs: &mut [f32]) -> Result<()>;
+}
+
+impl<D: Detector + ?Sized> Detector for Box<D> {
+    fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()> {
+        (**self).detect(seen, decisions)
+    }
+}
+
+impl<D: SoftDetector + ?Sized> SoftDetector for Box<D> {
+    fn detect_soft(&mut self, seen: Observation<'_>, priors: Option<&[f32]>, llrs: &mut [f32]) -> Result<()> {
+        (**self).detect_soft(seen, priors, llrs)
+    }
+}
+
+/// Exact maximum likelihood over the subblocks in use. It needs no noise power.
+pub fn ml(scheme: &Scheme) -> Result<Box<dyn Detector>> {
+    Ok(match scheme.as_index() {
+        Some(index) if index.interleaves_coordinates => Box::new(placements::PlacementMl::new(index)),
+        Some(index) => Box::new(Separable::new(index, Rule::Ml)),
+        None => Box::new(words::WordSearch::new(scheme, "a detector of single subblocks")?),
+    })
+}
+
+/// The rule of Başar et al.: each subcarrier's likelihood is summed over the constellation. It takes
+/// the best row of a table, or else the k best subcarriers, which may be a pattern not in use.
+pub fn llr(scheme: &Scheme) -> Result<Box<dyn Detector>> {
+    Separable::boxed(scheme, "llr", Rule::Llr)
+}
+
+/// Chooses the pattern in use that holds the most received energy, and only then looks at the channel.
+pub fn greedy(scheme: &Scheme) -> Result<Box<dyn Detector>> {
+    Separable::boxed(scheme, "greedy", Rule::Greedy)
+}
+
+/// Choi's top-Q rule: the k subcarriers with the best ML scores, even if that pattern is not in use.
+pub fn top_k(scheme: &Scheme) -> Result<Box<dyn Detector>> {
+    Separable::boxed(scheme, "top-k", Rule::TopK)
+}

@@ -1,0 +1,64 @@
+use num_complex::Complex32;
+
+use crate::error::{check_length, check_ratio};
+use crate::{Error, Result};
+
+const STAGE: &str = "detector";
+
+/// Received subcarriers with their channel state: y = h·s + w.
+#[derive(Clone, Copy, Debug)]
+pub struct Observation<'a> {
+    received: &'a [Complex32],
+    gains: &'a [Complex32],
+    noise_power: f32,
+}
+
+impl<'a> Observation<'a> {
+    /// Pairs each received subcarrier with its gain.
+    ///
+    /// Where the noise differs between subcarriers, divide each y and h by its σ and give 1.
+    pub fn new(received: &'a [Complex32], gains: &'a [Complex32], noise_power: f32) -> Result<Self> {
+        check_length(STAGE, "list of gains", gains.len(), received.len())?;
+        if noise_power < 0.0 {
+            return Err(Error::input(STAGE, format!("the noise power is {noise_power}, but cannot be negative")));
+        }
+        Ok(Self { received, gains, noise_power })
+    }
+
+    /// y, for each subcarrier.
+    pub fn received(&self) -> &'a [Complex32] {
+        self.received
+    }
+
+    /// h, for each subcarrier.
+    pub fn gains(&self) -> &'a [Complex32] {
+        self.gains
+    }
+
+    /// σ², the power of w. It may be 0.
+    pub fn noise_power(&self) -> f32 {
+        self.noise_power
+    }
+
+    /// Pieces of `subcarriers` each, such as the subblocks. The last may be shorter.
+    pub fn chunks(&self, subcarriers: usize) -> impl Iterator<Item = Observation<'a>> + use<'a> {
+        let (size, noise_power) = (subcarriers.max(1), self.noise_power);
+        let pairs = self.received.chunks(size).zip(self.gains.chunks(size));
+        pairs.map(move |(received, gains)| Self { received, gains, noise_power })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.received.len()
+    }
+
+    /// 1/σ², kept finite without noise, and 0 if σ² is not a number.
+    pub(super) fn precision(&self) -> f32 {
+        const LEAST_NOISE: f32 = 1e-24;
+        if self.noise_power.is_nan() { 0.0 } else { self.noise_power.max(LEAST_NOISE).recip() }
+    }
+
+    /// Checks for whole subblocks of `width` subcarriers, and `outputs` items of room for each.
+    pub(super) fn check(&self, width: usize, outputs: usize, room: usize) -> Result<()> {
+        check_ratio(STAGE, (self.len(), room), (width, outputs))
+    }
+}

@@ -1,0 +1,114 @@
+//! The places that a subblock's symbols can take, and exact ML over them.
+//!
+//! Given the pattern, symbols are independent, and many patterns put a symbol in the same place.
+//! So each place is searched once, at a cost linear in M, and a pattern is a sum over its places.
+
+use std::collections::HashMap;
+
+use num_complex::Complex32;
+
+use super::evidence::{Best, Evidence};
+use super::{Detector, Observation};
+use crate::Result;
+use crate::scheme::IndexMapping;
+use crate::vector::*;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Placement {
+    /// Which of the subblock's symbols.
+    pub(super) symbol: usize,
+    /// The subcarriers of its (real, imaginary) part.
+    pub(super) site: (usize, usize),
+}
+
+pub(super) struct Placements {
+    pub(super) distinct: Vec<Placement>,
+    /// For each pattern, its symbols' entries in `distinct`.
+    pub(super) of_pattern: Vec<Vec<usize>>,
+}
+
+impl Placements {
+    /// For patterns that are few enough to be listed.
+    pub(super) fn new(index: &IndexMapping) -> Self {
+        let (mut distinct, mut entries) = (Vec::new(), HashMap::new());
+        let mut entry = |(symbol, site)| {
+            let placement = Placement { symbol, site };
+            *entries.entry(placement).or_insert_with(|| {
+                distinct.push(placement);
+                distinct.len() - 1
+            })
+        };
+        let masks = index.patterns.listed().unwrap_or_default();
+        let of_pattern = masks.iter().map(|&mask| index.sites(mask).enumerate().map(&mut entry).collect()).collect();
+        Self { distinct, of_pattern }
+    }
+}
+
+#[inline(always)]
+pub(super) fn sum_of<S: Simd>(simd: S, entries: &[usize], metrics: &[Row]) -> f32x16<S> {
+    let mut sum = splat(simd, 0.0);
+    for &entry in entries {
+        sum += metrics[entry].get(simd);
+    }
+    sum
+}
+
+pub(super) struct PlacementMl {
+    level: Level,
+    width: usize,
+    points: Vec<Complex32>,
+    placements: Placements,
+    evidence: Evidence,
+    metrics: Vec<Row>,
+    labels: Vec<[u32; LANES]>,
+}
+
+impl PlacementMl {
+    pub(super) fn new(index: &IndexMapping) -> Self {
+        let (width, placements) = (index.patterns.n() * index.clusters, Placements::new(index));
+        Self {
+            level: level(),
+            width,
+            points: index.constellation.points().to_vec(),
+            evidence: Evidence::new(width),
+            metrics: Row::zeros(placements.distinct.len()),
+            labels: vec![[0; LANES]; placements.distinct.len()],
+            placements,
+        }
+    }
+
+    #[inline(always)]
+    fn detect_lanes<S: Simd>(&mut self, simd: S, seen: Observation<'_>, decisions: &mut [u16]) {
+        self.evidence.read_transposed(simd, seen, 1.0);
+        for (entry, placement) in self.placements.distinct.iter().enumerate() {
+            let terms = self.evidence.across_subblocks(simd, placement.site);
+            let mut best = Best::new(simd);
+            for (label, &point) in self.points.iter().enumerate() {
+                best.offer(terms.metric(point), label);
+            }
+            self.metrics[entry].set(best.metric);
+            self.labels[entry] = best.choice.to_array();
+        }
+        let mut best = Best::new(simd);
+        for (pattern, entries) in self.placements.of_pattern.iter().enumerate() {
+            best.offer(sum_of(simd, entries, &self.metrics), pattern);
+        }
+        decisions.fill(0);
+        for (lane, subblock) in decisions.chunks_exact_mut(self.width).enumerate() {
+            for &entry in &self.placements.of_pattern[best.choice[lane] as usize] {
+                subblock[self.placements.distinct[entry].site.0] = 1 + self.labels[entry][lane] as u16;
+            }
+        }
+    }
+}
+
+impl Detector for PlacementMl {
+    fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()> {
+        seen.check(self.width, self.width, decisions.len())?;
+        let batch = self.evidence.capacity();
+        for (seen, decisions) in seen.chunks(batch).zip(decisions.chunks_mut(batch)) {
+            dispatch!(self.level, simd => self.detect_lanes(simd, seen, decisions));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,134 @@
+//! Soft detectors: an LLR for every bit, index bits included.
+
+mod listed;
+pub(super) mod marginals;
+mod shortlist;
+
+use std::marker::PhantomData;
+
+use self::listed::Listed;
+use self::marginals::{add_priors, marginalise};
+use self::shortlist::Shortlist;
+use super::words::WordSearch;
+use super::{Observation, SoftDetector};
+use crate::Result;
+use crate::error::check_length;
+use crate::scheme::Scheme;
+use crate::vector::*;
+
+/// No LLR is larger, so that sums of them stay finite and exact enough.
+pub(crate) const LLR_LIMIT: f32 = 1e4;
+
+/// Limits an LLR, and reads NaN as knowing nothing.
+#[inline(always)]
+pub(crate) fn limit_llr(llr: f32) -> f32 {
+    if llr.is_nan() { 0.0 } else { llr.clamp(-LLR_LIMIT, LLR_LIMIT) }
+}
+
+/// A-posteriori LLRs, summed over all subblocks in use.
+///
+/// Past 4,096 combinadic patterns the sum is over the 16 likeliest of those that differ from the ML
+/// pattern only among its four weakest active and four strongest idle subcarriers.
+pub fn soft_exact(scheme: &Scheme) -> Result<Box<dyn SoftDetector>> {
+    soft::<Exact>(scheme)
+}
+
+/// Like [`soft_exact`], but each sum is replaced by its largest term. Without priors, the signs are
+/// the bits of [`ml`](super::ml).
+pub fn soft_max_log(scheme: &Scheme) -> Result<Box<dyn SoftDetector>> {
+    soft::<MaxLog>(scheme)
+}
+
+fn soft<J: Join + Send + 'static>(scheme: &Scheme) -> Result<Box<dyn SoftDetector>> {
+    Ok(match scheme.as_index() {
+        Some(index) if index.patterns.listed().is_some() => Batched::<_, J>::boxed(scheme, Listed::new(index)),
+        Some(index) => Box::new(Shortlist::<J>::new(index)),
+        None => {
+            let words =
+                AllWords { search: WordSearch::new(scheme, "soft output")?, sides: Row::zeros(2 * scheme.bits()) };
+            Batched::<_, J>::boxed(scheme, words)
+        }
+    })
+}
+
+fn check(seen: Observation<'_>, unit: (usize, usize), priors: Option<&[f32]>, llrs: &[f32]) -> Result<()> {
+    seen.check(unit.0, unit.1, llrs.len())?;
+    check_length("detector", "list of priors", priors.unwrap_or(llrs).len(), llrs.len())
+}
+
+/// An algorithm that works on 16 subblocks at once, with a row for each bit.
+trait Posteriors {
+    /// `priors` is empty if there are none.
+    fn compute<S: Simd, J: Join>(&mut self, simd: S, seen: Observation<'_>, priors: &[Row], posteriors: &mut [Row]);
+}
+
+struct Batched<P, J> {
+    level: Level,
+    width: usize,
+    algorithm: P,
+    priors: Vec<Row>,
+    llrs: Vec<Row>,
+    join: PhantomData<J>,
+}
+
+impl<P: Posteriors + Send + 'static, J: Join + Send + 'static> Batched<P, J> {
+    fn boxed(scheme: &Scheme, algorithm: P) -> Box<dyn SoftDetector> {
+        let (priors, llrs) = (Row::zeros(scheme.bits()), Row::zeros(scheme.bits()));
+        Box::new(Self { level: level(), width: scheme.subcarriers(), algorithm, priors, llrs, join: PhantomData })
+    }
+
+    #[inline(always)]
+    fn detect_lanes<S: Simd>(&mut self, simd: S, seen: Observation<'_>, priors: Option<&[f32]>, llrs: &mut [f32]) {
+        let priors = match priors {
+            Some(flat) => {
+                to_rows(simd, flat, &mut self.priors);
+                for row in &mut self.priors {
+                    row.set(limit(row.get(simd)));
+                }
+                &self.priors[..]
+            }
+            None => &[],
+        };
+        self.algorithm.compute::<S, J>(simd, seen, priors, &mut self.llrs);
+        for (llr, prior) in self.llrs.iter_mut().zip(priors) {
+            llr.set(llr.get(simd) - prior.get(simd));
+        }
+        for llr in &mut self.llrs {
+            llr.set(limit(llr.get(simd)));
+        }
+        from_rows(&self.llrs, llrs);
+    }
+}
+
+impl<P: Posteriors + Send + 'static, J: Join + Send + 'static> SoftDetector for Batched<P, J> {
+    fn detect_soft(&mut self, seen: Observation<'_>, priors: Option<&[f32]>, llrs: &mut [f32]) -> Result<()> {
+        check(seen, (self.width, self.llrs.len()), priors, llrs)?;
+        let batch = self.llrs.len() * LANES;
+        let mut priors = priors.map(|priors| priors.chunks(batch));
+        for (seen, llrs) in seen.chunks(self.width * LANES).zip(llrs.chunks_mut(batch)) {
+            let priors = priors.as_mut().and_then(Iterator::next);
+            dispatch!(self.level, simd => self.detect_lanes(simd, seen, priors, llrs));
+        }
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn limit<S: Simd>(llr: f32x16<S>) -> f32x16<S> {
+    llr.is_nan().select(splat(llr.simd, 0.0), llr.max(-LLR_LIMIT).min(LLR_LIMIT))
+}
+
+struct AllWords {
+    search: WordSearch,
+    sides: Vec<Row>,
+}
+
+impl Posteriors for AllWords {
+    #[inline(always)]
+    fn compute<S: Simd, J: Join>(&mut self, simd: S, seen: Observation<'_>, priors: &[Row], posteriors: &mut [Row]) {
+        self.search.score(simd, seen, seen.precision());
+        add_priors(simd, priors, &mut self.search.metrics);
+        marginalise::<S, J>(simd, &mut self.search.metrics, &mut self.sides);
+        marginals::differences(simd, &self.sides, posteriors);
+    }
+}
