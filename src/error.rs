@@ -111,3 +111,34 @@ pub(crate) fn check_ratio(stage: &str, lengths: (usize, usize), unit: (usize, us
     let units = whole_units(stage, lengths.0, unit.0)?;
     check_length(stage, "output", lengths.1, units * unit.1)
 }
+
+/// Whether two names are the same but for case, spaces and dashes, as `16-QAM` and `16qam` are.
+pub(crate) fn same_name(a: &str, b: &str) -> bool {
+    let letters = |name| str::chars(name).filter(|c| !"-_ ".contains(*c)).map(|c| c.to_ascii_lowercase());
+    letters(a).eq(letters(b))
+}
+
+/// The one of `names` that `given` may be a slip for.
+pub(crate) fn nearest<'a>(given: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let given: String = given.chars().take(64).flat_map(char::to_lowercase).collect();
+    let scored = names.into_iter().map(|name| (strsim::damerau_levenshtein(&given, name), name));
+    scored
+        .min_by_key(|&(distance, _)| distance)
+        .filter(|(distance, _)| 2 * distance <= given.len())
+        .map(|(_, name)| name)
+}
+
+/// The advice for a name that is none of `names`.
+pub(crate) fn choices<'a>(given: &str, names: impl IntoIterator<Item = &'a str>) -> String {
+    let names: Vec<&str> = names.into_iter().collect();
+    let guess = nearest(given, names.iter().copied()).map(|name| format!("did you mean \"{name}\"? "));
+    format!("{}use one of \"{}\"", guess.unwrap_or_default(), names.join("\", \""))
+}
+
+/// Turns a panic into an error, because FutureSDR 0.8 hangs on one.
+pub(crate) fn guard<T>(stage: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Error::input(stage, format!("panicked: {}", text.unwrap_or("no message"))))
+    })
+}

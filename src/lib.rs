@@ -1,11 +1,77 @@
-pub mod bits;
-pub mod channel;
-pub mod coding;
-pub mod detect;
+//! OFDM with index modulation, in which the choice of active subcarriers carries bits too.
+//!
+//! Signal processing lives in plain *stages* that work on slices. The `blocks` are thin FutureSDR
+//! kernels over them, built from a [`Link`](link::Link). Samples are [`Complex32`], bits are one per
+//! byte with the most significant first, and a positive soft bit means 1.
+//!
+//! ```
+//! use ofdm_im::detect::{self, Observation};
+//! use ofdm_im::scheme::{Constellation, Demapper, Mapper, Patterns, Scheme};
+//! use ofdm_im::Complex32;
+//!
+//! let scheme = Scheme::im(Patterns::auto(4, 2)?, Constellation::qpsk())?;
+//! let (mut subcarriers, mut decisions, mut bits) = ([Complex32::ZERO; 4], [0; 4], [0; 6]);
+//! Mapper::new(&scheme).map(&[1, 0, 0, 1, 1, 1], &mut subcarriers)?;
+//! let seen = Observation::new(&subcarriers, &[Complex32::ONE; 4], 0.1)?;
+//! detect::ml(&scheme)?.detect(seen, &mut decisions)?;
+//! Demapper::new(&scheme)?.demap(&decisions, &mut bits)?;
+//! assert_eq!(bits, [1, 0, 0, 1, 1, 1]);
+//! # Ok::<(), ofdm_im::Error>(())
+//! ```
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | none | The stages and link files, on stable Rust |
+//! | `flowgraph` | `blocks` and `sweep`, and with them FutureSDR |
+//! | `cli` (default) | The program, as `cli::run` |
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+// Some helpers of the stages serve only the blocks; the default build reports dead code.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+// Each module imports only from those above it.
 mod error;
-pub mod ofdm;
-pub mod scheme;
+
+mod text;
+
 mod vector;
+
+pub mod bits;
+
+pub mod scheme;
+
+pub mod ofdm;
+
+pub mod channel;
+
+pub mod detect;
+
+pub mod coding;
+
+pub mod measure;
+
+pub mod link;
+
+mod theory;
+
+#[cfg(feature = "flowgraph")]
+pub mod blocks;
+
+#[cfg(feature = "flowgraph")]
+mod io;
+
+#[cfg(feature = "flowgraph")]
+mod graph;
+
+#[cfg(feature = "flowgraph")]
+pub mod sweep;
+
+#[cfg(feature = "cli")]
+pub mod cli;
+
 pub use error::{Error, Result};
+#[cfg(feature = "flowgraph")]
+pub use futuresdr;
 pub use num_complex::Complex32;
 pub use vector::vector_instructions;

@@ -2,7 +2,7 @@ use num_complex::Complex32;
 
 use super::model::Fading;
 use super::multipath::Multipath;
-use super::{Channel, Gaussian, Redraw, record_length, start_record};
+use super::{Channel, Gaussian, Redraw, start_record};
 use crate::Result;
 use crate::bits::derive_seed;
 use crate::error::{check_length, check_power};
@@ -57,7 +57,7 @@ impl Emulator {
             multipath,
             noise_power,
             symbol: if channel.acts_on_subcarriers() { layout.subcarriers() } else { layout.samples() },
-            record: record_length(layout),
+            record: channel.state_shape(layout).record_length(layout),
             fades,
             noise: Gaussian::new(derive_seed(noise_seed, &[1])),
             errors: Gaussian::new(derive_seed(noise_seed, &[2])),

@@ -1,4 +1,6 @@
+use super::StateShape;
 use crate::error::{check_power, check_range};
+use crate::ofdm::Layout;
 use crate::{Error, Result};
 
 const MAX_TAPS: usize = 4096;
@@ -27,14 +29,14 @@ pub enum Redraw {
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Channel {
-    pub(super) fading: Fading,
-    pub(super) k_factor: f32,
+    pub(crate) fading: Fading,
+    pub(crate) k_factor: f32,
     pub(super) redraw: Redraw,
-    pub(super) estimation_error: f32,
+    pub(crate) estimation_error: f32,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Fading {
+pub(crate) enum Fading {
     None,
     Independent,
     /// The mean power of each tap, one sample apart.
@@ -119,6 +121,11 @@ impl Channel {
     /// When new taps are drawn, if there are any to draw.
     pub fn redraw(&self) -> Option<Redraw> {
         matches!(self.fading, Fading::Multipath(_)).then_some(self.redraw)
+    }
+
+    /// The shape of the channel state for symbols of `layout`.
+    pub fn state_shape(&self, _layout: &Layout) -> StateShape {
+        StateShape::OneTap
     }
 
     /// The amplitudes of the (direct, scattered) parts.

@@ -114,10 +114,6 @@ impl Code {
         self.coverage
     }
 
-    pub(crate) fn is_interleaved(&self) -> bool {
-        self.interleaver.is_some()
-    }
-
     /// Whether the polynomials share a factor, so that a few channel errors can cause endless ones.
     pub(crate) fn is_catastrophic(&self) -> bool {
         let common = self.polynomials.iter().fold(0, |a, &b| common_factor(a, b));

@@ -1,5 +1,6 @@
 use super::{BcjrDecoder, Frame};
 use crate::Result;
+use crate::channel::StateShape;
 use crate::detect::{Observation, SoftDetector};
 use crate::error::{check_range, check_ratio};
 
@@ -38,6 +39,7 @@ impl IterativeReceiver {
 
     /// Decodes whole frames, and gives the number of passes that they took together.
     pub fn receive(&mut self, seen: Observation<'_>, information: &mut [u8]) -> Result<usize> {
+        seen.check_shape(StateShape::OneTap)?;
         let unit = (self.frame.subcarriers(), self.frame.information_bits());
         check_ratio("iterative receiver", (seen.len(), information.len()), unit)?;
         seen.chunks(unit.0).zip(information.chunks_mut(unit.1)).map(|(seen, bits)| self.receive_frame(seen, bits)).sum()

@@ -11,6 +11,7 @@ mod placements;
 mod scores;
 mod search;
 mod separable;
+mod signs;
 mod soft;
 mod trellis;
 mod two_step;
@@ -21,13 +22,15 @@ mod tests;
 
 pub use exhaustive::exhaustive;
 pub use observation::Observation;
-pub(crate) use soft::{LLR_LIMIT, limit_llr};
+pub(crate) use signs::Signs;
+pub(crate) use soft::limit_llr;
 pub use soft::{soft_exact, soft_max_log};
 pub use trellis::TrellisDetector;
 pub use two_step::SoftDemapper;
 
 use self::separable::{Rule, Separable};
 use crate::Result;
+use crate::channel::StateShape;
 use crate::scheme::Scheme;
 
 /// Decides what was sent.
@@ -58,6 +61,12 @@ use crate::scheme::Scheme;
 pub trait Detector: Send {
     /// Writes a decision for every subcarrier of `seen`, which holds whole subblocks.
     fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()>;
+
+    /// The channel state that it takes. A detector of one tap serves every link, behind an equalizer
+    /// where one is needed. Any other gets one OFDM symbol at a time.
+    fn shape(&self) -> StateShape {
+        StateShape::OneTap
+    }
 }
 
 /// Gives a log-likelihood ratio, ln P(1)/P(0), for every bit.
@@ -72,6 +81,10 @@ pub trait SoftDetector: Send {
 impl<D: Detector + ?Sized> Detector for Box<D> {
     fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()> {
         (**self).detect(seen, decisions)
+    }
+
+    fn shape(&self) -> StateShape {
+        (**self).shape()
     }
 }
 

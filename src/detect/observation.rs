@@ -1,6 +1,7 @@
 use num_complex::Complex32;
 
-use crate::error::{check_length, check_ratio};
+use crate::channel::StateShape;
+use crate::error::{check_length, check_ratio, whole_units};
 use crate::{Error, Result};
 
 const STAGE: &str = "detector";
@@ -11,6 +12,7 @@ pub struct Observation<'a> {
     received: &'a [Complex32],
     gains: &'a [Complex32],
     noise_power: f32,
+    shape: StateShape,
 }
 
 impl<'a> Observation<'a> {
@@ -18,11 +20,23 @@ impl<'a> Observation<'a> {
     ///
     /// Where the noise differs between subcarriers, divide each y and h by its σ and give 1.
     pub fn new(received: &'a [Complex32], gains: &'a [Complex32], noise_power: f32) -> Result<Self> {
-        check_length(STAGE, "list of gains", gains.len(), received.len())?;
+        Self::shaped(StateShape::OneTap, received, gains, noise_power)
+    }
+
+    /// One OFDM symbol of any shape. `received` holds the subcarriers of each receive antenna in turn,
+    /// and `gains` the planes of its record.
+    pub fn shaped(
+        shape: StateShape,
+        received: &'a [Complex32],
+        gains: &'a [Complex32],
+        noise_power: f32,
+    ) -> Result<Self> {
+        let subcarriers = whole_units(STAGE, received.len(), shape.receivers().max(1))?;
+        check_length(STAGE, "list of gains", gains.len(), subcarriers.saturating_mul(shape.planes()))?;
         if noise_power < 0.0 {
             return Err(Error::input(STAGE, format!("the noise power is {noise_power}, but cannot be negative")));
         }
-        Ok(Self { received, gains, noise_power })
+        Ok(Self { received, gains, noise_power, shape })
     }
 
     /// y, for each subcarrier.
@@ -40,11 +54,16 @@ impl<'a> Observation<'a> {
         self.noise_power
     }
 
-    /// Pieces of `subcarriers` each, such as the subblocks. The last may be shorter.
+    /// The shape of the gains.
+    pub fn shape(&self) -> StateShape {
+        self.shape
+    }
+
+    /// Pieces of a one-tap observation, of `subcarriers` each, such as the subblocks. The last may be shorter.
     pub fn chunks(&self, subcarriers: usize) -> impl Iterator<Item = Observation<'a>> + use<'a> {
         let (size, noise_power) = (subcarriers.max(1), self.noise_power);
         let pairs = self.received.chunks(size).zip(self.gains.chunks(size));
-        pairs.map(move |(received, gains)| Self { received, gains, noise_power })
+        pairs.map(move |(received, gains)| Self { received, gains, noise_power, shape: StateShape::OneTap })
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -52,13 +71,21 @@ impl<'a> Observation<'a> {
     }
 
     /// 1/σ², kept finite without noise, and 0 if σ² is not a number.
-    pub(super) fn precision(&self) -> f32 {
+    pub(crate) fn precision(&self) -> f32 {
         const LEAST_NOISE: f32 = 1e-24;
         if self.noise_power.is_nan() { 0.0 } else { self.noise_power.max(LEAST_NOISE).recip() }
     }
 
     /// Checks for whole subblocks of `width` subcarriers, and `outputs` items of room for each.
     pub(super) fn check(&self, width: usize, outputs: usize, room: usize) -> Result<()> {
+        self.check_shape(StateShape::OneTap)?;
         check_ratio(STAGE, (self.len(), room), (width, outputs))
+    }
+
+    pub(crate) fn check_shape(&self, shape: StateShape) -> Result<()> {
+        if self.shape == shape {
+            return Ok(());
+        }
+        Err(Error::input(STAGE, format!("got the state of {}, but takes that of {shape}", self.shape)))
     }
 }

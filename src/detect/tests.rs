@@ -3,6 +3,7 @@
 use num_complex::Complex32;
 
 use super::exhaustive::squared_distance;
+use super::soft::LLR_LIMIT;
 use super::*;
 use crate::bits::{self, RandomBits};
 use crate::channel::Gaussian;

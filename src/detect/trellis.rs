@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Observation;
 use super::scores::Slicer;
+use crate::channel::StateShape;
 use crate::error::whole_units;
 use crate::scheme::{Scheme, Shape, TrellisMapping, members};
 use crate::vector::*;
@@ -75,6 +76,7 @@ impl TrellisDetector {
     /// Takes whole subblocks, writes the bits that are now decided, and gives their number. `bits` needs
     /// room for those of `seen` and those held back.
     pub fn detect(&mut self, seen: Observation<'_>, bits: &mut [u8]) -> Result<usize> {
+        seen.check_shape(StateShape::OneTap)?;
         let width = self.shape.subcarriers;
         let steps = self.held() + whole_units(STAGE, seen.len(), width)?;
         let most = if self.is_terminated() { steps / self.window * self.release } else { steps };

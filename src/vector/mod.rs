@@ -85,8 +85,15 @@ pub(crate) fn padded<T: Copy + Default>(items: &[T], start: usize) -> [T; LANES]
         return *whole;
     }
     let mut lanes = [T::default(); LANES];
-    lanes[..rest.len()].copy_from_slice(rest);
+    copy_tail(rest, &mut lanes[..rest.len()]);
     lanes
+}
+
+/// Kept out of line, or the compiler turns the whole vectors too into copies of unknown size.
+#[cold]
+#[inline(never)]
+fn copy_tail<T: Copy>(from: &[T], to: &mut [T]) {
+    to.copy_from_slice(from);
 }
 
 /// Writes as many of `lanes` as fit into `items` from `start`.
@@ -95,7 +102,7 @@ pub(crate) fn store_clipped<T: Copy>(lanes: &[T; LANES], items: &mut [T], start:
     let rest = &mut items[start..];
     match rest.first_chunk_mut() {
         Some(whole) => *whole = *lanes,
-        None => rest.copy_from_slice(&lanes[..rest.len()]),
+        None => copy_tail(&{ *lanes }[..rest.len()], rest),
     }
 }
 

@@ -17,7 +17,7 @@ use crate::scheme::Scheme;
 use crate::vector::*;
 
 /// No LLR is larger, so that sums of them stay finite and exact enough.
-pub(crate) const LLR_LIMIT: f32 = 1e4;
+pub(super) const LLR_LIMIT: f32 = 1e4;
 
 /// Limits an LLR, and reads NaN as knowing nothing.
 #[inline(always)]

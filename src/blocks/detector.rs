@@ -1,0 +1,104 @@
+use std::slice::from_mut;
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::observer::{Observer, Stopwatch};
+use super::ports::{In, Inflow, Out, writer};
+use crate::detect;
+use crate::error::guard;
+use crate::link::{Link, Registry};
+
+/// Decides what was sent, with any [`detect::Detector`].
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `inputs[r]` | The subcarriers of each receive antenna |
+/// | `state` | Channel state |
+/// | `output` | A `u16` decision for each subcarrier that was sent |
+/// | `detector` (message) | The name of a detector to swap in. The reply is `Ok`, or a string that says why not. |
+#[doc = receiver_example!("channel.kind = 'rayleigh'", Detector::new(&link, detect::ml(link.scheme())?)?, 4, u16, "output == [0, 2, 0, 2]")]
+#[derive(Block)]
+#[message_inputs(detector)]
+#[message_outputs(leftover)]
+pub struct Detector {
+    #[input]
+    inputs: Vec<In<Complex32>>,
+    #[input]
+    state: In<Complex32>,
+    #[output]
+    output: Out<u16>,
+    observer: Observer,
+    current: Box<dyn detect::Detector>,
+    link: Link,
+    registry: Registry,
+}
+
+impl Detector {
+    /// A block around `detector`, which must take the channel state of `link` or one tap.
+    pub fn new(link: &Link, detector: impl detect::Detector + 'static) -> crate::Result<Self> {
+        let observer = Observer::per_subblock("detector", link, link.scheme().subcarriers());
+        Ok(Self {
+            inputs: observer.inputs(),
+            state: observer.state(),
+            output: writer(observer.pace.unit.1),
+            observer,
+            current: link.fit(Box::new(detector))?,
+            link: link.clone(),
+            registry: Registry::default(),
+        })
+    }
+
+    /// Looks up the names in messages here, and not among the built-in detectors.
+    pub fn with_registry(self, registry: &Registry) -> Self {
+        Self { registry: registry.clone(), ..self }
+    }
+
+    /// The input of the first antenna.
+    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
+        &mut self.inputs[0]
+    }
+
+    pub(crate) fn stopwatch(&self) -> Stopwatch {
+        self.observer.stopwatch.clone()
+    }
+
+    async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
+        Ok(swap(&self.link, name, |link| {
+            self.current = link.fit(self.registry.detector(link)?)?;
+            Ok(())
+        }))
+    }
+}
+
+/// Answers a message that names a detector. An error would end the flowgraph, so a refusal is a reply.
+pub(super) fn swap(link: &Link, message: Pmt, install: impl FnOnce(&Link) -> crate::Result<()>) -> Pmt {
+    let outcome = match message {
+        Pmt::Finished => Ok(()),
+        Pmt::String(name) => guard("detector", || install(&link.clone().with_detector(&name))),
+        other => {
+            Err(crate::Error::input("detector", format!("got a message of kind {}, but takes a name", other.kind())))
+        }
+    };
+    reply(outcome)
+}
+
+pub(super) fn reply(outcome: crate::Result<()>) -> Pmt {
+    outcome.map_or_else(
+        |error| {
+            warn!("{error}");
+            Pmt::String(error.to_string())
+        },
+        |()| Pmt::Ok,
+    )
+}
+
+#[doc(hidden)]
+impl Kernel for Detector {
+    async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        let (ports, decisions) = ((&mut self.inputs[..], &mut self.state), self.output.slice());
+        let step = self.observer.step(ports, Inflow::ENDLESS, decisions.len(), |seen, place| {
+            self.current.detect(seen, &mut decisions[place])
+        })?;
+        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+    }
+}

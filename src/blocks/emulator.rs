@@ -1,0 +1,99 @@
+use futuresdr::runtime::dev::prelude::*;
+
+use super::detector::reply;
+use super::pace::Pace;
+use super::ports::{In, Inflow, Out, reader, writer};
+use crate::channel::{Emulator, Redraw};
+use crate::error::guard;
+use crate::link::Link;
+
+/// Applies the channel and the noise of a link. As many items leave as enter.
+///
+/// It takes samples, except that independent Rayleigh fading takes subcarriers.
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `inputs[t]` | What each antenna sends |
+/// | `outputs[r]` | What each antenna receives |
+/// | `state` | A record of channel state for each OFDM symbol. If no block needs it, connect a `NullSink`. |
+/// | `noise_power` (message) | A new noise power |
+#[doc = concat!(example_start!("channel = { kind = 'awgn', snr_db = 40 }"), "\
+let source = VectorSource::<Complex32>::new(vec![Complex32::ONE; 1000]);
+let channel = ChannelEmulator::new(&link, 1)?;
+let (sink, unused) = (VectorSink::<Complex32>::new(0), NullSink::<Complex32>::new());
+connect!(graph, source > channel > sink; channel.state > unused);
+", example_end!("output.len() == 1000 && output.iter().all(|y| (y - 1.0).norm() < 0.1)"))]
+#[derive(Block)]
+#[message_inputs(noise_power)]
+pub struct ChannelEmulator {
+    #[input]
+    inputs: Vec<In<Complex32>>,
+    #[output]
+    outputs: Vec<Out<Complex32>>,
+    #[output]
+    state: Out<Complex32>,
+    pace: Pace,
+    emulator: Emulator,
+}
+
+impl ChannelEmulator {
+    /// An emulator whose fades and noise depend on `seed` alone.
+    pub fn new(link: &Link, seed: u64) -> crate::Result<Self> {
+        Self::with_seeds(link, seed, seed)
+    }
+
+    pub(crate) fn with_seeds(link: &Link, fading_seed: u64, noise_seed: u64) -> crate::Result<Self> {
+        let emulator =
+            Emulator::with_seeds(link.channel(), link.layout(), link.noise_power(), fading_seed, noise_seed)?;
+        let (symbol, shape) = (emulator.symbol_length(), link.state_shape());
+        let pace = Pace::dropping("channel emulator", (symbol, symbol)).with_grain((1, 1));
+        Ok(Self {
+            inputs: (0..shape.transmitters()).map(|_| reader(symbol)).collect(),
+            outputs: (0..shape.receivers()).map(|_| writer(symbol)).collect(),
+            state: writer(emulator.state_length(symbol)),
+            pace: pace.stopping_at_frames(link.channel().redraw() == Some(Redraw::Burst)),
+            emulator,
+        })
+    }
+
+    /// The input of the first antenna.
+    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
+        &mut self.inputs[0]
+    }
+
+    /// The output of the first antenna.
+    pub fn output(&mut self) -> &mut DefaultCpuWriter<Complex32> {
+        &mut self.outputs[0]
+    }
+
+    async fn noise_power(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, power: Pmt) -> Result<Pmt> {
+        Ok(reply(match power {
+            Pmt::Finished => Ok(()),
+            power => self.emulator.set_noise_power(f64::try_from(power).unwrap_or(f64::NAN) as f32),
+        }))
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for ChannelEmulator {
+    async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        let (inflow, symbol, state) = (Inflow::of_all(&mut self.inputs), self.pace.unit.0, self.state.slice());
+        let mut received: Vec<&mut [Complex32]> = self.outputs.iter_mut().map(Out::slice).collect();
+        let room = state.len() / self.emulator.state_length(symbol) * symbol;
+        let room = received.iter().fold(room, |room, antenna| room.min(antenna.len()));
+        let tags = self.inputs[0].slice_with_tags().1;
+        let step = self.pace.next(inflow, tags, room);
+        self.pace.carry(tags, step);
+
+        if step.starts_frame {
+            self.emulator.start_burst();
+        }
+        let records = self.emulator.state_length(step.worked);
+        let sent: Vec<&[Complex32]> = self.inputs.iter_mut().map(|input| &input.slice()[..step.worked]).collect();
+        received.iter_mut().for_each(|antenna| *antenna = &mut std::mem::take(antenna)[..step.worked]);
+        guard(self.pace.block, || self.emulator.emulate(sent[0], received[0], &mut state[..records]))?;
+        self.inputs.iter_mut().for_each(|input| input.consume(step.consumed));
+        self.state.produce(records);
+        self.pace.finish(step, &mut self.outputs, io, messages).await
+    }
+}

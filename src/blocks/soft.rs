@@ -1,0 +1,155 @@
+//! The blocks that give soft bits.
+
+use std::slice::from_mut;
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::detector::swap;
+use super::observer::{Observer, Stopwatch};
+use super::ports::{In, Inflow, Out, reader, writer};
+use crate::detect;
+use crate::link::{Link, Registry};
+
+/// Gives an LLR for every bit, with any [`detect::SoftDetector`].
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `input` | Subcarriers |
+/// | `state` | One-tap channel state |
+/// | `priors[0]` | An `f32` LLR for each bit; only after [`with_priors`](Self::with_priors) |
+/// | `output` | An extrinsic `f32` LLR for each bit |
+/// | `detector` (message) | The name of a soft detector to swap in |
+#[doc = receiver_example!("channel = { kind = 'rayleigh', snr_db = 40 }", SoftDetector::new(&link, detect::soft_exact(link.scheme())?)?, 4, f32, "output.len() == 4 && output.iter().all(|&llr| llr > 0.0)")]
+#[derive(Block)]
+#[message_inputs(detector)]
+#[message_outputs(leftover)]
+pub struct SoftDetector {
+    #[input]
+    input: In<Complex32>,
+    #[input]
+    state: In<Complex32>,
+    #[input]
+    priors: Vec<In<f32>>,
+    #[output]
+    output: Out<f32>,
+    observer: Observer,
+    current: Box<dyn detect::SoftDetector>,
+    link: Link,
+    registry: Registry,
+}
+
+impl SoftDetector {
+    /// A block around `detector`.
+    pub fn new(link: &Link, detector: impl detect::SoftDetector + 'static) -> crate::Result<Self> {
+        link.check_one_tap("a soft detector")?;
+        let observer = Observer::per_subblock("soft detector", link, link.scheme().bits());
+        Ok(Self {
+            input: observer.input(),
+            state: observer.state(),
+            priors: Vec::new(),
+            output: writer(observer.pace.unit.1),
+            observer,
+            current: Box::new(detector),
+            link: link.clone(),
+            registry: Registry::default(),
+        })
+    }
+
+    /// Adds the input `priors[0]`.
+    pub fn with_priors(self) -> Self {
+        Self { priors: vec![reader(self.observer.pace.unit.1)], ..self }
+    }
+
+    /// Looks up the names in messages here, and not among the built-in detectors.
+    pub fn with_registry(self, registry: &Registry) -> Self {
+        Self { registry: registry.clone(), ..self }
+    }
+
+    pub(crate) fn stopwatch(&self) -> Stopwatch {
+        self.observer.stopwatch.clone()
+    }
+
+    async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
+        Ok(swap(&self.link, name, |link| {
+            self.current = self.registry.soft_detector(link)?;
+            Ok(())
+        }))
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for SoftDetector {
+    async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        let (bits, subcarriers) = self.link.scheme().unit();
+        let reach = Inflow::of_all(&mut self.priors).scaled(bits, subcarriers);
+        let (priors, llrs) = (self.priors.first_mut().map(In::slice), self.output.slice());
+        let ports = (from_mut(&mut self.input), &mut self.state);
+        let step = self.observer.step(ports, reach, llrs.len(), |seen, place| {
+            self.current.detect_soft(seen, priors.map(|priors| &priors[place.clone()]), &mut llrs[place])
+        })?;
+        self.priors.iter_mut().for_each(|port| port.consume(step.produced));
+        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+    }
+}
+
+/// Gives soft bits after a hard detector has decided the patterns; see [`detect::SoftDemapper`].
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `input` | Subcarriers |
+/// | `state` | One-tap channel state |
+/// | `decisions` | The output of a [`Detector`](super::Detector) |
+/// | `output` | An `f32` LLR for each bit |
+#[doc = concat!(example_start!("channel = { kind = 'rayleigh', snr_db = 40 }"), "\
+let source = VectorSource::<u8>::new(vec![1; 4]);
+let (mapper, channel) = (Mapper::new(&link), ChannelEmulator::new(&link, 1)?);
+let (hard, soft) = (Detector::new(&link, detect::top_k(link.scheme())?)?, SoftDemapper::new(&link)?);
+let sink = VectorSink::<f32>::new(0);
+connect!(graph, source > mapper > channel > hard > decisions.soft > sink; channel > soft;
+    channel.state > state.hard; channel.state > state.soft);
+", example_end!("output[..2] == [4.0, 4.0] && output[2] > 4.0"))]
+#[derive(Block)]
+#[message_outputs(leftover)]
+pub struct SoftDemapper {
+    #[input]
+    input: In<Complex32>,
+    #[input]
+    state: In<Complex32>,
+    #[input]
+    decisions: In<u16>,
+    #[output]
+    output: Out<f32>,
+    observer: Observer,
+    demapper: detect::SoftDemapper,
+}
+
+impl SoftDemapper {
+    /// A soft demapper for the scheme of `link`.
+    pub fn new(link: &Link) -> crate::Result<Self> {
+        link.check_one_tap("a soft demapper")?;
+        let observer = Observer::per_subblock("soft demapper", link, link.scheme().bits());
+        Ok(Self {
+            input: observer.input(),
+            state: observer.state(),
+            decisions: reader(observer.pace.unit.0),
+            output: writer(observer.pace.unit.1),
+            observer,
+            demapper: detect::SoftDemapper::new(link.scheme())?,
+        })
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for SoftDemapper {
+    async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        let reach = Inflow::of(&mut self.decisions);
+        let (decisions, llrs, mut start) = (self.decisions.slice(), self.output.slice(), 0);
+        let ports = (from_mut(&mut self.input), &mut self.state);
+        let step = self.observer.step(ports, reach, llrs.len(), |seen, place| {
+            start += seen.len();
+            self.demapper.demap(seen, &decisions[start - seen.len()..start], &mut llrs[place])
+        })?;
+        self.decisions.consume(step.worked);
+        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+    }
+}

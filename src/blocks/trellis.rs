@@ -1,0 +1,103 @@
+use std::slice::from_mut;
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::observer::{Observer, Stopwatch};
+use super::pace::{frame_length, frame_tag};
+use super::ports::{In, Inflow, Out, writer};
+use crate::detect;
+use crate::link::Link;
+use crate::scheme::Trellis;
+
+/// Finds the likeliest path through the trellis of a trellis-coded scheme, and gives its bits.
+///
+/// An endless trellis comes out a bounded number of steps late, and is flushed when the input ends.
+/// A terminated one starts afresh at every frame tag.
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `input` | Subcarriers |
+/// | `state` | One-tap channel state |
+/// | `output` | Bits |
+#[doc = receiver_example!("scheme.kind = 'trellis'\\nchannel.kind = 'rayleigh'", TrellisDetector::new(&link)?, 400, u8, "output == [1; 400]")]
+#[derive(Block)]
+#[message_outputs(leftover)]
+pub struct TrellisDetector {
+    #[input]
+    input: In<Complex32>,
+    #[input]
+    state: In<Complex32>,
+    #[output]
+    output: Out<u8>,
+    observer: Observer,
+    detector: detect::TrellisDetector,
+    is_terminated: bool,
+    /// The (bits, subcarriers) of a step, or of a terminated frame.
+    unit: (usize, usize),
+    /// The output item at which the detector last started afresh, and the subcarriers since then.
+    origin: u64,
+    taken: u64,
+}
+
+impl TrellisDetector {
+    /// A detector for the scheme of `link`, which must be trellis coded.
+    pub fn new(link: &Link) -> crate::Result<Self> {
+        link.check_one_tap("the trellis detector")?;
+        let (scheme, detector) = (link.scheme(), detect::TrellisDetector::new(link.scheme())?);
+        let is_terminated = scheme.trellis().and_then(Trellis::frame).is_some();
+        let mut observer = Observer::per_subblock("trellis detector", link, scheme.bits());
+        observer.pace = observer.pace.stopping_at_frames(is_terminated);
+        Ok(Self {
+            input: observer.input(),
+            state: observer.state(),
+            output: writer(observer.pace.unit.1 + detector.delay()),
+            observer,
+            detector,
+            is_terminated,
+            unit: scheme.unit(),
+            origin: 0,
+            taken: 0,
+        })
+    }
+
+    pub(crate) fn stopwatch(&self) -> Stopwatch {
+        self.observer.stopwatch.clone()
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for TrellisDetector {
+    async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        let bits = self.output.slice();
+        let Some(room) = bits.len().checked_sub(self.detector.delay()) else { return Ok(()) };
+        let mut step = self.observer.plan((from_mut(&mut self.input), &mut self.state), Inflow::ENDLESS, room);
+        let (unit_bits, unit_subcarriers) = (self.unit.0 as u64, self.unit.1 as u64);
+
+        let mut dropped = 0;
+        if step.starts_frame && self.is_terminated {
+            self.detector.flush(bits)?;
+            dropped = std::mem::take(&mut self.taken) % unit_subcarriers;
+            self.origin = self.observer.pace.written();
+        }
+        for tag in self.input.slice_with_tags().1.iter().filter(|tag| tag.index < step.consumed) {
+            let place = self.origin + (self.taken + tag.index as u64) / unit_subcarriers * unit_bits;
+            let length = frame_length(&tag.tag).map(|length| length / self.unit.1 * self.unit.0);
+            self.observer.pace.hold(place, length.map_or_else(|| tag.tag.clone(), frame_tag));
+        }
+        self.taken += step.worked as u64;
+
+        let mut written = 0;
+        self.observer.perform((from_mut(&mut self.input), &mut self.state), step, |seen, _| {
+            written += self.detector.detect(seen, &mut bits[written..])?;
+            Ok(())
+        })?;
+        match (step.is_last, self.is_terminated) {
+            (true, true) => dropped += self.taken % unit_subcarriers,
+            (true, false) => written += self.detector.flush(&mut bits[written..])?,
+            (false, _) => {}
+        }
+        step.produced = written;
+        self.observer.pace.report(dropped as usize, messages).await?;
+        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+    }
+}

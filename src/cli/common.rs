@@ -1,0 +1,111 @@
+//! What the commands share.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Context, Result};
+use clap::Args;
+
+use crate::Error;
+use crate::link::LinkFile;
+use crate::sweep::Results;
+
+#[derive(Args, Default)]
+pub(super) struct LinkArguments {
+    /// A link file, the name of a built-in link, or a results CSV whose link is to be used again
+    pub(super) link: Option<String>,
+    /// Set a key, over the file and its curves; repeat it for more
+    #[arg(long, value_name = "SECTION.KEY=VALUE")]
+    pub(super) set: Vec<String>,
+}
+
+impl LinkArguments {
+    /// Reads the link, or else `default`, and prints its warnings.
+    pub(super) fn load(&self, default: Option<&str>) -> Result<LinkFile> {
+        let overrides: Vec<&str> = self.set.iter().map(String::as_str).collect();
+        let file = match (self.recorded()?, self.link.as_deref().or(default)) {
+            (Some(results), _) => LinkFile::from_recorded(results.curves().map(|rows| &*rows[0].link), &overrides),
+            (None, Some(link)) => LinkFile::load(link, &overrides),
+            (None, None) => LinkFile::parse("", &overrides),
+        };
+        let file = file.map_err(bad_link)?;
+        file.warnings().iter().for_each(|warning| say(format_args!("warning: {warning}")));
+        Ok(file)
+    }
+
+    /// The results that stand in for a link file, if they do.
+    pub(super) fn recorded(&self) -> Result<Option<Results>> {
+        let is_csv = |link: &&String| link.to_lowercase().ends_with(".csv");
+        Ok(self.link.as_ref().filter(is_csv).map(Results::load).transpose().map_err(bad_link)?)
+    }
+
+    pub(super) fn path(&self) -> Option<PathBuf> {
+        self.link.as_ref().map(PathBuf::from)
+    }
+}
+
+fn bad_link(error: Error) -> Error {
+    if matches!(error, Error::File { .. } | Error::Input { .. }) { Error::Syntax(error.to_string()) } else { error }
+}
+
+pub(super) fn is_dash(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// Refuses an output that is an input or another output, under whatever name.
+pub(super) fn check_distinct<'a>(
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+    outputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result<()> {
+    let resolved =
+        |path: &Path| Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    let mut taken: Vec<&PathBuf> = inputs.into_iter().filter(|input| input.is_file()).collect();
+    for output in outputs.into_iter().filter(|output| !is_dash(output) && !crate::io::is_special(output)) {
+        let is_same = |other: &&&PathBuf| {
+            same_file::is_same_file(other, output)
+                .unwrap_or_else(|_| resolved(output).is_some_and(|own| Some(own) == resolved(other)))
+        };
+        if let Some(other) = taken.iter().find(is_same) {
+            let fix =
+                format!("this would overwrite {}, which the command also uses; choose another name", other.display());
+            return Err(Error::setting("output", output.display(), fix).into());
+        }
+        taken.push(output);
+    }
+    Ok(())
+}
+
+/// A flag that Ctrl-C sets. A second Ctrl-C ends the process at once.
+pub(super) fn interruption() -> Arc<AtomicBool> {
+    let flag = Arc::new(AtomicBool::new(false));
+    let seen = flag.clone();
+    let handler = move || {
+        if seen.swap(true, Ordering::Relaxed) {
+            std::process::exit(1);
+        }
+    };
+    if let Err(error) = ctrlc::set_handler(handler) {
+        say(format_args!("warning: Ctrl-C will end the program at once: {error}"));
+    }
+    flag
+}
+
+/// Writes to stdout, where a closed pipe is an error and not a panic.
+pub(super) fn print(text: impl Display) -> Result<()> {
+    let mut stdout = std::io::stdout().lock();
+    write!(stdout, "{text}").and_then(|()| stdout.flush()).context("cannot write to stdout")
+}
+
+/// Writes a line to stderr.
+pub(super) fn say(text: impl Display) {
+    // With stderr gone there is nobody left to tell.
+    let _ = writeln!(std::io::stderr(), "{text}");
+}
+
+/// Parses an error rate to compare curves at.
+pub(super) fn error_rate(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|rate| *rate > 0.0 && *rate < 1.0).ok_or("use a rate between 0 and 1, such as 1e-4")
+}

@@ -1,0 +1,62 @@
+use std::fmt::Write;
+
+use anyhow::Result;
+use clap::Args;
+
+use super::common::{LinkArguments, print};
+use crate::graph::{Batch, Simulation};
+use crate::link::{Curve, Link, Registry};
+use crate::sweep::Sweep;
+use crate::theory;
+
+#[derive(Args)]
+pub(super) struct Info {
+    #[command(flatten)]
+    link: LinkArguments,
+}
+
+impl Info {
+    pub(super) fn run(self, registry: &Registry) -> Result<()> {
+        let file = self.link.load(None)?;
+        Sweep::new(&file).with_registry(registry).check()?;
+        let title = (!file.title().is_empty()).then(|| Ok(format!("{}\n", file.title())));
+        let parts = title.into_iter().chain(file.curves().iter().map(|curve| describe(curve, registry)));
+        print(parts.collect::<Result<Vec<_>>>()?.join("\n"))
+    }
+}
+
+fn describe(curve: &Curve, registry: &Registry) -> Result<String> {
+    let link = curve.link();
+    let mut text = format!("Curve       {}\n{link}\n", curve.label());
+    write_figures(&mut text, link)?;
+    let (first, count) = (&curve.points()[0], curve.points().len());
+    let axis = curve.over.as_deref().map_or(String::new(), |key| format!(" over {key}"));
+    writeln!(text, "Sweep       {} at {count} points{axis}; SNR is {}", curve.measure.name(), curve.snr.description())?;
+    if curve.over.is_some() {
+        for point in curve.points() {
+            let link = point.link();
+            writeln!(
+                text,
+                "            {}: {:.4} bit/sample, {} bits per subblock",
+                point.x(),
+                link.bits_per_sample(),
+                link.scheme().bits()
+            )?;
+        }
+    }
+    let simulation = Simulation::new(first.link(), registry, &Batch::default())?;
+    writeln!(text, "Flowgraph   {}", simulation.description().join("\n            "))?;
+    Ok(text)
+}
+
+fn write_figures(text: &mut String, link: &Link) -> Result<()> {
+    let (symbols, patterns) = theory::distances(link.scheme());
+    for (name, distance) in [("symbols", symbols), ("patterns", patterns)] {
+        if let Some(distance) = distance {
+            let (squared, order) = (distance.squared, distance.subcarriers);
+            writeln!(text, "Distance    between {name}: minimum squared {squared:.4} Es; diversity order {order}")?;
+        }
+    }
+    let peak = theory::peak_to_average_db(link)?;
+    Ok(writeln!(text, "PAPR        {peak:.1} dB peak-to-average power is exceeded by 1% of OFDM symbols")?)
+}

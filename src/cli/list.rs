@@ -1,0 +1,27 @@
+use anyhow::Result;
+use clap::Args;
+
+use super::common::print;
+use crate::Error;
+use crate::error::{choices, same_name};
+use crate::link::{LinkFile, Registry, built_in_links};
+
+#[derive(Args)]
+pub(super) struct List {
+    /// A built-in link to print, as a start for your own file
+    name: Option<String>,
+}
+
+impl List {
+    pub(super) fn run(self, registry: &Registry) -> Result<()> {
+        if let Some(wanted) = self.name {
+            let refusal = || Error::setting("link", &wanted, choices(&wanted, built_in_links().map(|(name, _)| name)));
+            return print(built_in_links().find(|(name, _)| same_name(name, &wanted)).ok_or_else(refusal)?.1);
+        }
+        print("Built-in links; run one with `ofdm-im ber NAME`:\n")?;
+        for (name, text) in built_in_links() {
+            print(format_args!("  {name:24} {}\n", LinkFile::parse(text, &[])?.title()))?;
+        }
+        print(format_args!("\nDetectors: {}\n", registry.names().collect::<Vec<_>>().join(", ")))
+    }
+}

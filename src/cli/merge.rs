@@ -1,0 +1,30 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+
+use super::common::{check_distinct, is_dash, print};
+use crate::sweep::{Results, merge};
+
+#[derive(Args)]
+pub(super) struct Merge {
+    /// The results of every shard
+    #[arg(required = true, value_name = "CSV")]
+    shards: Vec<PathBuf>,
+    /// Write the joined results here; `-` is stdout
+    #[arg(long, value_name = "FILE")]
+    csv: PathBuf,
+}
+
+impl Merge {
+    pub(super) fn run(self) -> Result<()> {
+        check_distinct(&self.shards, [&self.csv])?;
+        let parts = self.shards.iter().map(|path| Ok((path.display().to_string(), Results::load(path)?)));
+        let results = merge(&parts.collect::<Result<Vec<_>>>()?)?;
+        if is_dash(&self.csv) {
+            return print(results.to_csv());
+        }
+        results.save_csv(&self.csv)?;
+        print(results)
+    }
+}

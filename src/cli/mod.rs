@@ -1,0 +1,70 @@
+//! The `ofdm-im` program. Call [`run`] from your own `main` to have it with your own detectors.
+
+mod ber;
+mod common;
+mod info;
+mod list;
+mod merge;
+mod plot;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use self::common::say;
+use crate::Error;
+use crate::link::Registry;
+
+/// OFDM with index modulation. With no command, it compares OFDM-IM with OFDM and draws a plot.
+#[derive(Parser)]
+#[command(
+    name = "ofdm-im",
+    version,
+    after_help = "Exit status: 0 done, 1 failed or data missing, 2 bad arguments or link."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Measure error rates against SNR
+    Ber(ber::Ber),
+    /// Describe a link: its rate, patterns, distances and flowgraph
+    Info(info::Info),
+    /// Name the built-in links and the detectors, or print one link's file
+    List(list::List),
+    /// Join the shards of a sweep
+    Merge(merge::Merge),
+    /// Draw saved results, and curves from any CSV, together
+    Plot(plot::Plot),
+}
+
+/// Runs the program on the arguments of this process, with the detectors of `registry`.
+///
+/// It takes over Ctrl-C and panics, and turns FutureSDR's log and control port off.
+pub fn run(registry: &Registry) -> ExitCode {
+    let arguments = Arguments::parse();
+    // FutureSDR logs to stdout, where samples and CSV go.
+    futuresdr::runtime::config::set("log_level", "off");
+    futuresdr::runtime::config::set("ctrlport_enable", false);
+    // FutureSDR 0.8 hangs when a block panics.
+    std::panic::set_hook(Box::new(|panic| {
+        say(format_args!("error: {panic}"));
+        std::process::exit(1);
+    }));
+
+    let outcome = match arguments.command {
+        None => ber::Ber::demo().run(registry),
+        Some(Command::Ber(command)) => command.run(registry),
+        Some(Command::Info(command)) => command.run(registry),
+        Some(Command::List(command)) => command.run(registry),
+        Some(Command::Merge(command)) => command.run(),
+        Some(Command::Plot(command)) => command.run(),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    say(format_args!("error: {error:#}"));
+    let is_usage = matches!(error.downcast_ref(), Some(Error::Setting { .. } | Error::Syntax(_) | Error::Curve { .. }));
+    ExitCode::from(if is_usage { 2 } else { 1 })
+}

@@ -1,0 +1,5 @@
+//! Files and streams.
+
+mod replace;
+
+pub(crate) use replace::{check_writable, is_special, replace_file};

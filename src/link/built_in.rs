@@ -1,0 +1,16 @@
+macro_rules! links {
+    ($($name:literal)*) => {
+        &[$(($name, include_str!(concat!("../../flowgraphs/", $name, ".toml")))),*]
+    };
+}
+
+const LINKS: &[(&str, &str)] = links! {
+    "demo" "base" "coded" "coded-dense" "coded-sparse" "diversity-ber" "diversity-clusters" "diversity-coded"
+    "diversity-coded-g" "diversity-coded-ier" "diversity-coded-k" "diversity-coded-q" "diversity-ier"
+    "diversity-rate" "trellis-fixed" "trellis-qpsk"
+};
+
+/// The name and the text of each link file that is built in.
+pub fn built_in_links() -> impl Iterator<Item = (&'static str, &'static str)> {
+    LINKS.iter().copied()
+}

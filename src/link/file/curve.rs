@@ -1,0 +1,137 @@
+//! The `[sweep]` section: the points of a curve, and when each ends.
+
+use toml::Value;
+
+use super::keys::OVER;
+use super::link::link;
+use super::settings::Settings;
+use super::value::Steps;
+use crate::Result;
+use crate::link::{Link, SnrKind};
+use crate::measure::Measure;
+
+/// One curve of a link file.
+#[derive(Clone, Debug)]
+pub struct Curve {
+    pub(super) label: String,
+    pub(super) link: Link,
+    points: Vec<Point>,
+    /// Every setting, as an inline TOML table.
+    pub(crate) settings: String,
+    pub(crate) snr: SnrKind,
+    pub(crate) measure: Measure,
+    /// The key on the horizontal axis, if that is not the SNR.
+    pub(crate) over: Option<String>,
+    pub(crate) shows_theory: bool,
+}
+
+/// One point of a curve.
+#[derive(Clone, Debug)]
+pub struct Point {
+    link: Link,
+    snr_db: f64,
+    x: f64,
+    /// 0 for no limit.
+    pub(crate) min_errors: u64,
+    pub(crate) max_bits: u64,
+}
+
+impl Curve {
+    pub(super) fn read(set: &Settings) -> Result<Self> {
+        let snr = set.choose("sweep.snr", &SnrKind::ALL.map(|kind| (kind.name(), kind)))?;
+        let measure = set.choose("sweep.measure", &Measure::ALL.map(|measure| (measure.name(), measure)))?;
+        let swept: Vec<&str> = set.keys().filter_map(|key| key.strip_prefix(OVER)).collect();
+        let variants = if swept.is_empty() { vec![(None, set.clone())] } else { variants(set, &swept)? };
+
+        let mut points = Vec::new();
+        let first = link(&variants[0].1)?;
+        for (place, (x, set)) in variants.iter().enumerate() {
+            let link = if place == 0 { first.clone() } else { link(set)? };
+            check_measure(set, measure, &link)?;
+            let Steps(dbs) = set.or("sweep.db", Steps((0..=8).map(|step| f64::from(5 * step)).collect()))?;
+            if x.is_some() && dbs.len() > 1 {
+                return Err(
+                    set.refuse("sweep.db", format!("a sweep over {} runs at one SNR; give one number", swept[0]))
+                );
+            }
+            let min_errors = set.or("sweep.min_errors", 1000usize)? as u64;
+            let max_bits =
+                set.or("sweep.max_bits", if link.frame().is_some() { 10_000_000 } else { 100_000_000usize })?;
+            if max_bits == 0 {
+                return Err(set.refuse("sweep.max_bits", "use 1 or more"));
+            }
+            for snr_db in dbs {
+                snr.check(&link, "sweep.db", snr_db)?;
+                let (link, max_bits) = (link.clone().with_snr(snr, snr_db)?, (max_bits as u64).min(1 << 62));
+                points.push(Point { link, snr_db, x: x.unwrap_or(snr_db), min_errors, max_bits });
+            }
+        }
+        let label = set.or("label", first.label())?;
+        let over = swept.first().map(|&key| key.to_owned());
+        let shows_theory = set.or("sweep.theory", true)?;
+        set.within("sweep.target", 0.5, 1e-30..=1.0)?;
+        Ok(Self { label, link: first, points, settings: set.to_inline(), snr, measure, over, shows_theory })
+    }
+
+    /// Its name in tables and plots.
+    pub fn label(&self) -> &str {
+        &self.label
+    }
+
+    /// Its link outside a sweep, where `channel.snr_db` sets the noise.
+    pub fn link(&self) -> &Link {
+        &self.link
+    }
+
+    /// Its points, of which there is at least one.
+    pub fn points(&self) -> &[Point] {
+        &self.points
+    }
+}
+
+impl Point {
+    /// The link, with this point's noise.
+    pub fn link(&self) -> &Link {
+        &self.link
+    }
+
+    /// The SNR in dB.
+    pub fn snr_db(&self) -> f64 {
+        self.snr_db
+    }
+
+    /// Its place on the horizontal axis: the SNR, or the value of the first key that is swept.
+    pub fn x(&self) -> f64 {
+        self.x
+    }
+}
+
+/// The place on the axis and the settings for each step of a sweep over `keys`, which change together.
+fn variants(set: &Settings, keys: &[&str]) -> Result<Vec<(Option<f64>, Settings)>> {
+    let Steps(places) = set.require(&format!("{OVER}{}", keys[0]))?;
+    let mut variants: Vec<_> = places.iter().map(|&x| (Some(x), set.clone())).collect();
+    for key in keys {
+        let list = format!("{OVER}{key}");
+        let values: Vec<Value> = match set.is_list(&list) {
+            true => set.require(&list)?,
+            false => set.require::<Steps>(&list)?.0.into_iter().map(Value::from).collect(),
+        };
+        if values.len() != places.len() {
+            return Err(set.refuse(&list, format!("give {} values, as {} has", places.len(), keys[0])));
+        }
+        variants.iter_mut().zip(values).try_for_each(|((_, variant), value)| variant.set(key, value))?;
+    }
+    Ok(variants)
+}
+
+fn check_measure(set: &Settings, measure: Measure, link: &Link) -> Result<()> {
+    let scheme = link.scheme();
+    let lacking = match measure {
+        Measure::IndexBer | Measure::Ier if scheme.index_bits() == 0 => "index bits",
+        Measure::DataBer if scheme.index_bits() == scheme.bits() => "symbol bits",
+        Measure::CodedBer if link.frame().is_none() => "code",
+        Measure::Per => "packets",
+        _ => return Ok(()),
+    };
+    Err(set.refuse("sweep.measure", format!("this link has no {lacking}; use \"ber\"")))
+}

@@ -1,0 +1,68 @@
+//! Every key that a link file may hold.
+
+use crate::Error;
+use crate::error::nearest;
+
+/// The keys under this prefix are other keys, each with a list of values to sweep over.
+pub(super) const OVER: &str = "sweep.over.";
+
+/// Keys that say the same thing in different ways, so that setting one withdraws the other.
+pub(super) const RIVALS: [[&str; 2]; 1] = [["scheme.modulation", "scheme.points"]];
+
+const KEYS: &str = "
+    title label
+    scheme.kind scheme.n scheme.k scheme.modulation scheme.points scheme.patterns scheme.grouping
+    scheme.clusters scheme.rotation_deg scheme.codebook scheme.index_bits scheme.frame_steps scheme.trellis
+    scheme.trellis.n scheme.trellis.patterns scheme.trellis.next scheme.trellis.output scheme.trellis.clusters
+    code.kind code.polynomials code.rate code.covers code.frame_bits code.interleaver
+    ofdm.fft ofdm.cp ofdm.carriers ofdm.pilots ofdm.pilot_values ofdm.sample_rate
+    antennas.tx antennas.rx
+    channel.kind channel.taps channel.profile channel.decay channel.k_factor channel.redraw
+    channel.estimation_error channel.speed_kmh channel.carrier_hz channel.snr_db
+    receiver.detector receiver.iterations receiver.early_stop receiver.pattern
+    sweep.snr sweep.db sweep.min_errors sweep.max_bits sweep.measure sweep.frame_symbols sweep.theory sweep.target
+";
+
+pub(super) fn all() -> impl Iterator<Item = &'static str> + Clone {
+    KEYS.split_whitespace()
+}
+
+/// Refuses a key that is not known, and suggests the nearest that is.
+pub(super) fn check(key: &str, value: &str) -> Result<(), Error> {
+    let plain = key.strip_prefix(OVER).unwrap_or(key);
+    if all().any(|known| known == plain) {
+        return Ok(());
+    }
+    let last_part = |key| str::rsplit(key, '.').next().unwrap_or(key);
+    let section = format!("{}.", plain.split('.').next().unwrap_or(plain));
+    let siblings: Vec<&str> = all().filter(|known| known.starts_with(&section)).collect();
+    let slip = nearest(last_part(plain), siblings.iter().map(|known| last_part(known)));
+    let misplaced = all().filter(|known| last_part(known) == last_part(plain));
+    let guess = nearest(plain, misplaced.clone())
+        .or_else(|| misplaced.clone().next())
+        .or_else(|| siblings.iter().copied().find(|known| Some(last_part(known)) == slip))
+        .or_else(|| nearest(plain, all()).filter(|_| siblings.is_empty()));
+    let fix = match guess {
+        _ if section.trim_end_matches('.') == plain && !siblings.is_empty() => {
+            format!("this is a section; its keys are {}", siblings.join(", "))
+        }
+        Some(known) => format!("unknown key; did you mean {known}?"),
+        None if siblings.is_empty() => {
+            let mut sections: Vec<&str> = all().filter_map(|known| Some(known.split_once('.')?.0)).collect();
+            sections.dedup();
+            format!("unknown key; the sections are {}", sections.join(", "))
+        }
+        None => format!("unknown key; this section has {}", siblings.join(", ")),
+    };
+    Err(Error::setting(key, value, fix))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_manual_names_every_key() {
+        let manual = include_str!("../../../docs/link-files.md");
+        let missing: Vec<&str> = super::all().filter(|key| !manual.contains(&format!("`{key}`"))).collect();
+        assert_eq!(missing, [""; 0]);
+    }
+}

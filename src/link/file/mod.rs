@@ -1,0 +1,177 @@
+//! Link files: TOML in which every key has a default.
+
+mod channel;
+mod curve;
+mod keys;
+mod link;
+mod scheme;
+mod settings;
+mod value;
+
+use std::io::ErrorKind;
+use std::path::Path;
+
+pub use curve::{Curve, Point};
+use toml::{Table, Value};
+
+use self::keys::OVER;
+use self::settings::Settings;
+use super::{Link, built_in_links};
+use crate::error::{nearest, same_name};
+use crate::{Error, Result, text};
+
+const MAX_BYTES: usize = 1 << 20;
+const MAX_CURVES: usize = 100;
+
+/// A link file that has been read and checked: a title and one or more curves.
+///
+/// ```
+/// use ofdm_im::link::LinkFile;
+///
+/// let text = r#"
+///     sweep.db = "0:10:30"
+///     curve = [{ label = "ML" }, { label = "Greedy", receiver.detector = "greedy" }]
+/// "#;
+/// let file = LinkFile::parse(text, &["scheme.modulation=qpsk"])?;
+/// assert_eq!(file.curves()[1].points().len(), 4);
+/// # Ok::<(), ofdm_im::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct LinkFile {
+    title: String,
+    curves: Vec<Curve>,
+    warnings: Vec<String>,
+    /// The error rate at which curves are compared.
+    pub(crate) target: Option<f64>,
+}
+
+impl LinkFile {
+    /// Reads the file at a path, or else the built-in link of that name. See [`parse`](Self::parse).
+    pub fn load(path_or_name: &str, overrides: &[&str]) -> Result<Self> {
+        let built_in = built_in_links().find(|(name, _)| same_name(name, path_or_name));
+        if let Some((_, text)) = built_in.filter(|_| !Path::new(path_or_name).is_file()) {
+            return Self::parse(text, overrides);
+        }
+        let text = text::read(Path::new(path_or_name), MAX_BYTES).map_err(|error| match &error {
+            Error::File { cause, .. } if cause.kind() == ErrorKind::NotFound => {
+                let guess = nearest(path_or_name, built_in_links().map(|(name, _)| name));
+                let advice = guess
+                    .map_or("`ofdm-im list` names the built-in ones".into(), |name| format!("did you mean {name}?"));
+                Error::Syntax(format!("{path_or_name} is neither a file nor a built-in link; {advice}"))
+            }
+            _ => error,
+        })?;
+        Self::parse(&text, overrides).map_err(|error| match error {
+            Error::Syntax(problem) => Error::Syntax(format!("{path_or_name}: {problem}")),
+            other => other,
+        })
+    }
+
+    /// Reads the text of a link file. Each of `overrides` is `section.key=value`, and beats the file
+    /// and its curves.
+    pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
+        if text.len() > MAX_BYTES {
+            return Err(Error::Syntax(format!("a link has at most {MAX_BYTES} bytes, but this has {}", text.len())));
+        }
+        Self::from_table(text.parse().map_err(|error| syntax_error(text, &error))?, overrides)
+    }
+
+    /// The file whose curves have these inline tables of settings, as results record them.
+    pub(crate) fn from_recorded<'a>(curves: impl Iterator<Item = &'a str>, overrides: &[&str]) -> Result<Self> {
+        let curves = curves.map(|text| text.parse::<Value>().map_err(|error| syntax_error(text, &error)));
+        Self::from_table(Table::from_iter([("curve".into(), Value::Array(curves.collect::<Result<_>>()?))]), overrides)
+    }
+
+    fn from_table(mut table: Table, overrides: &[&str]) -> Result<Self> {
+        let curve_tables = curve_tables(table.remove("curve"))?;
+        let mut base = Settings::default();
+        base.apply(&table)?;
+        let mut assigned = Settings::default();
+        overrides.iter().try_for_each(|assignment| assigned.assign(assignment))?;
+
+        let mut file = Self { title: String::new(), curves: Vec::new(), warnings: Vec::new(), target: None };
+        let mut given: Vec<String> = assigned.keys().map(str::to_owned).collect();
+        // Another kind is expected to leave keys of the file idle.
+        let changes_kind = given.iter().any(|key| key.ends_with(".kind"));
+        for (number, table) in (1..).zip(&curve_tables) {
+            let mut set = base.clone();
+            let curve = set.apply(table).and_then(|()| {
+                overrides.iter().try_for_each(|assignment| set.assign(assignment))?;
+                file.title = set.or("title", String::new())?;
+                file.target = set.get("sweep.target")?;
+                Curve::read(&set)
+            });
+            let name = table.get("label").and_then(Value::as_str).map_or(number.to_string(), str::to_owned);
+            let curve = curve.map_err(|error| if curve_tables.len() > 1 { error.in_curve(&name) } else { error })?;
+            file.add(curve, &set, number)?;
+            given.extend(set.keys().filter(|_| !changes_kind).map(str::to_owned));
+        }
+        for key in given.iter().filter(|key| !base.was_read(key.strip_prefix(OVER).unwrap_or(key))) {
+            file.warn(format!("{key} has no effect with these settings"));
+        }
+        Ok(file)
+    }
+
+    fn add(&mut self, mut curve: Curve, set: &Settings, number: usize) -> Result<()> {
+        if self.curves.iter().any(|earlier| earlier.label == curve.label) {
+            if set.value("label").is_some() {
+                return Err(set.refuse("label", "an earlier curve has this label; give each its own"));
+            }
+            curve.label = format!("{} ({number})", curve.label);
+        }
+        curve.points().iter().flat_map(|point| point.link().warnings()).for_each(|warning| self.warn(warning));
+        self.curves.push(curve);
+        Ok(())
+    }
+
+    fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    /// The title, which may be empty.
+    pub fn title(&self) -> &str {
+        &self.title
+    }
+
+    /// The curves, of which there is at least one.
+    pub fn curves(&self) -> &[Curve] {
+        &self.curves
+    }
+
+    /// The link of the first curve.
+    pub fn link(&self) -> &Link {
+        self.curves[0].link()
+    }
+
+    /// What may be a mistake, though the file runs.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+fn curve_tables(value: Option<Value>) -> Result<Vec<Table>> {
+    let refusal = |value: String| {
+        Error::setting("curve", value, format!("start each of 1 to {MAX_CURVES} curves with [[curve]]"))
+    };
+    match value {
+        None => Ok(vec![Table::new()]),
+        Some(Value::Table(only)) => Ok(vec![only]),
+        Some(Value::Array(items)) if (1..=MAX_CURVES).contains(&items.len()) => {
+            let table =
+                |item| if let Value::Table(table) = item { Ok(table) } else { Err(refusal(value::shown(&item))) };
+            items.into_iter().map(table).collect()
+        }
+        Some(Value::Array(items)) => Err(refusal(format!("{} curves", items.len()))),
+        Some(other) => Err(refusal(value::shown(&other))),
+    }
+}
+
+fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
+    let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+    let number = before.matches('\n').count();
+    let line: String = text.lines().nth(number).unwrap_or_default().trim().chars().take(80).collect();
+    let hint = if line.contains(['“', '”', '‘', '’']) { "; use straight quotes" } else { "" };
+    Error::Syntax(format!("line {}, `{line}`: {}{hint}", number + 1, error.message().trim()))
+}

@@ -1,0 +1,107 @@
+//! The `[scheme]` and `[code]` sections.
+
+use num_complex::Complex32;
+
+use super::settings::Settings;
+use crate::Result;
+use crate::coding::{Code, Coverage, Puncturing};
+use crate::scheme::{Constellation, Patterns, Scheme, Trellis};
+
+type Reader<T> = fn(&Settings) -> Result<T>;
+
+const KINDS: &[(&str, Reader<Scheme>)] = &[
+    ("im", |set| Scheme::im(patterns(set)?, constellation(set)?)),
+    ("ofdm", |set| Scheme::ofdm(constellation(set)?)),
+    ("diversity", |set| Scheme::diversity(patterns(set)?, constellation(set)?, set.or("scheme.clusters", 2)?)),
+    ("ci", |set| {
+        Scheme::coordinate_interleaved(patterns(set)?, constellation(set)?, set.or("scheme.rotation_deg", 15.0)?)
+    }),
+    ("trellis", |set| Scheme::trellis_coded(trellis(set)?, constellation(set)?)),
+    ("codebook", |set| {
+        Scheme::codebook(&set.require::<Vec<Vec<Complex32>>>("scheme.codebook")?, set.or("scheme.index_bits", 0)?)
+    }),
+];
+
+const MODULATIONS: &[(&str, fn() -> Constellation)] = &[
+    ("bpsk", Constellation::bpsk),
+    ("qpsk", Constellation::qpsk),
+    ("8psk", Constellation::psk8),
+    ("16qam", Constellation::qam16),
+    ("64qam", Constellation::qam64),
+    ("256qam", Constellation::qam256),
+    ("none", Constellation::unmodulated),
+];
+
+pub(super) fn scheme(set: &Settings) -> Result<Scheme> {
+    set.choose("scheme.kind", KINDS)?(set)
+}
+
+fn constellation(set: &Settings) -> Result<Constellation> {
+    match set.get("scheme.points")? {
+        Some(points) => Constellation::from_points(points),
+        None => Ok(set.choose("scheme.modulation", MODULATIONS)?()),
+    }
+}
+
+fn patterns(set: &Settings) -> Result<Patterns> {
+    const KEY: &str = "scheme.patterns";
+    let (n, k) = (set.or("scheme.n", 4)?, set.get("scheme.k")?);
+    if !set.is_list(KEY) {
+        let named: [(&str, fn(usize, usize) -> Result<Patterns>); 2] =
+            [("auto", Patterns::auto), ("combinadic", Patterns::combinadic)];
+        return set.choose(KEY, &named)?(n, k.unwrap_or((n / 2).max(1)));
+    }
+    let table = Patterns::table(n, &set.require::<Vec<Vec<usize>>>(KEY)?)?;
+    if k.is_some_and(|k| k != table.k()) {
+        let fix = format!("the rows of {KEY} have {} subcarriers; use that, or set {KEY} = \"auto\"", table.k());
+        return Err(set.refuse("scheme.k", fix));
+    }
+    Ok(table)
+}
+
+fn trellis(set: &Settings) -> Result<Trellis> {
+    let trellis = if set.keys().any(|key| key.starts_with("scheme.trellis.")) {
+        let rows = |key| set.require::<Vec<Vec<usize>>>(key);
+        let patterns = rows("scheme.trellis.patterns")?;
+        let widest = patterns.iter().flatten().max().map_or(1, |last| last.saturating_add(1));
+        let (next, output) = (rows("scheme.trellis.next")?, rows("scheme.trellis.output")?);
+        Trellis::from_table(set.or("scheme.trellis.n", widest)?, &patterns, &next, &output)?
+            .with_clusters(set.or("scheme.trellis.clusters", 1)?)?
+    } else {
+        let named: [(&str, fn() -> Trellis); 3] =
+            [("design-1", Trellis::design_1), ("design-2", Trellis::design_2), ("repetition", Trellis::repetition)];
+        set.choose("scheme.trellis", &named)?()
+    };
+    match set.get("scheme.frame_steps")? {
+        Some(steps) => trellis.terminated(steps),
+        None => Ok(trellis),
+    }
+}
+
+pub(super) fn code(set: &Settings) -> Result<Option<Code>> {
+    if !set.choose("code.kind", &[("none", false), ("convolutional", true)])? {
+        return Ok(None);
+    }
+    let code = match set.get::<Vec<String>>("code.polynomials")? {
+        Some(texts) => {
+            let octal: Option<Vec<u32>> = texts.iter().map(|text| u32::from_str_radix(text.trim(), 8).ok()).collect();
+            let fix = "write them in octal, such as [\"133\", \"171\"]";
+            Code::convolutional(&octal.ok_or_else(|| set.refuse("code.polynomials", fix))?)?
+        }
+        None => Code::default(),
+    };
+    let rates = [
+        ("unpunctured", Puncturing::None),
+        ("1/2", Puncturing::None),
+        ("2/3", Puncturing::TwoThirds),
+        ("3/4", Puncturing::ThreeQuarters),
+    ];
+    let code = code
+        .with_puncturing(set.choose("code.rate", &rates)?)?
+        .covering(set.choose("code.covers", &[("all", Coverage::All), ("data", Coverage::Data)])?)
+        .with_interleaver(set.choose("code.interleaver", &[("random", Some(0)), ("none", None)])?);
+    match set.get("code.frame_bits")? {
+        Some(bits) => code.with_frame_bits(bits).map(Some),
+        None => Ok(Some(code)),
+    }
+}

@@ -1,0 +1,189 @@
+//! TOML values as people write them: `1e6` is an integer, and a real number is a complex one.
+
+use num_complex::Complex32;
+use toml::Value;
+
+pub(super) trait FromValue: Sized {
+    /// What to write instead, in the (singular, plural).
+    fn wanted() -> (String, String);
+    fn from_value(value: &Value) -> Option<Self>;
+}
+
+fn nouns(singular: &str, plural: &str) -> (String, String) {
+    (singular.into(), plural.into())
+}
+
+impl FromValue for f64 {
+    fn wanted() -> (String, String) {
+        nouns("a number", "numbers")
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        match value {
+            Value::Integer(number) => Some(*number as f64),
+            Value::Float(number) => Some(*number),
+            Value::String(text) => text.trim().parse().ok(),
+            _ => None,
+        }
+        .filter(|number| !number.is_nan())
+    }
+}
+
+impl FromValue for f32 {
+    fn wanted() -> (String, String) {
+        f64::wanted()
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        f64::from_value(value).map(|number| number as f32)
+    }
+}
+
+impl FromValue for usize {
+    fn wanted() -> (String, String) {
+        nouns("a whole number, 0 or more", "whole numbers from 0")
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        match value {
+            Value::Integer(number) => usize::try_from(*number).ok(),
+            // Too large a number becomes the largest, which every limit then refuses.
+            _ => f64::from_value(value).filter(|&number| number >= 0.0 && number.trunc() == number).map(|n| n as usize),
+        }
+    }
+}
+
+impl FromValue for i32 {
+    fn wanted() -> (String, String) {
+        nouns("a whole number", "whole numbers")
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        f64::from_value(value).filter(|number| number.fract() == 0.0).map(|number| number as i32)
+    }
+}
+
+impl FromValue for bool {
+    fn wanted() -> (String, String) {
+        nouns("true or false", "truth values")
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        value.as_bool().or_else(|| value.as_str()?.to_lowercase().parse().ok())
+    }
+}
+
+impl FromValue for String {
+    fn wanted() -> (String, String) {
+        nouns("text in quotes", "texts in quotes")
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        match value {
+            Value::String(text) => Some(text.clone()),
+            // An unquoted range such as 10:10:30 is a time of day to TOML.
+            Value::Datetime(time) => Some(time.to_string()),
+            Value::Array(_) | Value::Table(_) => None,
+            _ => Some(value.to_string()),
+        }
+    }
+}
+
+impl FromValue for Complex32 {
+    fn wanted() -> (String, String) {
+        nouns("a pair [re, im]", "pairs [re, im]")
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        match value.as_array().map(Vec::as_slice) {
+            Some([re, im]) => Some(Self::new(f32::from_value(re)?, f32::from_value(im)?)),
+            _ => f32::from_value(value).map(Self::from),
+        }
+    }
+}
+
+impl FromValue for Value {
+    fn wanted() -> (String, String) {
+        nouns("a value", "values")
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        Some(value.clone())
+    }
+}
+
+impl<T: FromValue> FromValue for Vec<T> {
+    fn wanted() -> (String, String) {
+        let items = T::wanted().1;
+        (format!("a list of {items}"), format!("lists of {items}"))
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        value.as_array()?.iter().map(T::from_value).collect()
+    }
+}
+
+/// The most values in a range.
+const MAX_STEPS: usize = 1000;
+
+/// Numbers given as `start:step:stop`, as a list, or alone.
+pub(super) struct Steps(pub(super) Vec<f64>);
+
+impl FromValue for Steps {
+    fn wanted() -> (String, String) {
+        let form = format!("\"start:step:stop\", a list or one number, with 1 to {MAX_STEPS} different values");
+        (form.clone(), form)
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        let numbers = |text: &str, separator| -> Option<Vec<f64>> {
+            text.split(separator).map(|part| part.trim().parse().ok()).collect()
+        };
+        let steps = match String::from_value(value) {
+            Some(text) if text.contains(':') => range(numbers(&text, ':')?.try_into().ok()?)?,
+            Some(text) => numbers(&text, ',')?,
+            None => Vec::from_value(value)?,
+        };
+        let is_new = |(place, step): (usize, &f64)| step.is_finite() && !steps[..place].contains(step);
+        // Adding 0 turns −0 into 0.
+        let is_valid = (1..=MAX_STEPS).contains(&steps.len()) && steps.iter().enumerate().all(is_new);
+        is_valid.then(|| Self(steps.iter().map(|step| step + 0.0).collect()))
+    }
+}
+
+fn range([start, step, stop]: [f64; 3]) -> Option<Vec<f64>> {
+    let last = if start == stop { 0.0 } else { ((stop - start) / step + 1e-9).floor() };
+    // Twelve digits make 0.1 + 0.2 the 0.3 that was meant.
+    let tidy =
+        |value: f64| if value.abs() < step.abs() * 1e-9 { Some(0.0) } else { format!("{value:.11e}").parse().ok() };
+    (0.0..MAX_STEPS as f64)
+        .contains(&last)
+        .then(|| (0..=last as u32).map(|i| tidy(start + f64::from(i) * step)).collect())?
+}
+
+/// A value on one line, cut short if it is long.
+pub(super) fn shown(value: &Value) -> String {
+    const LONGEST: usize = 60;
+    let text = one_line(value);
+    match text.char_indices().nth(LONGEST) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text,
+    }
+}
+
+/// A value as TOML with no line break.
+pub(super) fn one_line(value: &Value) -> String {
+    match value {
+        Value::String(text) => {
+            let escape = |c: char| match c {
+                '"' | '\\' => format!("\\{c}"),
+                _ if c.is_control() => format!("\\u{:04X}", u32::from(c)),
+                _ => c.into(),
+            };
+            format!("\"{}\"", text.chars().map(escape).collect::<String>())
+        }
+        Value::Array(items) => format!("[{}]", items.iter().map(one_line).collect::<Vec<_>>().join(", ")),
+        Value::Float(number) if number.is_finite() => format!("{number:?}"),
+        _ => value.to_string(),
+    }
+}

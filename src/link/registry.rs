@@ -1,0 +1,122 @@
+use std::sync::Arc;
+
+use super::{Link, PatternUse};
+use crate::detect::{self, Detector, Signs, SoftDetector};
+use crate::error::{choices, same_name};
+use crate::{Error, Result};
+
+type Factory<T> = Arc<dyn Fn(&Link) -> Result<Box<T>> + Send + Sync>;
+
+/// Detectors by name. Sweeps, the packet receiver and the program all take theirs from here.
+///
+/// The default holds the built-in ones. A name may have a hard detector, a soft one, or both.
+///
+/// ```
+/// use ofdm_im::detect;
+/// use ofdm_im::link::{Link, Registry};
+///
+/// let registry = Registry::default().with_detector("mine", |link| detect::greedy(link.scheme()));
+/// let link: Link = "receiver.detector = 'mine'".parse()?;
+/// let detector = registry.detector(&link)?;
+/// # Ok::<(), ofdm_im::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Registry {
+    entries: Vec<Entry>,
+}
+
+#[derive(Clone)]
+struct Entry {
+    name: String,
+    hard: Option<Factory<dyn Detector>>,
+    soft: Option<Factory<dyn SoftDetector>>,
+}
+
+impl Default for Registry {
+    fn default() -> Self {
+        Self { entries: Vec::new() }
+            .with_detector("ml", |link| detect::ml(link.scheme()))
+            .with_soft_detector("ml", |link| detect::soft_max_log(link.scheme()))
+            .with_detector("llr", |link| match link.scheme().as_index() {
+                Some(index) if !index.interleaves_coordinates => detect::llr(link.scheme()),
+                // The rule has no form for these, but the signs of exact LLRs are its nearest kin.
+                _ => Ok(Box::new(Signs::new(link.scheme(), detect::soft_exact(link.scheme())?)?)),
+            })
+            .with_soft_detector("llr", |link| detect::soft_exact(link.scheme()))
+            .with_detector("greedy", |link| detect::greedy(link.scheme()))
+            .with_detector("top-k", |link| detect::top_k(link.scheme()))
+            .with_detector("exhaustive", |link| detect::exhaustive(link.scheme()))
+    }
+}
+
+impl Registry {
+    /// Adds or replaces a hard detector. On a coded link it decides the pattern before the soft bits are taken.
+    pub fn with_detector<D: Detector + 'static>(
+        mut self,
+        name: &str,
+        factory: impl Fn(&Link) -> Result<D> + Send + Sync + 'static,
+    ) -> Self {
+        self.entry_mut(name).hard = Some(Arc::new(move |link| Ok(Box::new(factory(link)?))));
+        self
+    }
+
+    /// Adds or replaces a soft detector. On an uncoded link the signs of its LLRs are the bits.
+    pub fn with_soft_detector<D: SoftDetector + 'static>(
+        mut self,
+        name: &str,
+        factory: impl Fn(&Link) -> Result<D> + Send + Sync + 'static,
+    ) -> Self {
+        self.entry_mut(name).soft = Some(Arc::new(move |link| Ok(Box::new(factory(link)?))));
+        self
+    }
+
+    /// The names of all detectors.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().map(|entry| &entry.name[..])
+    }
+
+    /// Builds the hard detector that `link` names.
+    pub fn detector(&self, link: &Link) -> Result<Box<dyn Detector>> {
+        match &self.entry(link)?.hard {
+            Some(factory) => factory(link),
+            None => Ok(Box::new(Signs::new(link.scheme(), self.soft_detector(link)?)?)),
+        }
+    }
+
+    /// Builds the soft detector that `link` names.
+    pub fn soft_detector(&self, link: &Link) -> Result<Box<dyn SoftDetector>> {
+        let factory = self.entry(link)?.soft.as_ref().ok_or_else(|| {
+            let soft = self.entries.iter().filter(|entry| entry.soft.is_some()).map(|entry| &entry.name[..]);
+            refusal(link, &format!("it gives no soft output; {}", choices("", soft)))
+        })?;
+        factory(link)
+    }
+
+    /// How the soft bits of a coded `link` treat the pattern.
+    pub(crate) fn pattern_use(&self, link: &Link) -> Result<PatternUse> {
+        let natural = if self.entry(link)?.soft.is_some() { PatternUse::Soft } else { PatternUse::Decided };
+        let pattern = link.receiver.pattern.unwrap_or(natural);
+        if pattern != PatternUse::Soft && link.receiver.iterations > 1 {
+            let fix = "iterating needs a soft detector and receiver.pattern = \"soft\"; use 1, or the detector \"ml\"";
+            return Err(Error::setting("receiver.iterations", link.receiver.iterations, fix));
+        }
+        Ok(pattern)
+    }
+
+    fn entry(&self, link: &Link) -> Result<&Entry> {
+        let found = self.entries.iter().find(|entry| same_name(&entry.name, link.detector()));
+        found.ok_or_else(|| refusal(link, &choices(link.detector(), self.names())))
+    }
+
+    fn entry_mut(&mut self, name: &str) -> &mut Entry {
+        let position = self.entries.iter().position(|entry| same_name(&entry.name, name)).unwrap_or_else(|| {
+            self.entries.push(Entry { name: name.into(), hard: None, soft: None });
+            self.entries.len() - 1
+        });
+        &mut self.entries[position]
+    }
+}
+
+fn refusal(link: &Link, fix: &str) -> Error {
+    Error::setting("receiver.detector", format!("{:?}", link.detector()), fix)
+}

@@ -1,0 +1,64 @@
+use super::Link;
+use crate::{Error, Result};
+
+/// What a signal-to-noise ratio counts as the signal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SnrKind {
+    /// All transmitted energy, prefix and pilots included, per information bit.
+    #[default]
+    EbN0,
+    /// One active subcarrier of one antenna.
+    EsN0,
+    /// The mean power of a sample at one receive antenna.
+    PerSample,
+    /// The subblocks' energy per bit that enters the mapper, with no prefix or pilots charged.
+    EbN0Channel,
+    /// The subblocks' energy per index bit, with no prefix, pilots or tail charged.
+    EbN0Index,
+}
+
+impl SnrKind {
+    pub(crate) const ALL: [Self; 5] = [Self::EbN0, Self::EsN0, Self::PerSample, Self::EbN0Channel, Self::EbN0Index];
+
+    /// Its value for `sweep.snr`, and in the CSV's `snr_kind`.
+    pub fn name(self) -> &'static str {
+        ["ebn0", "esn0", "snr", "ebn0-channel", "ebn0-index"][self as usize]
+    }
+
+    /// Its name in words, for the axis of a plot.
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::EbN0 => "Eb/N0 per information bit",
+            Self::EsN0 => "Es/N0 per active subcarrier",
+            Self::PerSample => "SNR per sample",
+            Self::EbN0Channel => "Eb/N0 per channel bit, prefix not charged",
+            Self::EbN0Index => "Eb/N0 per index bit",
+        }
+    }
+
+    pub(super) fn check(self, link: &Link, key: &str, db: f64) -> Result<()> {
+        if !(-100.0..=200.0).contains(&db) {
+            return Err(Error::setting(key, db, "use a number from -100 to 200"));
+        }
+        if self == Self::EbN0Index && link.scheme.index_bits() == 0 {
+            return Err(Error::setting("sweep.snr", "\"ebn0-index\"", "this scheme has no index bits; use \"ebn0\""));
+        }
+        Ok(())
+    }
+
+    /// The noise power at which this ratio is 1.
+    pub(crate) fn signal(self, link: &Link) -> f64 {
+        let (shape, carriers) = (link.scheme.shape(), link.layout.carriers());
+        let pilots: f64 = carriers.pilots().iter().map(|(_, value)| f64::from(value.norm_sqr())).sum();
+        let symbol = shape.energy * link.subblocks() as f64 + pilots * link.state_shape().transmitters() as f64;
+        let power = symbol / carriers.fft() as f64;
+        match self {
+            Self::EbN0 => power / link.bits_per_sample(),
+            Self::EsN0 => shape.energy / shape.active,
+            Self::PerSample => power,
+            Self::EbN0Channel => shape.energy / shape.bits as f64,
+            Self::EbN0Index => shape.energy / shape.index_bits as f64,
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! A link in words.
+
+use std::fmt::{Display, Formatter, Result};
+
+use super::Link;
+use crate::ofdm::Grouping;
+
+const MOST_PATTERNS_SHOWN: usize = 8;
+
+impl Link {
+    /// A few words that tell this link from its likely neighbours in a plot.
+    pub(super) fn label(&self) -> String {
+        let scheme = &self.scheme;
+        let name = match (scheme.name(), scheme.patterns()) {
+            ("ofdm", _) => "OFDM".into(),
+            ("im", Some(patterns)) => format!("OFDM-IM ({},{})", patterns.n(), patterns.k()),
+            (kind, Some(patterns)) => format!("{kind} ({},{})", patterns.n(), patterns.k()),
+            (kind, None) => kind.into(),
+        };
+        let modulation = scheme.constellation().map(|points| format!(" {}", points.name())).unwrap_or_default();
+        let coded = if self.frame.is_some() { "coded " } else { "" };
+        format!("{coded}{name}{modulation} {}", self.detector())
+    }
+
+    fn write_scheme(&self, out: &mut Formatter<'_>) -> Result {
+        let scheme = &self.scheme;
+        let (bits, index_bits) = (scheme.bits(), scheme.index_bits());
+        let modulation = scheme.constellation().map(|points| format!(", {}", points.name())).unwrap_or_default();
+        writeln!(out, "Scheme      {}{modulation}", scheme.name())?;
+        writeln!(
+            out,
+            "Subblock    {} of {} subcarriers active; {bits} bits, {index_bits} of them index bits",
+            scheme.shape().active,
+            scheme.subcarriers()
+        )?;
+        if let Some(patterns) = scheme.patterns().filter(|_| index_bits > 0) {
+            let kind = if patterns.is_table() { "table" } else { "combinadic" };
+            let rows: Vec<String> = patterns.iter().take(MOST_PATTERNS_SHOWN).map(|row| format!("{row:?}")).collect();
+            let more = if patterns.count() > rows.len() as u128 { " …" } else { "" };
+            writeln!(out, "Patterns    {} ({kind}): {}{more}", patterns.count(), rows.join(" "))?;
+        }
+        if let Some(trellis) = scheme.trellis() {
+            let framing =
+                trellis.frame().map_or("endless".into(), |(steps, tail)| format!("{steps} steps and a tail of {tail}"));
+            writeln!(
+                out,
+                "Trellis     {} states, free distance {}, {framing}",
+                trellis.states(),
+                trellis.free_distance()
+            )?;
+        }
+        Ok(())
+    }
+
+    fn write_layout(&self, out: &mut Formatter<'_>) -> Result {
+        let (layout, carriers) = (&self.layout, self.layout.carriers());
+        let (data, pilots) = (carriers.data().len(), carriers.pilots().len());
+        let guards = carriers.fft() - data - pilots;
+        let grouping = match layout.grouping() {
+            Grouping::Interleaved => "interleaved",
+            Grouping::Localized => "localized",
+        };
+        let subblocks = layout.subcarriers() / self.scheme.subcarriers();
+        writeln!(
+            out,
+            "OFDM        FFT {}, prefix {}; carriers: {data} data, {pilots} pilot, {guards} guard",
+            carriers.fft(),
+            carriers.prefix()
+        )?;
+        writeln!(
+            out,
+            "Symbol      {subblocks} {grouping} subblocks; {} leftover carriers stay empty",
+            layout.leftover()
+        )
+    }
+}
+
+impl Display for Link {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        self.write_scheme(out)?;
+        self.write_layout(out)?;
+        if let Some(frame) = &self.frame {
+            let (information, channel) = (frame.information_bits(), frame.channel_bits());
+            writeln!(out, "Code        {}; {information} information bits in {channel}", frame.code())?;
+        }
+        let per_subcarrier = self.bits_per_symbol() / self.layout.subcarriers() as f64;
+        writeln!(
+            out,
+            "Rate        {per_subcarrier:.4} bit/subcarrier; spectral efficiency {:.4} bit/s/Hz; {:.4} Mbit/s at {} MS/s",
+            self.bits_per_sample(),
+            self.bits_per_sample() * self.sample_rate / 1e6,
+            self.sample_rate / 1e6
+        )?;
+        writeln!(out, "Channel     {}", self.channel)?;
+        write!(out, "Receiver    {}", self.detector())?;
+        if self.frame.is_some() && self.receiver.iterations > 1 {
+            write!(out, ", up to {} passes", self.receiver.iterations)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,46 @@
+//! How a point's bits are cut into batches. It depends on nothing in the receiver.
+
+use crate::channel::StateShape;
+use crate::link::Point;
+
+/// Batches start small, so that a point with many errors ends soon, and double after this many.
+const BATCHES_PER_DOUBLING: u64 = 3;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Batches {
+    /// Every batch but the last is a multiple of this many bits.
+    group: u64,
+    smallest: u64,
+    doublings: u64,
+    total: u64,
+}
+
+impl Batches {
+    pub(super) fn of(point: &Point) -> Self {
+        let link = point.link();
+        let frame = link.frame_information_bits() as u64;
+        let is_quick = link.frame().is_none() && link.state_shape() == StateShape::OneTap;
+        Self {
+            group: frame * link.frames_per_fade() as u64,
+            smallest: if is_quick { 1 << 18 } else { 1 << 16 },
+            doublings: if is_quick { 7 } else { 5 },
+            total: point.max_bits.next_multiple_of(frame),
+        }
+    }
+
+    pub(super) fn total(&self) -> u64 {
+        self.total
+    }
+
+    /// The bits in a batch; 0 past the last.
+    pub(super) fn bits(&self, index: u64) -> u64 {
+        let growing = index.min(self.doublings * BATCHES_PER_DOUBLING);
+        let before = (0..growing).map(|earlier| self.full_size(earlier)).fold(0, u64::saturating_add);
+        let before = before.saturating_add((index - growing).saturating_mul(self.full_size(index)));
+        self.full_size(index).min(self.total.saturating_sub(before))
+    }
+
+    fn full_size(&self, index: u64) -> u64 {
+        (self.smallest << (index / BATCHES_PER_DOUBLING).min(self.doublings)).next_multiple_of(self.group)
+    }
+}

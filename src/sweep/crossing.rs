@@ -1,0 +1,50 @@
+//! The SNR at a target error rate, and the gains between curves.
+
+use std::fmt::Write;
+
+use super::{Figure, Results, Series, Stroke};
+
+impl Series {
+    /// Where the curve last falls through `rate`, by a straight line in the logarithm.
+    fn crossing(&self, rate: f64) -> Option<f64> {
+        let pair = self.points.windows(2).rfind(|pair| pair[0].1 >= rate && pair[1].1 < rate && pair[1].1 > 0.0)?;
+        let ((x0, y0), (x1, y1)) = (pair[0], pair[1]);
+        Some(x0 + (x1 - x0) * (y0 / rate).ln() / (y0 / y1).ln())
+    }
+}
+
+impl Results {
+    /// The SNR in dB at which a curve falls through `rate`, if it does so between two points with errors.
+    pub fn snr_at(&self, curve: &str, rate: f64) -> Option<f64> {
+        let is_snr = self.rows().iter().any(|row| row.curve == curve && row.over.is_none());
+        self.series()
+            .iter()
+            .find(|series| series.stroke == Stroke::Marked && series.label == curve)?
+            .crossing(rate)
+            .filter(|_| is_snr)
+    }
+}
+
+impl Figure {
+    /// A table of each curve's SNR at `target`, and its gain over the first. Without a target it takes
+    /// the lowest power of ten that the most curves cross.
+    pub(crate) fn gains(&self, target: Option<f64>) -> Option<String> {
+        let curves: Vec<&Series> = self.series.iter().filter(|series| series.stroke == Stroke::Marked).collect();
+        let crossers = |rate: f64| curves.iter().filter(|series| series.crossing(rate).is_some()).count();
+        let decades = (1..=12).map(|decade| 10f64.powi(-decade)).filter(|&rate| crossers(rate) > 1);
+        let target = target.or_else(|| decades.max_by_key(|&rate| crossers(rate)))?;
+        let axis = self.x_title.strip_suffix(" (dB)")?;
+
+        let width = curves.iter().map(|series| series.label.chars().count()).max()?.min(80);
+        let mut table = format!("{axis} at {target:.1e}:\n");
+        for (place, series) in curves.iter().enumerate() {
+            let verdict = match (series.crossing(target), curves[0].crossing(target).filter(|_| place > 0)) {
+                (Some(own), Some(first)) => format!("{own:6.2} dB, a gain of {:+.2} dB over the first", first - own),
+                (Some(own), None) => format!("{own:6.2} dB"),
+                (None, _) => "not crossed between two points with errors".into(),
+            };
+            writeln!(table, "  {:width$}  {verdict}", series.label).ok()?;
+        }
+        Some(table)
+    }
+}

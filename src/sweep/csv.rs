@@ -1,0 +1,139 @@
+//! Results as CSV. Columns are found by name, so later versions may add more.
+
+use std::path::Path;
+
+use super::outside::Sheet;
+use super::{Results, Row};
+use crate::link::SnrKind;
+use crate::measure::{Measure, Tallies, Tally};
+use crate::{Error, Result};
+
+/// A spreadsheet would run a cell that starts with one of these, unless an apostrophe comes first.
+const FORMULA_STARTS: [char; 7] = ['=', '+', '-', '@', '\t', '\r', '\''];
+
+fn protect(text: &str) -> String {
+    if text.starts_with(FORMULA_STARTS) { format!("'{text}") } else { text.into() }
+}
+
+pub(super) fn unprotect(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS)).unwrap_or(text)
+}
+
+fn number(value: Option<f64>) -> String {
+    value.map_or(String::new(), |value| format!("{value:.6e}"))
+}
+
+fn cells(row: &Row) -> Vec<(&'static str, String)> {
+    let (bits, chosen) = (row.tallies[Measure::Ber], row.tally());
+    let mut cells = vec![
+        ("curve", protect(&row.curve)),
+        ("snr_db", row.snr_db.to_string()),
+        ("snr_kind", row.snr_kind.name().into()),
+        ("bits", bits.trials().to_string()),
+        ("bit_errors", bits.errors().to_string()),
+        ("ber", number(bits.rate())),
+        ("ber_low", number(bits.interval().map(|bounds| bounds.0))),
+        ("ber_high", number(bits.interval().map(|bounds| bounds.1))),
+    ];
+    cells.extend(Measure::ALL[1..].iter().map(|&measure| (measure.name(), number(row.tallies[measure].rate()))));
+    cells.extend([
+        ("measure", row.measure.name().into()),
+        ("measure_low", number(chosen.interval().map(|bounds| bounds.0))),
+        ("measure_high", number(chosen.interval().map(|bounds| bounds.1))),
+        ("theory", number(row.theory())),
+        ("theory_kind", row.theory.as_ref().map_or(String::new(), |(_, kind)| protect(kind))),
+        ("x_key", protect(row.over.as_deref().unwrap_or("snr_db"))),
+        ("x", row.x.to_string()),
+        ("bits_per_sample", format!("{:.6}", row.bits_per_sample)),
+        ("ns_per_subblock", row.seconds_per_subblock.map_or(String::new(), |seconds| format!("{:.2}", seconds * 1e9))),
+        ("finished", row.is_finished.to_string()),
+        ("seed", row.seed.to_string()),
+        // A spreadsheet would turn 1/2 into a date.
+        ("shard", format!("{} of {}", row.shard.number, row.shard.count)),
+        ("batches", row.batches.to_string()),
+        ("version", protect(&row.version)),
+        ("tallies", write_tallies(&row.tallies)),
+        ("link", protect(&row.link)),
+    ]);
+    cells
+}
+
+fn write_tallies(tallies: &Tallies) -> String {
+    let counted = Measure::ALL.into_iter().filter(|&measure| tallies[measure].trials > 0).map(|measure| {
+        let Tally { errors, trials, groups, squares } = tallies[measure];
+        format!("{}:{errors}:{trials}:{groups}:{squares}", measure.name())
+    });
+    counted.collect::<Vec<_>>().join(" ")
+}
+
+fn read_tallies(text: &str) -> Option<Tallies> {
+    let mut tallies = Tallies::default();
+    for entry in text.split_whitespace() {
+        let [name, errors, trials, groups, squares] = entry.split(':').collect::<Vec<_>>().try_into().ok()?;
+        let (errors, trials) = (errors.parse().ok()?, trials.parse().ok()?);
+        let tally = Tally { errors, trials, groups: groups.parse().ok()?, squares: squares.parse().ok()? };
+        tallies[measure_named(name)?] = (errors <= trials).then_some(tally)?;
+    }
+    Some(tallies)
+}
+
+pub(super) fn measure_named(name: &str) -> Option<Measure> {
+    Measure::ALL.into_iter().find(|measure| measure.name() == name)
+}
+
+pub(super) fn snr_kind_named(name: &str) -> Option<SnrKind> {
+    SnrKind::ALL.into_iter().find(|kind| kind.name() == name)
+}
+
+impl Results {
+    /// The rows as CSV, with one header row.
+    pub fn to_csv(&self) -> String {
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        for (place, cells) in self.rows().iter().map(cells).enumerate() {
+            let header = (place == 0).then(|| writer.write_record(cells.iter().map(|cell| cell.0)));
+            let written = header.unwrap_or(Ok(())).and_then(|()| writer.write_record(cells.iter().map(|cell| &cell.1)));
+            written.expect("rows of one length can be written to memory");
+        }
+        String::from_utf8_lossy(&writer.into_inner().expect("memory needs no flush")).into_owned()
+    }
+
+    /// Reads what [`save_csv`](Self::save_csv) wrote.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_sheet(&Sheet::load(path.as_ref())?)
+    }
+
+    pub(super) fn from_sheet(sheet: &Sheet) -> Result<Self> {
+        if sheet.column("tallies").is_none() {
+            return Err(Error::input(&sheet.name, "this is not a result of `ofdm-im ber`: it has no column `tallies`"));
+        }
+        let rows: Vec<Row> = (0..sheet.rows()).map(|row| read_row(sheet, row)).collect::<Result<_>>()?;
+        let settings = rows.first().and_then(|row| row.link.parse::<toml::Value>().ok());
+        let title = settings.as_ref().and_then(|settings| settings.get("title")?.as_str());
+        Ok(Self::new(title.unwrap_or_default(), rows))
+    }
+}
+
+fn read_row(sheet: &Sheet, row: usize) -> Result<Row> {
+    let text = |column| sheet.parsed(row, column, |text| Some(unprotect(text).to_owned()));
+    let finite = |column| sheet.parsed(row, column, super::outside::decimal);
+    let optional = |column| if text(column)?.is_empty() { Ok(None) } else { finite(column).map(Some) };
+    let count = |column| sheet.parsed(row, column, |text| text.parse::<u64>().ok());
+    Ok(Row {
+        curve: text("curve")?,
+        snr_db: finite("snr_db")?,
+        snr_kind: sheet.parsed(row, "snr_kind", snr_kind_named)?,
+        over: Some(text("x_key")?).filter(|key| key != "snr_db"),
+        x: finite("x")?,
+        bits_per_sample: finite("bits_per_sample")?,
+        measure: sheet.parsed(row, "measure", measure_named)?,
+        tallies: sheet.parsed(row, "tallies", read_tallies)?,
+        theory: optional("theory")?.zip(Some(text("theory_kind")?)),
+        seconds_per_subblock: optional("ns_per_subblock")?.map(|nanoseconds| nanoseconds / 1e9),
+        is_finished: sheet.parsed(row, "finished", |text| text.to_lowercase().parse().ok())?,
+        batches: sheet.parsed(row, "batches", |text| text.parse().ok().filter(|&batches: &u64| batches < 1 << 48))?,
+        seed: count("seed")?,
+        shard: sheet.parsed(row, "shard", |text| text.replace(" of ", "/").parse().ok())?,
+        version: text("version")?,
+        link: text("link")?.into(),
+    })
+}

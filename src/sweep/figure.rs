@@ -1,0 +1,129 @@
+//! What a plot shows, apart from how it is drawn.
+
+use super::{Results, Row};
+use crate::{Error, Result};
+
+const MOST_SERIES: usize = 200;
+
+/// How a series is drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stroke {
+    /// A line with markers.
+    Marked,
+    /// A dashed line, in the colour of the series before it.
+    Dashed,
+    Line,
+    Dots,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Series {
+    pub(crate) label: String,
+    pub(crate) stroke: Stroke,
+    pub(crate) points: Vec<(f64, f64)>,
+    /// Error bars, as (x, low, high).
+    pub(crate) bars: Vec<(f64, f64, f64)>,
+    pub(crate) x_title: Option<String>,
+    pub(crate) y_title: Option<String>,
+}
+
+impl Series {
+    pub(crate) fn new(label: &str, stroke: Stroke, points: Vec<(f64, f64)>) -> Self {
+        Self { label: label.into(), stroke, points, bars: Vec::new(), x_title: None, y_title: None }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Figure {
+    pub(crate) title: String,
+    pub(crate) x_title: String,
+    pub(crate) y_title: String,
+    pub(crate) is_logarithmic: bool,
+    pub(crate) series: Vec<Series>,
+}
+
+pub(super) fn check_count(series: usize) -> Result<()> {
+    if series <= MOST_SERIES {
+        Ok(())
+    } else {
+        Err(Error::input("plot", format!("it takes at most {MOST_SERIES} curves")))
+    }
+}
+
+impl Figure {
+    /// Error rates on a logarithmic axis. Where the series disagree on an axis, each label names its own.
+    pub(crate) fn of_error_rates(title: &str, mut series: Vec<Series>) -> Result<Self> {
+        check_count(series.len())?;
+        let x_title = shared_title(&mut series, |series| &series.x_title, "SNR (dB)");
+        let y_title = shared_title(&mut series, |series| &series.y_title, "Error rate");
+        Ok(Self { title: title.into(), x_title, y_title, is_logarithmic: true, series })
+    }
+}
+
+fn shared_title(series: &mut [Series], title: fn(&Series) -> &Option<String>, fallback: &str) -> String {
+    let mut titles: Vec<String> = series.iter().filter_map(|series| title(series).clone()).collect();
+    titles.dedup();
+    if titles.len() <= 1 {
+        return titles.pop().unwrap_or(fallback.into());
+    }
+    for series in series {
+        if let Some(own) = title(series) {
+            series.label = format!("{}; {own}", series.label);
+        }
+    }
+    fallback.into()
+}
+
+impl Results {
+    pub(crate) fn figure(&self) -> Result<Figure> {
+        Figure::of_error_rates(self.title(), self.series())
+    }
+
+    /// The rate along each curve, if it changes.
+    pub(super) fn rate_figure(&self) -> Option<Figure> {
+        let changing = self.curves().find(|rows| rows.iter().any(|row| row.bits_per_sample != rows[0].bits_per_sample))?;
+        let points = |rows: &[Row]| rows.iter().map(|row| (row.x, row.bits_per_sample)).collect();
+        Some(Figure {
+            title: "Rate".into(),
+            x_title: changing[0].over.clone()?,
+            y_title: "Information bits per sample".into(),
+            is_logarithmic: false,
+            series: self.curves().map(|rows| Series::new(&rows[0].curve, Stroke::Marked, points(rows))).collect(),
+        })
+    }
+
+    /// Each curve, followed by its theory.
+    pub(super) fn series(&self) -> Vec<Series> {
+        let mut all = Vec::new();
+        for rows in self.curves() {
+            let (first, mut rows) = (&rows[0], rows.to_vec());
+            rows.sort_by(|a, b| a.x.total_cmp(&b.x));
+            let snr = first.snr_kind.description();
+            let x_title = match &first.over {
+                Some(key) if key != "sweep.db" => format!("{key}, at {} dB {snr}", first.snr_db),
+                _ => format!("{snr} (dB)"),
+            };
+            let with_errors = || rows.iter().filter(|row| row.tally().errors() > 0);
+            all.push(Series {
+                bars: with_errors()
+                    .filter_map(|row| row.tally().interval().map(|(low, high)| (row.x, low, high)))
+                    .collect(),
+                x_title: Some(x_title),
+                y_title: Some(first.measure.description().into()),
+                ..Series::new(
+                    &first.curve,
+                    Stroke::Marked,
+                    rows.iter().filter_map(|row| Some((row.x, row.tally().rate()?))).collect(),
+                )
+            });
+            if let Some((_, kind)) = rows.iter().find_map(|row| row.theory.as_ref()) {
+                all.push(Series::new(
+                    kind,
+                    Stroke::Dashed,
+                    rows.iter().filter_map(|row| Some((row.x, row.theory()?))).collect(),
+                ));
+            }
+        }
+        all
+    }
+}

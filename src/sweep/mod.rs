@@ -1,0 +1,158 @@
+//! Monte Carlo runs over the points of a link file, their results, and plots.
+//!
+//! A point is a series of *batches*, each a short flowgraph seeded by (seed, point, index). The stop rule
+//! reads batches in index order. Results are therefore the same on any number of threads, shards and
+//! restarts, and curves that differ only in their receiver see the same bits, fades and noise.
+
+mod batches;
+mod crossing;
+mod csv;
+mod figure;
+mod merge;
+mod outside;
+mod plot;
+mod queue;
+mod results;
+mod table;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+pub(crate) use figure::{Figure, Series, Stroke};
+pub(crate) use merge::merge;
+pub(crate) use outside::read_series;
+pub(crate) use plot::{check_plot_name, save_panels};
+pub(crate) use results::Shard;
+pub use results::{Results, Row};
+
+use self::queue::{Job, Queue};
+use crate::error::check_range;
+use crate::graph::{Batch, Simulation};
+use crate::link::{LinkFile, Registry};
+use crate::{Result, theory};
+
+const MAX_THREADS: usize = 1024;
+
+/// Measures every point of a link file.
+///
+/// ```
+/// use ofdm_im::link::LinkFile;
+/// use ofdm_im::measure::Measure;
+/// use ofdm_im::sweep::Sweep;
+///
+/// let file = LinkFile::parse("sweep.db = [10, 20]", &[])?;
+/// let results = Sweep::new(&file).with_seed(7).run()?;
+/// let [low, high] = [0, 1].map(|row| results.rows()[row].tallies()[Measure::Ber].rate());
+/// assert!(high < low);
+/// # Ok::<(), ofdm_im::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Sweep<'a> {
+    file: &'a LinkFile,
+    registry: Registry,
+    seed: u64,
+    threads: usize,
+    shard: Shard,
+    is_timed: bool,
+    earlier: Option<&'a Results>,
+    stop: Arc<AtomicBool>,
+}
+
+impl<'a> Sweep<'a> {
+    /// A sweep with seed 1, the built-in detectors, and a thread for each core.
+    pub fn new(file: &'a LinkFile) -> Self {
+        Self {
+            file,
+            registry: Registry::default(),
+            seed: 1,
+            threads: std::thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_THREADS)),
+            shard: Shard::WHOLE,
+            is_timed: false,
+            earlier: None,
+            stop: Arc::default(),
+        }
+    }
+
+    /// Takes detectors from `registry`.
+    pub fn with_registry(self, registry: &Registry) -> Self {
+        Self { registry: registry.clone(), ..self }
+    }
+
+    /// Sets the seed of all bits, fades and noise.
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Sets the number of batches that run at once.
+    pub fn with_threads(self, threads: usize) -> Result<Self> {
+        check_range("threads", threads, 1..=MAX_THREADS)?;
+        Ok(Self { threads, ..self })
+    }
+
+    /// Runs only part `number` of `count`, counted from 1.
+    pub fn with_shard(self, number: u32, count: u32) -> Result<Self> {
+        Ok(Self { shard: Shard::new(number, count)?, ..self })
+    }
+
+    /// Also reports each detector's time per subblock, which differs from run to run.
+    pub fn timed(self) -> Self {
+        Self { is_timed: true, ..self }
+    }
+
+    /// Goes on from those rows of `earlier` that have this sweep's link, seed, shard and version.
+    pub fn resuming(self, earlier: &'a Results) -> Self {
+        Self { earlier: Some(earlier), ..self }
+    }
+
+    /// Ends early, with what has been measured, once `stop` is set.
+    pub fn until(self, stop: Arc<AtomicBool>) -> Self {
+        Self { stop, ..self }
+    }
+
+    /// Runs the sweep.
+    pub fn run(&self) -> Result<Results> {
+        self.run_watched(|_, _| Ok(()))
+    }
+
+    /// Runs the sweep, and shows `watch` the results so far and the share of the work that is done: once
+    /// the whole link has been checked, and then about five times a second. An error from it ends the run.
+    pub fn run_watched(&self, watch: impl FnMut(&Results, f64) -> Result<()>) -> Result<Results> {
+        self.check()?;
+        Queue::new(self, self.jobs()).run(watch)
+    }
+
+    /// Builds the flowgraph of every link, so that one that cannot run is refused before any work.
+    pub(crate) fn check(&self) -> Result<()> {
+        for curve in self.file.curves() {
+            let distinct = if curve.over.is_some() { curve.points() } else { &curve.points()[..1] };
+            let built = distinct
+                .iter()
+                .try_for_each(|point| Simulation::new(point.link(), &self.registry, &Batch::default()).map(drop));
+            built.map_err(|error| if self.file.curves().len() > 1 { error.in_curve(curve.label()) } else { error })?;
+        }
+        Ok(())
+    }
+
+    fn jobs(&self) -> Vec<Job<'a>> {
+        let mut jobs = Vec::new();
+        for curve in self.file.curves() {
+            let (settings, mut theory) = (Arc::from(&curve.settings[..]), None);
+            for (place, point) in curve.points().iter().enumerate() {
+                if curve.shows_theory && (place == 0 || curve.over.is_some()) {
+                    theory = theory::of(point.link(), curve.measure);
+                }
+                let mut row = Row::new(curve, point, Arc::clone(&settings), self.seed, self.shard);
+                let value = theory
+                    .as_ref()
+                    .map(|theory| (theory.at(point.link().noise_power().into()), theory.kind().to_owned()));
+                row.theory = value.filter(|(rate, _)| *rate <= 1.0);
+                let mut earlier = self.earlier.iter().flat_map(|results| results.rows());
+                if let Some(earlier) = earlier.find(|earlier| earlier.is_same_run(&row) && earlier.shard == row.shard) {
+                    (row.tallies, row.batches) = (earlier.tallies, earlier.batches);
+                }
+                jobs.push(Job::new(point, row));
+            }
+        }
+        jobs
+    }
+}

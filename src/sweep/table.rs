@@ -1,0 +1,69 @@
+//! Results as a table for the terminal.
+
+use std::fmt::{Display, Formatter, Result};
+
+use super::{Results, Row};
+use crate::measure::Measure;
+
+fn rate(value: Option<f64>) -> String {
+    value.map_or(String::new(), |value| if value == 0.0 { "0".into() } else { format!("{value:.3e}") })
+}
+
+/// The (heading, cell) of each column. Empty columns are left out later.
+fn cells(row: &Row) -> Vec<(String, String)> {
+    let (tally, is_swept) = (row.tally(), row.over.is_some());
+    let interval = tally.interval().map(|(low, high)| format!("{low:.2e} to {high:.2e}"));
+    let mut cells = vec![
+        (row.over.clone().unwrap_or("x".into()), if is_swept { row.x.to_string() } else { String::new() }),
+        (format!("{} dB", row.snr_kind.name()), row.snr_db.to_string()),
+        ("bit/sample".into(), if is_swept { format!("{:.4}", row.bits_per_sample) } else { String::new() }),
+        (row.measure.name().into(), rate(tally.rate())),
+        ("95% interval".into(), interval.unwrap_or_default()),
+        ("errors".into(), tally.errors().to_string()),
+        ("trials".into(), tally.trials().to_string()),
+        ("theory".into(), rate(row.theory())),
+    ];
+    let is_coded = row.tallies[Measure::CodedBer].trials() > 0;
+    let others = [Measure::Ber, Measure::IndexBer, Measure::Ier].into_iter().chain(is_coded.then_some(Measure::Fer));
+    cells.extend(
+        others
+            .filter(|&other| other != row.measure)
+            .map(|other| (other.name().into(), rate(row.tallies[other].rate()))),
+    );
+    cells.push((
+        "ns/subblock".into(),
+        row.seconds_per_subblock.map_or(String::new(), |time| format!("{:.1}", time * 1e9)),
+    ));
+    cells.push((String::new(), if row.is_finished { String::new() } else { "unfinished".into() }));
+    cells
+}
+
+fn write_curve(out: &mut Formatter<'_>, rows: &[Row]) -> Result {
+    let table: Vec<_> = rows.iter().map(cells).collect();
+    let mut lines = vec![String::new(); rows.len() + 1];
+    for (heading, _) in table.iter().max_by_key(|cells| cells.len()).into_iter().flatten() {
+        let find = |cells: &[(String, String)]| cells.iter().find(|cell| cell.0 == *heading).map(|cell| cell.1.clone());
+        let column: Vec<String> = table.iter().map(|cells| find(cells).unwrap_or_default()).collect();
+        let width = column.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);
+        if width > 0 {
+            let width = width.max(heading.chars().count()).min(1000);
+            lines
+                .iter_mut()
+                .zip([heading].into_iter().chain(&column))
+                .for_each(|(line, cell)| *line += &format!("  {cell:>width$}"));
+        }
+    }
+    let first = &rows[0];
+    let rate = if first.over.is_some() { String::new() } else { format!("{:.4} bit/sample; ", first.bits_per_sample) };
+    writeln!(out, "{} ({rate}{})", first.curve, first.snr_kind.description())?;
+    lines.iter().try_for_each(|line| writeln!(out, "{}", line.trim_end()))
+}
+
+impl Display for Results {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        if !self.title().is_empty() {
+            writeln!(out, "{}\n", self.title())?;
+        }
+        self.curves().try_for_each(|rows| write_curve(out, rows).and_then(|()| writeln!(out)))
+    }
+}

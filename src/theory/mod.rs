@@ -1,0 +1,55 @@
+//! Error rates and other figures of a link that need no simulation of its channel.
+
+mod closed_form;
+mod figures;
+mod trellis_bound;
+mod union_bound;
+
+use std::f64::consts::PI;
+
+pub(crate) use figures::{distances, peak_to_average_db};
+
+use self::closed_form::ClosedForm;
+use self::trellis_bound::TrellisBound;
+use self::union_bound::UnionBound;
+use crate::channel::{Redraw, StateShape};
+use crate::error::same_name;
+use crate::link::Link;
+use crate::measure::Measure;
+
+/// An error rate as a function of the noise power.
+pub(crate) trait Theory {
+    /// Its name in the CSV and the legend.
+    fn kind(&self) -> &'static str;
+    fn at(&self, noise_power: f64) -> f64;
+}
+
+/// The theory for an uncoded link whose receiver knows the channel, if there is one.
+pub(crate) fn of(link: &Link, measure: Measure) -> Option<Box<dyn Theory>> {
+    let channel = link.channel();
+    let is_ideal = link.frame().is_none()
+        && link.state_shape() == StateShape::OneTap
+        && channel.estimation_error == 0.0
+        && channel.redraw() != Some(Redraw::Never)
+        && channel.taps() <= link.layout().carriers().prefix() + 1;
+    let is_ml = ["ml", "exhaustive"].iter().any(|name| same_name(name, link.detector()));
+    if !is_ideal || !is_ml {
+        return None;
+    }
+    let closed_form = ClosedForm::new(link, measure).map(|theory| Box::new(theory) as Box<dyn Theory>);
+    closed_form
+        .or_else(|| Some(Box::new(TrellisBound::new(link, measure)?)))
+        .or_else(|| Some(Box::new(UnionBound::new(link, measure)?)))
+}
+
+/// (1/π)·∫ f(sin²θ) dθ from 0 to `end`, which is Craig's form of the Gaussian tail.
+fn craig(end: f64, nodes: u32, f: impl Fn(f64) -> f64) -> f64 {
+    let step = end / f64::from(nodes);
+    (0..nodes).map(|node| f(((f64::from(node) + 0.5) * step).sin().powi(2))).sum::<f64>() * step / PI
+}
+
+/// The mean of e^(−s·|h|²) for a Rice gain h of unit power.
+fn rice_transform(k_factor: f64, s: f64) -> f64 {
+    let spread = 1.0 + k_factor + s;
+    (1.0 + k_factor) / spread * (-k_factor * s / spread).exp()
+}

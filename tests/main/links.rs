@@ -1,0 +1,126 @@
+//! Link files, right and wrong.
+
+use ofdm_im::link::{Link, LinkFile, built_in_links};
+use ofdm_im::sweep::Sweep;
+
+use crate::support::{file, in_time, link, refusal};
+
+#[test]
+fn every_built_in_link_runs_without_warnings() {
+    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/flowgraphs")).unwrap();
+    let link_files =
+        files.filter(|entry| entry.as_ref().unwrap().path().extension().is_some_and(|kind| kind == "toml"));
+    assert_eq!(link_files.count(), built_in_links().count());
+    for (name, text) in built_in_links() {
+        assert_eq!(LinkFile::parse(text, &[]).unwrap().warnings(), [""; 0], "{name}");
+        let file = LinkFile::parse(text, &["sweep.max_bits=1", "sweep.db=5", "sweep.theory=false"]).unwrap();
+        let results = in_time(move || Sweep::new(&file).run().unwrap());
+        assert!(
+            !results.title().is_empty() && results.rows().iter().all(|row| row.tallies().ne(&Default::default())),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_wrong_link_names_the_key_the_value_and_the_fix() {
+    for (settings, words) in [
+        ("scheme.k=5", "scheme.k = 5: use a number from 1 to scheme.n, which is 4"),
+        ("scheme.n=129", "scheme.n = 129: use a number from 1 to 128"),
+        ("scheme.n=-4", "scheme.n = -4: use a whole number"),
+        ("scheme.n=1e300", "use a number from 1 to 128"),
+        ("scheme.modulaton=qpsk", "scheme.modulaton = \"qpsk\": unknown key; did you mean scheme.modulation?"),
+        ("channel.detector=ml", "did you mean receiver.detector?"),
+        ("reciever.detector=ml", "did you mean receiver.detector?"),
+        ("scheme=im", "this is a section"),
+        ("scheme.modulation=qpks", "did you mean \"qpsk\"?"),
+        ("receiver.detector=lr", "did you mean \"llr\"?"),
+        ("scheme.patterns=[[0,1],[0,4]]", "[0, 4]: subcarriers count from 0 to 3"),
+        ("scheme.patterns=[[0,1],[1,2],[2,3]]", "3 rows"),
+        ("scheme.patterns=[[0],[1]] scheme.k=2", "scheme.k = 2: the rows"),
+        ("scheme={modulation='qpsk',points=[1,-1]}", "keep one"),
+        ("ofdm.cp=200", "ofdm.cp = 200"),
+        ("ofdm.fft=0", "ofdm.fft = 0"),
+        ("ofdm.carriers=3", "one subblock needs 4"),
+        ("ofdm.carriers=wifi", "\"802.11a\""),
+        ("sweep.db=0:0:10", "sweep.db = \"0:0:10\""),
+        ("sweep.db=0:1e-9:10", "1 to 1000"),
+        ("sweep.db=[1,nan]", "sweep.db"),
+        ("sweep.db=1000", "from -100 to 200"),
+        ("sweep.max_bits=0", "sweep.max_bits = 0"),
+        ("sweep.over.scheme.k=[1,2]", "runs at one SNR"),
+        ("sweep.db=1 sweep.over.scheme.k=[1,2] sweep.over.scheme.n=[4]", "give 2 values"),
+        ("scheme.kind=ofdm sweep.measure=ier", "no index bits"),
+        ("scheme.kind=codebook", "scheme.codebook = nothing"),
+        ("code.kind=convolutional code.polynomials=[133,181]", "octal"),
+        ("scheme.kind=trellis code.kind=convolutional", "an outer code is not offered"),
+        ("scheme.kind=trellis receiver.detector=llr", "only its Viterbi detector"),
+        ("scheme.kind=ci scheme.modulation=qpsk receiver.detector=greedy", "\"greedy\" is not offered"),
+        ("scheme.n=32 receiver.detector=exhaustive", "too many to try"),
+        ("code.kind=convolutional receiver.detector=greedy receiver.iterations=2", "needs a soft detector"),
+        ("code.kind=convolutional receiver.detector=greedy receiver.pattern=soft", "no soft output"),
+        ("scheme.n", "section.key=value"),
+    ] {
+        let message = refusal(settings);
+        assert!(message.contains(words), "{settings}: {message}");
+    }
+}
+
+#[test]
+fn a_set_value_beats_the_curves_and_a_curve_beats_the_file() {
+    let text = "scheme = { points = [1, -1], n = 8 }\ncurve = [{ scheme.n = 16, scheme.modulation = 'qpsk' }, {}]";
+    let sizes = |overrides| {
+        let file = LinkFile::parse(text, overrides).unwrap();
+        file.curves()
+            .iter()
+            .map(|curve| (curve.link().scheme().subcarriers(), curve.link().scheme().bits()))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(sizes(&[]), [(16, 13 + 16), (8, 6 + 4)]);
+    assert_eq!(sizes(&["scheme.n=4"]), [(4, 6), (4, 4)]);
+    let error = LinkFile::parse("curve = [{ label = 'A' }, { label = 'B', scheme.k = 9 }]", &[]).unwrap_err();
+    assert!(error.to_string().starts_with("curve \"B\": scheme.k = 9"), "{error}");
+}
+
+#[test]
+fn files_are_read_as_people_save_them() {
+    let text =
+        "title = \"Başar\"\n[scheme]\nmodulation = \"16-QAM\"\nn = 8.0\n[ofdm]\nfft = 1e3\n[sweep]\nsnr = \"EbN0\"\n";
+    let wide: Vec<u8> = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let folder = tempfile::tempdir().unwrap();
+    for contents in [text.into(), format!("\u{feff}{}", text.replace('\n', "\r\n")).into_bytes(), wide] {
+        let path = folder.path().join("my link.toml");
+        std::fs::write(&path, contents).unwrap();
+        let read = LinkFile::load(path.to_str().unwrap(), &[]).unwrap();
+        assert_eq!(
+            (read.title(), read.link().to_string()),
+            ("Başar", link("scheme.modulation=16qam scheme.n=8 ofdm.fft=1000").to_string())
+        );
+    }
+    let error = "\n[scheme]\nmodulation = “qpsk”".parse::<Link>().unwrap_err().to_string();
+    assert!(error.contains("line 3") && error.contains("straight quotes"), "{error}");
+}
+
+#[test]
+fn ranges_end_where_people_expect() {
+    let dbs = |text: &str| {
+        file(&format!("sweep.db={text}")).curves()[0].points().iter().map(|point| point.snr_db()).collect::<Vec<_>>()
+    };
+    assert_eq!(dbs("-0.1:0.1:0.3"), [-0.1, 0.0, 0.1, 0.2, 0.3]);
+    assert_eq!(dbs("10:10:35"), [10.0, 20.0, 30.0]);
+    assert_eq!(dbs("4:-2:0"), [4.0, 2.0, 0.0]);
+    assert_eq!([dbs("3"), dbs("1,2"), dbs("[7]")].concat(), [3.0, 1.0, 2.0, 7.0]);
+}
+
+#[test]
+fn an_idle_key_and_leftover_carriers_are_named() {
+    assert_eq!(file("scheme.clusters=2").warnings(), ["scheme.clusters has no effect with these settings"]);
+    assert!(link("scheme.n=6").to_string().contains("2 leftover carriers"));
+}
+
+#[test]
+fn a_trellis_given_as_a_table_is_the_built_in_one() {
+    let table = "scheme.kind=trellis scheme.trellis={patterns=[[0,1],[0,2],[1,3],[2,3]],next=[[0,2],[0,2],[1,3],[1,3]],output=[[0,3],[3,0],[1,2],[2,1]]}";
+    assert_eq!(link(table).to_string(), link("scheme.kind=trellis scheme.trellis=design-2").to_string());
+    assert!(link(table).to_string().contains("free distance 10"));
+}

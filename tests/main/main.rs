@@ -1,0 +1,11 @@
+//! The tests that need no system package. They are one program, because each takes long to link.
+
+mod channels;
+mod detectors;
+mod links;
+mod program;
+mod reference;
+mod streams;
+mod support;
+mod sweeps;
+mod theory;
