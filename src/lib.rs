@@ -21,9 +21,11 @@
 //!
 //! | Feature | Adds |
 //! | --- | --- |
-//! | none | The stages and link files, on stable Rust |
-//! | `flowgraph` | `blocks` and `sweep`, and with them FutureSDR |
+//! | none | The stages, the packet modem and link files, on stable Rust |
+//! | `flowgraph` | `blocks`, `io` and `sweep`, and with them FutureSDR |
 //! | `cli` (default) | The program, as `cli::run` |
+//! | `zeromq` (default) | The bridge to GNU Radio |
+//! | `radio` | Radios, through SoapySDR |
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
@@ -47,7 +49,13 @@ pub mod channel;
 
 pub mod detect;
 
+pub mod equalize;
+
+pub mod joint;
+
 pub mod coding;
+
+mod framing;
 
 pub mod measure;
 
@@ -55,11 +63,13 @@ pub mod link;
 
 mod theory;
 
-#[cfg(feature = "flowgraph")]
-pub mod blocks;
+pub mod packet;
 
 #[cfg(feature = "flowgraph")]
-mod io;
+pub mod io;
+
+#[cfg(feature = "flowgraph")]
+pub mod blocks;
 
 #[cfg(feature = "flowgraph")]
 mod graph;

@@ -45,7 +45,7 @@ impl ErrorCounter {
         // The sent bits wait here while theirs pass through the link. With too little room, all stalls.
         let held_back = TrellisDetector::new(link.scheme()).map_or(0, |detector| detector.delay());
         let codeword = link.frame().map_or(link.scheme().unit().0, |frame| frame.channel_bits());
-        let in_flight = held_back + codeword + link.subblocks() * link.scheme().bits();
+        let in_flight = held_back + codeword + 2 * link.subblocks() * link.scheme().bits();
         Self { input: reader(1), sent: reader(2 * in_flight), count }
     }
 

@@ -9,7 +9,8 @@ use crate::link::Link;
 
 /// Applies the channel and the noise of a link. As many items leave as enter.
 ///
-/// It takes samples, except that independent Rayleigh fading takes subcarriers.
+/// It takes samples, except that independent Rayleigh fading takes subcarriers. A clock offset changes
+/// the number of samples, and so is a block of its own: [`ClockOffset`](super::ClockOffset).
 ///
 /// | Port | Items |
 /// | --- | --- |
@@ -43,13 +44,12 @@ impl ChannelEmulator {
     }
 
     pub(crate) fn with_seeds(link: &Link, fading_seed: u64, noise_seed: u64) -> crate::Result<Self> {
-        let emulator =
-            Emulator::with_seeds(link.channel(), link.layout(), link.noise_power(), fading_seed, noise_seed)?;
-        let (symbol, shape) = (emulator.symbol_length(), link.state_shape());
+        let emulator = link.emulator_with_seeds(fading_seed, noise_seed)?;
+        let (symbol, (tx, rx)) = (emulator.symbol_length(), link.channel().antennas());
         let pace = Pace::dropping("channel emulator", (symbol, symbol)).with_grain((1, 1));
         Ok(Self {
-            inputs: (0..shape.transmitters()).map(|_| reader(symbol)).collect(),
-            outputs: (0..shape.receivers()).map(|_| writer(symbol)).collect(),
+            inputs: (0..tx).map(|_| reader(symbol)).collect(),
+            outputs: (0..rx).map(|_| writer(symbol)).collect(),
             state: writer(emulator.state_length(symbol)),
             pace: pace.stopping_at_frames(link.channel().redraw() == Some(Redraw::Burst)),
             emulator,
@@ -91,7 +91,7 @@ impl Kernel for ChannelEmulator {
         let records = self.emulator.state_length(step.worked);
         let sent: Vec<&[Complex32]> = self.inputs.iter_mut().map(|input| &input.slice()[..step.worked]).collect();
         received.iter_mut().for_each(|antenna| *antenna = &mut std::mem::take(antenna)[..step.worked]);
-        guard(self.pace.block, || self.emulator.emulate(sent[0], received[0], &mut state[..records]))?;
+        guard(self.pace.block, || self.emulator.emulate_antennas(&sent, &mut received, &mut state[..records]))?;
         self.inputs.iter_mut().for_each(|input| input.consume(step.consumed));
         self.state.produce(records);
         self.pace.finish(step, &mut self.outputs, io, messages).await

@@ -20,35 +20,48 @@
 #[macro_use]
 mod examples;
 
+mod antennas;
+mod clock;
 mod coding;
 mod counter;
 mod detector;
 mod emulator;
+mod endpoints;
 mod observer;
+mod outbox;
 mod pace;
+mod packet_receiver;
+mod packet_transmitter;
 mod ports;
 mod ratio;
 mod soft;
 mod source;
 mod transforms;
 mod trellis;
+#[cfg(feature = "zeromq")]
+mod zeromq;
 
+pub use antennas::{AntennaSplitter, Equalizer};
+pub use clock::ClockOffset;
 pub use coding::{BcjrDecoder, Encoder, IterativeReceiver, ViterbiDecoder};
 pub use counter::ErrorCounter;
 pub use detector::Detector;
 pub use emulator::ChannelEmulator;
+pub use endpoints::{SampleSink, SampleSource};
 use futuresdr::prelude::Runtime;
 use futuresdr::runtime::scheduler::SmolScheduler;
 pub(crate) use observer::Stopwatch;
+pub use packet_receiver::PacketReceiver;
+pub use packet_transmitter::PacketTransmitter;
 pub use soft::{SoftDemapper, SoftDetector};
 pub use source::BitSource;
 pub(crate) use transforms::KnownPattern;
 pub use transforms::{BytePacker, ByteUnpacker, Demapper, Demodulator, Mapper, Modulator};
 pub use trellis::TrellisDetector;
+#[cfg(feature = "zeromq")]
+pub use zeromq::{ZmqSink, ZmqSource};
 
-/// The name of the `Tag::NamedUsize` on a frame's first item; its value is the frame's length.
-/// FutureSDR's radio sinks read the same tag.
-pub const FRAME_TAG: &str = "burst_start";
+pub use crate::io::FRAME_TAG;
 
 /// A runtime with one worker, which runs these blocks faster than several do. To use more cores, run
 /// one such runtime on each.

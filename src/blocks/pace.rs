@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::FRAME_TAG;
 use super::ports::{Inflow, Out};
+use crate::io::{frame_length, frame_tag};
 
 /// Decides how much a block does next, and carries its tags across.
 pub(super) struct Pace {
@@ -35,17 +35,6 @@ pub(super) struct Step {
     pub(super) starts_frame: bool,
     pub(super) is_last: bool,
     more_to_do: bool,
-}
-
-pub(super) fn frame_length(tag: &Tag) -> Option<usize> {
-    match tag {
-        Tag::NamedUsize(name, length) if name == FRAME_TAG => Some(*length),
-        _ => None,
-    }
-}
-
-pub(super) fn frame_tag(length: usize) -> Tag {
-    Tag::NamedUsize(FRAME_TAG.into(), length)
 }
 
 impl Pace {

@@ -3,9 +3,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::pace::frame_tag;
 use super::ports::{Out, writer};
 use crate::bits::RandomBits;
+use crate::io::frame_tag;
 
 /// Gives random bits, one per byte, that depend on a seed alone.
 #[doc = concat!(example_start!(""), "\

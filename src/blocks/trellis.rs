@@ -3,9 +3,9 @@ use std::slice::from_mut;
 use futuresdr::runtime::dev::prelude::*;
 
 use super::observer::{Observer, Stopwatch};
-use super::pace::{frame_length, frame_tag};
 use super::ports::{In, Inflow, Out, writer};
 use crate::detect;
+use crate::io::{frame_length, frame_tag};
 use crate::link::Link;
 use crate::scheme::Trellis;
 
@@ -43,7 +43,7 @@ impl TrellisDetector {
     /// A detector for the scheme of `link`, which must be trellis coded.
     pub fn new(link: &Link) -> crate::Result<Self> {
         link.check_one_tap("the trellis detector")?;
-        let (scheme, detector) = (link.scheme(), detect::TrellisDetector::new(link.scheme())?);
+        let (scheme, detector) = (link.scheme(), link.trellis_detector()?);
         let is_terminated = scheme.trellis().and_then(Trellis::frame).is_some();
         let mut observer = Observer::per_subblock("trellis detector", link, scheme.bits());
         observer.pace = observer.pace.stopping_at_frames(is_terminated);

@@ -1,68 +1,92 @@
 use num_complex::Complex32;
 
+use super::flat::{Awgn, Independent};
+use super::impairments::FrontEnds;
 use super::model::Fading;
+use super::moving::Moving;
 use super::multipath::Multipath;
-use super::{Channel, Gaussian, Redraw, start_record};
+use super::{Channel, Gaussian, start_record};
 use crate::Result;
 use crate::bits::derive_seed;
 use crate::error::{check_length, check_power};
 use crate::ofdm::Layout;
-use crate::vector::*;
 
 const STAGE: &str = "channel emulator";
+pub(super) const MAX_ANTENNAS: usize = 8;
+
+/// At most one OFDM symbol on its way through the channel.
+pub(super) struct Symbol<'a, 'b> {
+    pub(super) sent: &'a [&'a [Complex32]],
+    /// It comes in holding unit noise, which is to be scaled by `sigma`.
+    pub(super) received: &'a mut [&'b mut [Complex32]],
+    pub(super) sigma: f32,
+    /// The planes of its record.
+    pub(super) gains: &'a mut [Complex32],
+}
+
+/// One kind of fading.
+pub(super) trait Propagation: Send {
+    fn propagate(&mut self, symbol: Symbol<'_, '_>);
+    fn start_burst(&mut self) {}
+}
 
 /// Applies a [`Channel`] and noise to a signal, and gives out the channel state.
 ///
 /// Fades, noise and estimation errors are separate streams of the seed, so changing the power of one
-/// leaves the others as they were.
-#[derive(Clone)]
+/// leaves the others as they were. The state knows nothing of the faults of radios.
 pub struct Emulator {
-    level: Level,
     channel: Channel,
-    multipath: Option<Multipath>,
+    propagation: Box<dyn Propagation>,
+    front_ends: FrontEnds,
     noise_power: f32,
     symbol: usize,
-    record: usize,
-    fades: Gaussian,
     noise: Gaussian,
     errors: Gaussian,
-    drawn_errors: Vec<Complex32>,
-    /// Whether the present taps have not met any signal yet.
-    fresh: bool,
+    /// Room for one record, and for one symbol of each transmit antenna.
+    spare_record: Vec<Complex32>,
+    clipped: Vec<Complex32>,
 }
 
 impl Emulator {
     /// An emulator that adds noise of `noise_power` to each sample or subcarrier.
     pub fn new(channel: &Channel, layout: &Layout, noise_power: f32, seed: u64) -> Result<Self> {
-        Self::with_seeds(channel, layout, noise_power, seed, seed)
+        Self::with_seeds(channel, layout, (1.0, noise_power), seed, seed)
     }
 
+    /// `powers` are those of the signal at a transmit antenna and of the noise.
     pub(crate) fn with_seeds(
         channel: &Channel,
         layout: &Layout,
-        noise_power: f32,
+        powers: (f32, f32),
         fading_seed: u64,
         noise_seed: u64,
     ) -> Result<Self> {
-        check_power("the noise power", noise_power)?;
-        let mut fades = Gaussian::new(derive_seed(fading_seed, &[0]));
-        let mut multipath = match &channel.fading {
-            Fading::Multipath(powers) => Some(Multipath::new(powers, channel.rice_amplitudes(), layout)),
-            Fading::None | Fading::Independent => None,
+        check_power("the noise power", powers.1)?;
+        channel.check(layout)?;
+        let fades = Gaussian::new(derive_seed(fading_seed, &[0]));
+        let propagation: Box<dyn Propagation> = match channel.fading {
+            Fading::None => Box::new(Awgn(channel.clone())),
+            Fading::Independent => Box::new(Independent { channel: channel.clone(), fades }),
+            Fading::Multipath(_) if channel.doppler > 0.0 => Box::new(Moving::new(channel, layout, fades)),
+            Fading::Multipath(_) => Box::new(Multipath::new(channel, layout, fades)),
         };
-        multipath.iter_mut().for_each(|multipath| multipath.draw(&mut fades));
+        let stream = |number| Gaussian::new(derive_seed(noise_seed, &[number]));
+        let levels = (powers.0.sqrt(), (powers.0 * channel.antennas.tx as f32).sqrt());
         Ok(Self {
-            level: level(),
             channel: channel.clone(),
-            multipath,
-            noise_power,
+            propagation,
+            front_ends: FrontEnds::new(
+                channel.impairments,
+                levels,
+                (layout.carriers().fft(), layout.samples()),
+                stream(3),
+            ),
+            noise_power: powers.1,
             symbol: if channel.acts_on_subcarriers() { layout.subcarriers() } else { layout.samples() },
-            record: channel.state_shape(layout).record_length(layout),
-            fades,
-            noise: Gaussian::new(derive_seed(noise_seed, &[1])),
-            errors: Gaussian::new(derive_seed(noise_seed, &[2])),
-            drawn_errors: vec![Complex32::ZERO; layout.subcarriers()],
-            fresh: true,
+            noise: stream(1),
+            errors: stream(2),
+            spare_record: vec![Complex32::ZERO; channel.state_shape(layout).record_length(layout)],
+            clipped: Vec::new(),
         })
     }
 
@@ -75,7 +99,7 @@ impl Emulator {
     /// a record only if it is made of subcarriers, because its samples cannot be demodulated.
     pub fn state_length(&self, length: usize) -> usize {
         let cut_short = self.channel.acts_on_subcarriers() && !length.is_multiple_of(self.symbol);
-        (length / self.symbol + usize::from(cut_short)) * self.record
+        (length / self.symbol + usize::from(cut_short)) * self.spare_record.len()
     }
 
     /// Changes the noise power from here on.
@@ -85,73 +109,72 @@ impl Emulator {
         Ok(())
     }
 
-    /// Says that a burst starts here, which draws new taps under [`Redraw::Burst`].
+    /// Says that a burst starts here, which draws new taps under [`Redraw::Burst`](super::Redraw::Burst).
     pub fn start_burst(&mut self) {
-        self.redraw_at(Redraw::Burst);
+        self.propagation.start_burst();
     }
 
     /// Passes `input`, which starts with an OFDM symbol, through the channel. As many items leave as
-    /// enter, and `state` takes [`state_length`](Self::state_length) items.
+    /// enter. `state` takes [`state_length`](Self::state_length) items, or is empty if it is not wanted.
     pub fn emulate(&mut self, input: &[Complex32], output: &mut [Complex32], state: &mut [Complex32]) -> Result<()> {
-        check_length(STAGE, "output", output.len(), input.len())?;
-        check_length(STAGE, "state", state.len(), self.state_length(input.len()))?;
-        let mut records = state.chunks_exact_mut(self.record);
-        for (sent, received) in input.chunks(self.symbol).zip(output.chunks_mut(self.symbol)) {
-            let gains = records.next().map_or(&mut [][..], |record| start_record(record, self.noise_power));
-            self.redraw_at(Redraw::Symbol);
-            self.fresh = false;
-            self.noise.fill(received);
-            dispatch!(self.level, simd => self.propagate(simd, sent, received, gains));
-            if self.channel.estimation_error > 0.0 {
-                self.errors.fill(&mut self.drawn_errors);
-                let sigma = self.channel.estimation_error.sqrt();
-                gains.iter_mut().zip(&self.drawn_errors).for_each(|(gain, error)| *gain += error * sigma);
+        self.emulate_antennas(&[input], &mut [output], state)
+    }
+
+    /// The same with a slice for each antenna.
+    pub fn emulate_antennas(
+        &mut self,
+        inputs: &[&[Complex32]],
+        outputs: &mut [&mut [Complex32]],
+        state: &mut [Complex32],
+    ) -> Result<()> {
+        let (tx, rx) = (self.channel.antennas.tx, self.channel.antennas.rx);
+        check_length(STAGE, "list of transmit antennas", inputs.len(), tx)?;
+        check_length(STAGE, "list of receive antennas", outputs.len(), rx)?;
+        let length = inputs[0].len();
+        inputs.iter().try_for_each(|input| check_length(STAGE, "input", input.len(), length))?;
+        outputs.iter().try_for_each(|output| check_length(STAGE, "output", output.len(), length))?;
+        if !state.is_empty() {
+            check_length(STAGE, "state", state.len(), self.state_length(length))?;
+        }
+
+        let mut records = state.chunks_exact_mut(self.spare_record.len());
+        for start in (0..length).step_by(self.symbol) {
+            let place = start..length.min(start + self.symbol);
+            let (mut sent, mut received) = ([&[][..]; MAX_ANTENNAS], <[&mut [Complex32]; MAX_ANTENNAS]>::default());
+            sent.iter_mut().zip(inputs).for_each(|(sent, input)| *sent = &input[place.clone()]);
+            if let Some(limit) = self.front_ends.clip_level() {
+                self.clipped.clear();
+                self.clipped.extend(
+                    sent.iter().copied().flatten().map(|value| value * (limit / value.norm_sqr().sqrt()).min(1.0)),
+                );
+                sent.iter_mut().zip(self.clipped.chunks(place.len())).for_each(|(sent, clipped)| *sent = clipped);
+            }
+            for (received, output) in received.iter_mut().zip(outputs.iter_mut()) {
+                *received = &mut output[place.clone()];
+                self.noise.fill(received);
+            }
+            let record = records.next();
+            let is_wanted = record.is_some();
+            let gains = start_record(record.unwrap_or(&mut self.spare_record), self.noise_power);
+            self.propagation.propagate(Symbol {
+                sent: &sent[..tx],
+                received: &mut received[..rx],
+                sigma: self.noise_power.sqrt(),
+                gains,
+            });
+            self.front_ends.receive(&mut received[..rx]);
+            if is_wanted && self.channel.estimation_error > 0.0 {
+                add_errors(&mut self.errors, self.channel.estimation_error.sqrt(), gains);
             }
         }
         Ok(())
     }
-
-    fn redraw_at(&mut self, moment: Redraw) {
-        if let Some(multipath) = &mut self.multipath
-            && self.channel.redraw == moment
-            && !self.fresh
-        {
-            multipath.draw(&mut self.fades);
-            self.fresh = true;
-        }
-    }
-
-    /// `received` comes in holding unit noise.
-    #[inline(always)]
-    fn propagate<S: Simd>(&mut self, simd: S, sent: &[Complex32], received: &mut [Complex32], gains: &mut [Complex32]) {
-        let sigma = self.noise_power.sqrt();
-        if let Some(multipath) = &mut self.multipath {
-            multipath.convolve(simd, sent, sigma, received);
-            multipath.write_gains(gains);
-        } else if self.channel.acts_on_subcarriers() {
-            self.fades.fill(gains);
-            if self.channel.k_factor > 0.0 {
-                let (direct, scattered) = self.channel.rice_amplitudes();
-                gains.iter_mut().for_each(|gain| *gain = *gain * scattered + direct);
-            }
-            fade(simd, sent, gains, sigma, received);
-        } else {
-            received.iter_mut().zip(sent).for_each(|(value, signal)| *value = *value * sigma + signal);
-            gains.fill(Complex32::ONE);
-        }
-    }
 }
 
-#[inline(always)]
-fn fade<S: Simd>(simd: S, sent: &[Complex32], gains: &[Complex32], sigma: f32, received: &mut [Complex32]) {
-    for start in (0..sent.len()).step_by(LANES) {
-        let mut values = padded(received, start);
-        let (x_re, x_im) = load_complex(simd, &padded(sent, start));
-        let (h_re, h_im) = load_complex(simd, &padded(gains, start));
-        let (w_re, w_im) = load_complex(simd, &values);
-        let re = w_re.mul_add(sigma, h_re.mul_sub(x_re, h_im * x_im));
-        let im = w_im.mul_add(sigma, h_re.mul_add(x_im, h_im * x_re));
-        store_complex(re, im, &mut values);
-        store_clipped(&values, received, start);
+fn add_errors(errors: &mut Gaussian, sigma: f32, gains: &mut [Complex32]) {
+    let mut drawn = [Complex32::ZERO; 64];
+    for gains in gains.chunks_mut(drawn.len()) {
+        errors.fill(&mut drawn[..gains.len()]);
+        gains.iter_mut().zip(drawn).for_each(|(gain, error)| *gain += error * sigma);
     }
 }

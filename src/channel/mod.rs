@@ -1,16 +1,30 @@
-//! Noise and fading, and the channel state that a detector is told.
+//! Noise, fading and the faults of radios, and the channel state that a detector is told.
 //!
 //! Channel state is a stream of `Complex32` with one record for each OFDM symbol; see [`StateShape`].
 
+mod antennas;
+mod clock;
+mod delay_line;
 mod emulator;
+mod flat;
 mod gaussian;
+mod impairments;
+mod jakes;
+mod legendre;
 mod model;
+mod moving;
 mod multipath;
+mod path;
+mod standards;
 mod state;
 
+pub use clock::ClockOffset;
 pub use emulator::Emulator;
 pub use gaussian::Gaussian;
+pub(crate) use impairments::Impairments;
+pub(crate) use legendre::legendre_at_sample;
 pub(crate) use model::Fading;
 pub use model::{Channel, Redraw};
+pub(crate) use standards::STANDARDS;
 pub use state::StateShape;
 pub(crate) use state::{read_record, start_record};

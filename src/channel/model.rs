@@ -1,8 +1,16 @@
-use super::StateShape;
-use crate::error::{check_power, check_range};
+use std::sync::Arc;
+
+use super::antennas::Antennas;
+use super::emulator::MAX_ANTENNAS;
+use super::legendre::terms_for;
+use super::path::{Path, paths};
+use super::{Impairments, STANDARDS, StateShape};
+use crate::error::{check_power, check_range, choices, same_name};
 use crate::ofdm::Layout;
 use crate::{Error, Result};
 
+/// The fastest fading, in Doppler cycles per (sample, OFDM symbol).
+const MAX_DOPPLER: (f64, f64) = (0.02, 4.0);
 const MAX_TAPS: usize = 4096;
 
 /// When a multipath channel draws new taps.
@@ -33,14 +41,17 @@ pub struct Channel {
     pub(crate) k_factor: f32,
     pub(super) redraw: Redraw,
     pub(crate) estimation_error: f32,
+    pub(crate) antennas: Antennas,
+    /// The largest Doppler shift, in cycles per sample.
+    pub(crate) doppler: f64,
+    pub(crate) impairments: Impairments,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Fading {
     None,
     Independent,
-    /// The mean power of each tap, one sample apart.
-    Multipath(Vec<f32>),
+    Multipath(Arc<[Path]>),
 }
 
 impl Channel {
@@ -58,7 +69,20 @@ impl Channel {
     /// Convolution with fading taps, one sample apart, whose mean powers have these ratios in dB.
     /// A tap of `-inf` is empty.
     pub fn multipath(profile_db: &[f32]) -> Result<Self> {
+        Self::with_delays(&(0..profile_db.len()).map(|tap| tap as f32).collect::<Vec<_>>(), profile_db)
+    }
+
+    /// Multipath whose paths have these delays in samples, which may fall between samples. If any does,
+    /// each is spread over 8 taps and the whole response comes 3 samples later.
+    pub fn with_delays(delays: &[f32], profile_db: &[f32]) -> Result<Self> {
         check_range("channel.taps", profile_db.len(), 1..=MAX_TAPS)?;
+        if delays.len() != profile_db.len() || !delays.iter().all(|delay| (0.0..MAX_TAPS as f32).contains(delay)) {
+            let fix = format!(
+                "give a delay from 0 to under {MAX_TAPS} samples for each of the {} powers in channel.profile",
+                profile_db.len()
+            );
+            return Err(Error::setting("channel.delays_ns", format!("{} delays", delays.len()), fix));
+        }
         let strongest = profile_db.iter().copied().fold(f32::NEG_INFINITY, f32::max);
         let powers: Vec<f32> = profile_db.iter().map(|db| 10f32.powf((db - strongest) / 10.0)).collect();
         let total: f32 = powers.iter().sum();
@@ -66,7 +90,29 @@ impl Channel {
             let fix = "give each tap a finite power in dB, or -inf for an empty one, and not all of them";
             return Err(Error::setting("channel.profile", format!("{profile_db:?}"), fix));
         }
-        Ok(Self::of(Fading::Multipath(powers.iter().map(|power| power / total).collect())))
+        let pairs: Vec<(f32, f32)> = delays.iter().zip(&powers).map(|(&delay, power)| (delay, power / total)).collect();
+        Ok(Self::of(Fading::Multipath(paths(&pairs).into())))
+    }
+
+    /// The 3GPP profile `epa`, `eva`, `etu`, `tdl-a`, `tdl-b` or `tdl-c`. The last three are stretched to
+    /// an RMS delay spread of `spread_ns`.
+    pub fn standard(name: &str, sample_rate: f64, spread_ns: f64) -> Result<Self> {
+        let refusal = || {
+            Error::setting(
+                "channel.profile",
+                format!("{name:?}"),
+                choices(name, STANDARDS.map(|standard| standard.name)),
+            )
+        };
+        let standard = STANDARDS.iter().find(|standard| same_name(standard.name, name)).ok_or_else(refusal)?;
+        let samples = (sample_rate * 1e-9 * if standard.is_scaled { spread_ns } else { 1.0 }) as f32;
+        let delays: Vec<f32> = standard.delays.iter().map(|delay| delay * samples).collect();
+        Self::with_delays(&delays, standard.powers_db).map_err(|_| {
+            let fix = format!(
+                "its delays must lie under {MAX_TAPS} samples; lower ofdm.sample_rate or channel.delay_spread_ns"
+            );
+            Error::setting("channel.profile", format!("{name:?}"), fix)
+        })
     }
 
     /// Multipath with `taps` taps of equal power.
@@ -85,7 +131,15 @@ impl Channel {
     }
 
     fn of(fading: Fading) -> Self {
-        Self { fading, k_factor: 0.0, redraw: Redraw::default(), estimation_error: 0.0 }
+        Self {
+            fading,
+            k_factor: 0.0,
+            redraw: Redraw::default(),
+            estimation_error: 0.0,
+            antennas: Antennas::SINGLE,
+            doppler: 0.0,
+            impairments: Impairments::default(),
+        }
     }
 
     /// Makes the fading Rice: a direct path at delay 0 has `ratio` times the power of all the others.
@@ -105,6 +159,75 @@ impl Channel {
         Ok(Self { estimation_error: power, ..self })
     }
 
+    /// Gives each pair of `tx` transmit and `rx` receive antennas a channel of its own.
+    pub fn with_antennas(self, tx: usize, rx: usize) -> Result<Self> {
+        check_range("antennas.tx", tx, 1..=MAX_ANTENNAS)?;
+        check_range("antennas.rx", rx, 1..=MAX_ANTENNAS)?;
+        Ok(Self { antennas: Antennas { tx, rx, ..self.antennas }, ..self })
+    }
+
+    /// Correlates the fading of the antennas i and j by ρ^|i − j|, with one ρ for each end.
+    pub fn with_correlation(self, tx: f32, rx: f32) -> Result<Self> {
+        for (key, rho) in [("antennas.tx_correlation", tx), ("antennas.rx_correlation", rx)] {
+            if !(0.0..=1.0).contains(&rho) {
+                return Err(Error::setting(key, rho, "use a number from 0 to 1"));
+            }
+        }
+        Ok(Self { antennas: Antennas { correlation: (tx, rx), ..self.antennas }, ..self })
+    }
+
+    /// Makes the taps of a multipath channel change with every sample, with a Jakes spectrum that ends at
+    /// `cycles_per_sample`. Such taps are never redrawn.
+    pub fn with_doppler(self, cycles_per_sample: f64) -> Result<Self> {
+        let refuse = |fix: &str| {
+            Err(Error::setting("channel.speed_kmh", format!("{cycles_per_sample:.2e} Doppler cycles per sample"), fix))
+        };
+        if !(0.0..=MAX_DOPPLER.0).contains(&cycles_per_sample) {
+            return refuse(&format!(
+                "at most {} are offered; lower the speed or raise ofdm.sample_rate",
+                MAX_DOPPLER.0
+            ));
+        }
+        if cycles_per_sample > 0.0 && self.paths().is_empty() {
+            return refuse("only taps can move; use channel.kind = \"multipath\", or a speed of 0");
+        }
+        Ok(Self { doppler: cycles_per_sample, ..self })
+    }
+
+    /// Refuses settings that do not go together.
+    pub(crate) fn check(&self, layout: &Layout) -> Result<()> {
+        let cycles = self.doppler * layout.carriers().fft() as f64;
+        let speed = || format!("{cycles:.3} Doppler cycles per OFDM symbol");
+        if cycles > MAX_DOPPLER.1 {
+            return Err(Error::setting(
+                "channel.speed_kmh",
+                speed(),
+                format!("at most {} are offered; lower it, or ofdm.fft", MAX_DOPPLER.1),
+            ));
+        }
+        if cycles > 0.0 && self.antennas.pairs() > 1 {
+            return Err(Error::setting(
+                "channel.speed_kmh",
+                speed(),
+                "motion is not offered with several antennas; use 0, or one antenna",
+            ));
+        }
+        if self.acts_on_subcarriers() && !self.impairments.is_ideal() {
+            let fix = "the faults of radios act on samples, which this kind has none of; use \"multipath\" or \"awgn\"";
+            return Err(Error::setting("channel.kind", "\"rayleigh\"", fix));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn paths(&self) -> &[Path] {
+        if let Fading::Multipath(paths) = &self.fading { paths } else { &[] }
+    }
+
+    /// The (transmit, receive) antennas.
+    pub fn antennas(&self) -> (usize, usize) {
+        (self.antennas.tx, self.antennas.rx)
+    }
+
     /// Whether the emulator takes subcarriers. If not, it takes time samples.
     pub fn acts_on_subcarriers(&self) -> bool {
         self.fading == Fading::Independent
@@ -112,20 +235,23 @@ impl Channel {
 
     /// The length of the impulse response in samples.
     pub fn taps(&self) -> usize {
-        match &self.fading {
-            Fading::Multipath(powers) => powers.len(),
-            _ => 1,
-        }
+        self.paths().iter().map(|path| path.first_tap + path.weights.len()).max().unwrap_or(1)
     }
 
     /// When new taps are drawn, if there are any to draw.
     pub fn redraw(&self) -> Option<Redraw> {
-        matches!(self.fading, Fading::Multipath(_)).then_some(self.redraw)
+        (!self.paths().is_empty() && self.doppler == 0.0).then_some(self.redraw)
     }
 
     /// The shape of the channel state for symbols of `layout`.
-    pub fn state_shape(&self, _layout: &Layout) -> StateShape {
-        StateShape::OneTap
+    pub fn state_shape(&self, layout: &Layout) -> StateShape {
+        match self.antennas {
+            _ if self.doppler > 0.0 => StateShape::Varying {
+                terms: terms_for((self.doppler * layout.carriers().fft() as f64).min(MAX_DOPPLER.1)),
+            },
+            Antennas { tx: 1, rx: 1, .. } => StateShape::OneTap,
+            Antennas { tx, rx, .. } => StateShape::Antennas { tx, rx },
+        }
     }
 
     /// The amplitudes of the (direct, scattered) parts.
@@ -138,7 +264,9 @@ impl Channel {
 impl std::fmt::Display for Channel {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let fading = if self.k_factor > 0.0 { format!("Rice (K = {})", self.k_factor) } else { "Rayleigh".into() };
+        let moving = format!("moving with a Doppler of {:.3e} cycles per sample", self.doppler);
         let redrawn = match self.redraw {
+            _ if self.doppler > 0.0 => &moving,
             Redraw::Symbol => "redrawn for each OFDM symbol",
             Redraw::Burst => "redrawn for each burst",
             Redraw::Never => "drawn once",
@@ -146,8 +274,14 @@ impl std::fmt::Display for Channel {
         match &self.fading {
             Fading::None => write!(out, "AWGN"),
             Fading::Independent => write!(out, "{fading}, independent on every subcarrier"),
-            Fading::Multipath(powers) => write!(out, "{}-tap {fading} multipath, {redrawn}", powers.len()),
+            Fading::Multipath(_) => write!(out, "{}-tap {fading} multipath, {redrawn}", self.taps()),
         }?;
+        if self.antennas.pairs() > 1 {
+            write!(out, ", from {} to {} antennas", self.antennas.tx, self.antennas.rx)?;
+        }
+        if !self.impairments.is_ideal() {
+            write!(out, ", with faults of radios")?;
+        }
         if self.estimation_error > 0.0 {
             write!(out, ", known with an error of power {}", self.estimation_error)?;
         }

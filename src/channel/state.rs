@@ -1,5 +1,8 @@
 use num_complex::Complex32;
 
+use super::emulator::MAX_ANTENNAS;
+use crate::Result;
+use crate::error::check_range;
 use crate::ofdm::Layout;
 
 /// What a record of channel state holds.
@@ -30,6 +33,13 @@ impl StateShape {
     /// The items in one record.
     pub fn record_length(self, layout: &Layout) -> usize {
         self.planes() * layout.subcarriers() + 1
+    }
+
+    /// Refuses sizes that no channel has.
+    pub(crate) fn check(self) -> Result<()> {
+        check_range("antennas.tx", self.transmitters(), 1..=MAX_ANTENNAS)?;
+        check_range("antennas.rx", self.receivers(), 1..=MAX_ANTENNAS)?;
+        check_range("the planes of channel state", self.planes(), 1..=MAX_ANTENNAS * MAX_ANTENNAS)
     }
 
     pub(crate) fn planes(self) -> usize {

@@ -72,7 +72,7 @@ impl Ber {
         self.check_outputs()?;
 
         let mut progress = Progress::new(self.csv.as_ref().filter(|path| !is_dash(path) && !is_special(path)));
-        let results = sweep.until(interruption()).run_watched(|results, share| progress.show(results, share));
+        let results = sweep.until(interruption(None)).run_watched(|results, share| progress.show(results, share));
         progress.bar.finish_and_clear();
         let results = results?;
         self.deliver(&results, self.target.or(file.target))?;

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
@@ -62,11 +63,16 @@ pub(super) fn check_distinct<'a>(
 ) -> Result<()> {
     let resolved =
         |path: &Path| Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
-    let mut taken: Vec<&PathBuf> = inputs.into_iter().filter(|input| input.is_file()).collect();
-    for output in outputs.into_iter().filter(|output| !is_dash(output) && !crate::io::is_special(output)) {
-        let is_same = |other: &&&PathBuf| {
-            same_file::is_same_file(other, output)
-                .unwrap_or_else(|_| resolved(output).is_some_and(|own| Some(own) == resolved(other)))
+    // Behind `-` there may be a file that the shell opened.
+    let behind = |path: &PathBuf, stream: &str| if is_dash(path) { stream.into() } else { path.clone() };
+    let mut taken: Vec<PathBuf> =
+        inputs.into_iter().map(|input| behind(input, "/dev/stdin")).filter(|input| input.is_file()).collect();
+    for output in
+        outputs.into_iter().map(|output| behind(output, "/dev/stdout")).filter(|output| !crate::io::is_special(output))
+    {
+        let is_same = |other: &&PathBuf| {
+            same_file::is_same_file(other, &output)
+                .unwrap_or_else(|_| resolved(&output).is_some_and(|own| Some(own) == resolved(other)))
         };
         if let Some(other) = taken.iter().find(is_same) {
             let fix =
@@ -78,13 +84,20 @@ pub(super) fn check_distinct<'a>(
     Ok(())
 }
 
-/// A flag that Ctrl-C sets. A second Ctrl-C ends the process at once.
-pub(super) fn interruption() -> Arc<AtomicBool> {
+/// A flag that Ctrl-C sets. A second Ctrl-C ends the process at once, and so does the end of any `grace`.
+pub(super) fn interruption(grace: Option<Duration>) -> Arc<AtomicBool> {
     let flag = Arc::new(AtomicBool::new(false));
     let seen = flag.clone();
     let handler = move || {
         if seen.swap(true, Ordering::Relaxed) {
             std::process::exit(1);
+        }
+        if let Some(grace) = grace {
+            std::thread::spawn(move || {
+                std::thread::sleep(grace);
+                say("error: interrupted");
+                std::process::exit(1);
+            });
         }
     };
     if let Err(error) = ctrlc::set_handler(handler) {

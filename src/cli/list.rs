@@ -25,3 +25,16 @@ impl List {
         print(format_args!("\nDetectors: {}\n", registry.names().collect::<Vec<_>>().join(", ")))
     }
 }
+
+#[cfg(feature = "radio")]
+pub(super) fn radios(arguments: &str) -> Result<()> {
+    let found = crate::io::radios(arguments)?;
+    anyhow::ensure!(!found.is_empty(), "SoapySDR found no radio; is its module for your device installed?");
+    found.iter().try_for_each(|radio| print(format_args!("radio:{radio}\n")))
+}
+
+#[cfg(not(feature = "radio"))]
+pub(super) fn radios(_: &str) -> Result<()> {
+    Err(Error::setting("command", "radios", "this build lacks the feature `radio`; build with `--features radio`")
+        .into())
+}

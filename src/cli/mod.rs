@@ -1,11 +1,16 @@
 //! The `ofdm-im` program. Call [`run`] from your own `main` to have it with your own detectors.
 
 mod ber;
+mod channel;
 mod common;
 mod info;
 mod list;
 mod merge;
 mod plot;
+mod reception;
+mod rx;
+mod samples;
+mod tx;
 
 use std::process::ExitCode;
 
@@ -31,6 +36,18 @@ struct Arguments {
 enum Command {
     /// Measure error rates against SNR
     Ber(ber::Ber),
+    /// Turn bytes into packets
+    Tx(tx::Tx),
+    /// Turn packets into bytes
+    Rx(rx::Rx),
+    /// Pass samples through the channel emulator
+    Channel(channel::Channel),
+    /// List the radios that SoapySDR finds
+    Radios {
+        /// Only those with these device arguments, such as driver=uhd
+        #[arg(default_value = "")]
+        arguments: String,
+    },
     /// Describe a link: its rate, patterns, distances and flowgraph
     Info(info::Info),
     /// Name the built-in links and the detectors, or print one link's file
@@ -58,6 +75,10 @@ pub fn run(registry: &Registry) -> ExitCode {
     let outcome = match arguments.command {
         None => ber::Ber::demo().run(registry),
         Some(Command::Ber(command)) => command.run(registry),
+        Some(Command::Tx(command)) => command.run(),
+        Some(Command::Rx(command)) => command.run(registry),
+        Some(Command::Channel(command)) => command.run(),
+        Some(Command::Radios { arguments }) => list::radios(&arguments),
         Some(Command::Info(command)) => command.run(registry),
         Some(Command::List(command)) => command.run(registry),
         Some(Command::Merge(command)) => command.run(),

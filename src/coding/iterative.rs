@@ -6,7 +6,7 @@ use crate::error::{check_range, check_ratio};
 
 pub(crate) const MAX_PASSES: usize = 100;
 /// The decoder's word on a bit is never taken as more certain than this.
-const PRIOR_LIMIT: f32 = 16.0;
+pub(crate) const PRIOR_LIMIT: f32 = 16.0;
 
 /// A soft detector and a BCJR decoder that take turns, each using the other's extrinsic LLRs as priors.
 pub struct IterativeReceiver {

@@ -16,5 +16,5 @@ pub use bcjr::BcjrDecoder;
 pub use code::{Code, Coverage, Puncturing};
 pub use frame::{Encoder, Frame};
 pub use iterative::IterativeReceiver;
-pub(crate) use iterative::MAX_PASSES;
+pub(crate) use iterative::{MAX_PASSES, PRIOR_LIMIT};
 pub use viterbi::ViterbiDecoder;

@@ -107,20 +107,20 @@ impl Evidence {
 }
 
 /// The best of the alternatives offered so far, in each lane.
-pub(super) struct Best<S: Simd> {
-    pub(super) metric: f32x16<S>,
-    pub(super) choice: u32x16<S>,
+pub(crate) struct Best<S: Simd> {
+    pub(crate) metric: f32x16<S>,
+    pub(crate) choice: u32x16<S>,
 }
 
 impl<S: Simd> Best<S> {
     /// Choice 0 stands until a better one comes, so a lane of NaN still gives a valid choice.
     #[inline(always)]
-    pub(super) fn new(simd: S) -> Self {
+    pub(crate) fn new(simd: S) -> Self {
         Self { metric: splat(simd, f32::NEG_INFINITY), choice: u32x16::splat(simd, 0) }
     }
 
     #[inline(always)]
-    pub(super) fn offer(&mut self, metric: f32x16<S>, choice: usize) {
+    pub(crate) fn offer(&mut self, metric: f32x16<S>, choice: usize) {
         let better = metric.simd_gt(self.metric);
         self.metric = better.select(metric, self.metric);
         self.choice = better.select(u32x16::splat(metric.simd, choice as u32), self.choice);

@@ -6,6 +6,7 @@
 
 mod evidence;
 mod exhaustive;
+mod moments;
 mod observation;
 mod placements;
 mod scores;
@@ -20,7 +21,9 @@ mod words;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use evidence::Best;
 pub use exhaustive::exhaustive;
+pub(crate) use moments::Moments;
 pub use observation::Observation;
 pub(crate) use signs::Signs;
 pub(crate) use soft::limit_llr;
@@ -96,9 +99,11 @@ impl<D: SoftDetector + ?Sized> SoftDetector for Box<D> {
 
 /// Exact maximum likelihood over the subblocks in use. It needs no noise power.
 pub fn ml(scheme: &Scheme) -> Result<Box<dyn Detector>> {
-    Ok(match scheme.as_index() {
-        Some(index) if index.interleaves_coordinates => Box::new(placements::PlacementMl::new(index)),
-        Some(index) => Box::new(Separable::new(index, Rule::Ml)),
+    if let Some(index) = scheme.as_index().filter(|index| !index.interleaves_coordinates) {
+        return Ok(Box::new(Separable::new(index, Rule::Ml)));
+    }
+    Ok(match placements::Placements::of(scheme) {
+        Some(placements) => Box::new(placements::PlacementMl::new(scheme.subcarriers(), placements)),
         None => Box::new(words::WordSearch::new(scheme, "a detector of single subblocks")?),
     })
 }

@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use super::evidence::{Best, Evidence};
 use super::{Detector, Observation};
 use crate::Result;
-use crate::scheme::IndexMapping;
+use crate::scheme::{DualMode, Mask, Patterns, Scheme};
 use crate::vector::*;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -19,28 +19,46 @@ pub(super) struct Placement {
     pub(super) symbol: usize,
     /// The subcarriers of its (real, imaginary) part.
     pub(super) site: (usize, usize),
+    /// Which constellation it is from.
+    pub(super) mode: usize,
 }
 
 pub(super) struct Placements {
+    /// The points of each constellation.
+    pub(super) modes: Vec<Vec<Complex32>>,
     pub(super) distinct: Vec<Placement>,
     /// For each pattern, its symbols' entries in `distinct`.
     pub(super) of_pattern: Vec<Vec<usize>>,
 }
 
 impl Placements {
-    /// For patterns that are few enough to be listed.
-    pub(super) fn new(index: &IndexMapping) -> Self {
+    /// For a scheme whose patterns are few enough to be listed.
+    pub(super) fn of(scheme: &Scheme) -> Option<Self> {
+        if let Some(dual) = scheme.downcast::<DualMode>() {
+            let modes = dual.modes.iter().map(|mode| mode.points().to_vec()).collect();
+            return Self::list(&dual.patterns, modes, |mask| {
+                (0..dual.patterns.n())
+                    .map(|i| Placement { symbol: i, site: (i, i), mode: DualMode::mode(mask, i) })
+                    .collect()
+            });
+        }
+        let index = scheme.as_index()?;
+        Self::list(&index.patterns, vec![index.constellation.points().to_vec()], |mask| {
+            index.sites(mask).enumerate().map(|(symbol, site)| Placement { symbol, site, mode: 0 }).collect()
+        })
+    }
+
+    fn list(patterns: &Patterns, modes: Vec<Vec<Complex32>>, place: impl Fn(Mask) -> Vec<Placement>) -> Option<Self> {
         let (mut distinct, mut entries) = (Vec::new(), HashMap::new());
-        let mut entry = |(symbol, site)| {
-            let placement = Placement { symbol, site };
+        let mut entry = |placement| {
             *entries.entry(placement).or_insert_with(|| {
                 distinct.push(placement);
                 distinct.len() - 1
             })
         };
-        let masks = index.patterns.listed().unwrap_or_default();
-        let of_pattern = masks.iter().map(|&mask| index.sites(mask).enumerate().map(&mut entry).collect()).collect();
-        Self { distinct, of_pattern }
+        let of_pattern =
+            patterns.listed()?.iter().map(|&mask| place(mask).into_iter().map(&mut entry).collect()).collect();
+        Some(Self { modes, distinct, of_pattern })
     }
 }
 
@@ -56,7 +74,6 @@ pub(super) fn sum_of<S: Simd>(simd: S, entries: &[usize], metrics: &[Row]) -> f3
 pub(super) struct PlacementMl {
     level: Level,
     width: usize,
-    points: Vec<Complex32>,
     placements: Placements,
     evidence: Evidence,
     metrics: Vec<Row>,
@@ -64,12 +81,10 @@ pub(super) struct PlacementMl {
 }
 
 impl PlacementMl {
-    pub(super) fn new(index: &IndexMapping) -> Self {
-        let (width, placements) = (index.patterns.n() * index.clusters, Placements::new(index));
+    pub(super) fn new(width: usize, placements: Placements) -> Self {
         Self {
             level: level(),
             width,
-            points: index.constellation.points().to_vec(),
             evidence: Evidence::new(width),
             metrics: Row::zeros(placements.distinct.len()),
             labels: vec![[0; LANES]; placements.distinct.len()],
@@ -83,8 +98,9 @@ impl PlacementMl {
         for (entry, placement) in self.placements.distinct.iter().enumerate() {
             let terms = self.evidence.across_subblocks(simd, placement.site);
             let mut best = Best::new(simd);
-            for (label, &point) in self.points.iter().enumerate() {
-                best.offer(terms.metric(point), label);
+            let points = &self.placements.modes[placement.mode];
+            for (label, &point) in points.iter().enumerate() {
+                best.offer(terms.metric(point), placement.mode * points.len() + label);
             }
             self.metrics[entry].set(best.metric);
             self.labels[entry] = best.choice.to_array();

@@ -84,6 +84,8 @@ fn small_schemes() -> Vec<Scheme> {
         Scheme::diversity(auto(7, 2), Constellation::bpsk(), 3).unwrap(),
         Scheme::coordinate_interleaved(auto(4, 2), Constellation::qpsk(), 15.0).unwrap(),
         Scheme::coordinate_interleaved(auto(6, 4), Constellation::bpsk(), 30.0).unwrap(),
+        Scheme::dual_mode(auto(4, 2), Constellation::qpsk(), None).unwrap(),
+        Scheme::dual_mode(auto(5, 1), Constellation::bpsk(), None).unwrap(),
         Scheme::codebook(&gaussians(8, 96).chunks(3).collect::<Vec<_>>(), 2).unwrap(),
     ]
 }

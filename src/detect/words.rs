@@ -20,7 +20,7 @@ pub(super) fn list_words(scheme: &Scheme, piece: &str) -> Result<Words> {
 pub(super) struct WordSearch {
     level: Level,
     width: usize,
-    words: Words,
+    pub(super) words: Words,
     evidence: Evidence,
     pub(super) metrics: Vec<Row>,
 }

@@ -66,6 +66,18 @@ impl Builder {
         Ok((Node(added.id()), added))
     }
 
+    /// Adds `block` like [`add`](Self::add), with a source for each of its `inputs[i]` first.
+    pub(super) fn add_with_antennas<K: SendKernel + 'static>(
+        &mut self,
+        block: K,
+        antennas: &[Port],
+        others: &[(&str, &Port)],
+    ) -> Result<(Node, BlockRef<K>)> {
+        let names: Vec<String> = (0..antennas.len()).map(|index| format!("inputs[{index}]")).collect();
+        let inputs: Vec<_> = names.iter().map(String::as_str).zip(antennas).chain(others.iter().copied()).collect();
+        self.add(block, &inputs)
+    }
+
     /// Adds `block` like [`add`](Self::add), and gives its `output`.
     pub(super) fn chain<K: SendKernel + 'static>(&mut self, block: K, inputs: &[(&str, &Port)]) -> Result<Port> {
         Ok(self.add(block, inputs)?.0.port("output"))

@@ -2,17 +2,52 @@
 
 use super::Link;
 use crate::channel::StateShape;
-use crate::detect::Detector;
-use crate::{Error, Result};
+use crate::detect::{Detector, TrellisDetector};
+use crate::equalize::{Equalized, Equalizer};
+use crate::error::same_name;
+use crate::ofdm::Layout;
+use crate::{Error, Result, joint};
 
 impl Link {
-    /// `detector`, with whatever it needs to take this link's channel state.
-    pub(crate) fn fit(&self, detector: Box<dyn Detector>) -> Result<Box<dyn Detector>> {
-        if detector.shape() == self.state_shape() {
-            return Ok(detector);
+    /// `detector`, with the equalizer before it and the cancel pass after it that this link calls for.
+    pub fn fit(&self, detector: Box<dyn Detector>) -> Result<Box<dyn Detector>> {
+        let fitted = match detector.shape() {
+            shape if shape == self.state_shape() => detector,
+            StateShape::OneTap => Box::new(Equalized(self.equalizer()?, detector)),
+            shape => {
+                let fix = format!("it takes {shape}, but this link has {}", self.state_shape());
+                return Err(Error::setting("receiver.detector", format!("{:?}", self.detector()), fix));
+            }
+        };
+        // Without motion there is nothing to cancel, which lets a sweep over speeds start at 0.
+        if self.receiver.cancels && self.state_shape() != StateShape::OneTap {
+            return joint::with_cancel_pass(fitted, &self.scheme, &self.layout);
         }
-        let fix = format!("it takes {}, but this link has {}", detector.shape(), self.state_shape());
-        Err(Error::setting("receiver.detector", format!("{:?}", self.detector()), fix))
+        Ok(fitted)
+    }
+
+    /// The one detector of the trellis scheme.
+    pub(crate) fn trellis_detector(&self) -> Result<TrellisDetector> {
+        if !same_name(self.detector(), "ml") || self.receiver.cancels {
+            let fix = "the trellis scheme has only its Viterbi detector; use \"ml\", with no cancel pass";
+            return Err(Error::setting("receiver.detector", format!("{:?}", self.detector()), fix));
+        }
+        TrellisDetector::new(&self.scheme)
+    }
+
+    /// The equalizer that the link names.
+    pub fn equalizer(&self) -> Result<Equalizer> {
+        Equalizer::new(self.receiver.equalizer, &self.scheme, &self.layout, self.state_shape())
+    }
+
+    /// The link as the blocks behind its equalizer see it: one antenna after the other, with one tap.
+    pub fn equalized(&self) -> Self {
+        self.reshaped(StateShape::OneTap, self.layout.clone())
+    }
+
+    /// The link with channel state from an estimator.
+    pub(crate) fn reshaped(&self, shape: StateShape, layout: Layout) -> Self {
+        Self { shape: Some(shape), layout, ..self.clone() }
     }
 
     pub(crate) fn check_one_tap(&self, piece: &str) -> Result<()> {

@@ -14,8 +14,11 @@ pub(crate) use receiver::{PatternUse, Receiver};
 pub use registry::Registry;
 pub use snr::SnrKind;
 
-use crate::channel::{Channel, Redraw, StateShape};
-use crate::coding::{Code, Frame};
+use crate::channel::{Channel, Emulator, Redraw, StateShape};
+use crate::coding::{Code, Frame, MAX_PASSES};
+use crate::equalize::Method;
+use crate::error::check_range;
+use crate::framing::{Format, PacketSettings};
 use crate::measure::ErrorCount;
 use crate::ofdm::{Carriers, Grouping, Layout};
 use crate::scheme::{Scheme, Trellis};
@@ -23,6 +26,8 @@ use crate::{Error, Result};
 
 /// The OFDM symbols in a frame where errors run on from one symbol to the next.
 const LONG_FRAME: usize = 16;
+/// The Doppler cycles after which a moving channel counts as a new one.
+const CYCLES_PER_FADE: f64 = 8.0;
 
 /// What is sent, through which channel, and how it is received. Blocks are built from it. Cloning is cheap.
 ///
@@ -50,21 +55,34 @@ pub struct Link {
     frame_symbols: Option<usize>,
     sample_rate: f64,
     snr: Option<(SnrKind, f64)>,
+    /// The power that the noise is set against, if it is not that of this link's own signal.
+    pub(crate) signal_power: Option<f64>,
+    /// The shape of the channel state, if it is not the emulator's.
+    shape: Option<StateShape>,
     pub(crate) receiver: Receiver,
+    pub(crate) packets: PacketSettings,
+    /// The samples of a packet, if the link carries packets.
+    packet_samples: Option<usize>,
 }
 
 impl Link {
     /// An uncoded link without noise, received by the detector `ml`.
     pub fn new(scheme: Scheme, carriers: Carriers, grouping: Grouping, channel: Channel) -> Result<Self> {
+        let layout = Layout::new(carriers, scheme.subcarriers(), grouping)?;
+        channel.check(&layout)?;
         Ok(Self {
-            layout: Layout::new(carriers, scheme.subcarriers(), grouping)?,
+            receiver: Receiver { doppler: channel.doppler, ..Receiver::default() },
+            layout,
             scheme,
             channel,
             frame: None,
             frame_symbols: None,
             sample_rate: 1.92e6,
             snr: None,
-            receiver: Receiver::default(),
+            signal_power: None,
+            shape: None,
+            packets: PacketSettings::default(),
+            packet_samples: None,
         })
     }
 
@@ -76,6 +94,36 @@ impl Link {
     /// Adds an outer code.
     pub fn with_code(self, code: &Code) -> Result<Self> {
         Ok(Self { frame: Some(Frame::new(code, &self.scheme, self.subblocks())?), ..self })
+    }
+
+    /// Makes this a link of packets with payloads of `bytes`. Its noise is then set against the packets'
+    /// level, and Eb/N0 and the rate charge all their overhead. Call it after [`with_code`](Self::with_code).
+    pub fn with_packets(mut self, bytes: usize) -> Result<Self> {
+        if self.channel.acts_on_subcarriers() {
+            return Err(Error::setting(
+                "channel.kind",
+                "\"rayleigh\"",
+                "packets are samples; use \"multipath\" or \"awgn\"",
+            ));
+        }
+        self.packets.bytes = bytes;
+        let format = self.format()?;
+        self.packet_samples = Some(format.samples(format.plan(bytes)?.rows));
+        self.layout = format.layout;
+        Ok(self)
+    }
+
+    /// Chooses the equalizer for several antennas or a moving channel.
+    pub fn with_equalizer(mut self, method: Method) -> Self {
+        self.receiver.equalizer = method;
+        self
+    }
+
+    /// Sets the most passes between detector and decoder.
+    pub fn with_iterations(mut self, passes: usize) -> Result<Self> {
+        check_range("receiver.iterations", passes, 1..=MAX_PASSES)?;
+        self.receiver.iterations = Some(passes);
+        Ok(self)
     }
 
     /// Sets the noise by a signal-to-noise ratio.
@@ -125,14 +173,36 @@ impl Link {
         self.snr.map_or(0.0, |(kind, db)| (kind.signal(self) / 10f64.powf(db / 10.0)) as f32)
     }
 
+    /// An emulator of the channel and the noise, whose fades and noise depend on `seed` alone.
+    pub fn emulator(&self, seed: u64) -> Result<Emulator> {
+        self.emulator_with_seeds(seed, seed)
+    }
+
+    pub(crate) fn emulator_with_seeds(&self, fading_seed: u64, noise_seed: u64) -> Result<Emulator> {
+        let power = SnrKind::PerSample.signal(self) as f32 / self.channel.antennas.tx as f32;
+        Emulator::with_seeds(&self.channel, &self.layout, (power, self.noise_power()), fading_seed, noise_seed)
+    }
+
+    /// Whether the link carries packets.
+    pub fn is_packets(&self) -> bool {
+        self.packet_samples.is_some()
+    }
+
+    pub(crate) fn format(&self) -> Result<Format> {
+        Format::new(&self.scheme, &self.layout, self.frame().map(Frame::code), self.channel.antennas.tx, self.packets)
+    }
+
     /// The shape of the channel state.
     pub fn state_shape(&self) -> StateShape {
-        self.channel.state_shape(&self.layout)
+        self.shape.unwrap_or_else(|| self.channel.state_shape(&self.layout))
     }
 
     /// Information bits per sample, with prefix, pilots, guards and code all charged.
     pub fn bits_per_sample(&self) -> f64 {
-        self.bits_per_symbol() / self.layout.samples() as f64
+        match self.packet_samples {
+            Some(samples) => (8 * self.packets.bytes) as f64 / samples as f64,
+            None => self.bits_per_symbol() / self.layout.samples() as f64,
+        }
     }
 
     /// A count of the errors in the information bits: those before the encoder and after the decoder.
@@ -188,16 +258,26 @@ impl Link {
 
     /// The information bits in a frame.
     pub(crate) fn frame_information_bits(&self) -> usize {
+        if self.is_packets() {
+            return 8 * self.packets.bytes.max(1);
+        }
         self.frame().map_or_else(|| self.frame_channel_bits(), Frame::information_bits)
     }
 
     /// How many frames make a group whose errors say nothing about the next group's.
     pub(crate) fn frames_per_fade(&self) -> usize {
-        let Some((steps, tail)) = self.scheme.trellis().and_then(Trellis::frame) else { return 1 };
+        if self.is_packets() {
+            return 1;
+        }
         // The frames of a trellis run across symbols until both end together.
-        (1..self.subblocks())
-            .find(|frames| (frames * (steps + tail)).is_multiple_of(self.subblocks()))
-            .unwrap_or(self.subblocks())
+        let aligned = self.scheme.trellis().and_then(Trellis::frame).map_or(1, |(steps, tail)| {
+            (1..self.subblocks())
+                .find(|frames| (frames * (steps + tail)).is_multiple_of(self.subblocks()))
+                .unwrap_or(self.subblocks())
+        });
+        let cycles = self.channel.doppler * self.frame_information_bits() as f64 / self.bits_per_sample();
+        let frames = if cycles > 0.0 { (CYCLES_PER_FADE / cycles).clamp(1.0, 1e6) as usize } else { 1 };
+        frames.next_multiple_of(aligned)
     }
 }
 

@@ -1,8 +1,15 @@
+use crate::equalize::Method;
+
 /// The `[receiver]` section of a link.
 #[derive(Clone, Debug)]
 pub(crate) struct Receiver {
     pub(crate) detector: String,
-    pub(crate) iterations: usize,
+    pub(crate) equalizer: Method,
+    pub(crate) cancels: bool,
+    /// The fastest fading that the packet receiver follows, in cycles per sample.
+    pub(crate) doppler: f64,
+    /// None is one pass, or eight for packets.
+    pub(crate) iterations: Option<usize>,
     pub(crate) stops_early: bool,
     /// None leaves it to the detector: soft if it can be.
     pub(crate) pattern: Option<PatternUse>,
@@ -19,8 +26,22 @@ pub(crate) enum PatternUse {
     Known,
 }
 
+impl Receiver {
+    pub(crate) fn passes(&self) -> usize {
+        self.iterations.unwrap_or(1)
+    }
+}
+
 impl Default for Receiver {
     fn default() -> Self {
-        Self { detector: "ml".into(), iterations: 1, stops_early: true, pattern: None }
+        Self {
+            detector: "ml".into(),
+            equalizer: Method::Mmse,
+            cancels: false,
+            doppler: 0.0,
+            iterations: None,
+            stops_early: true,
+            pattern: None,
+        }
     }
 }

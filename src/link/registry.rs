@@ -3,7 +3,7 @@ use std::sync::Arc;
 use super::{Link, PatternUse};
 use crate::detect::{self, Detector, Signs, SoftDetector};
 use crate::error::{choices, same_name};
-use crate::{Error, Result};
+use crate::{Error, Result, joint};
 
 type Factory<T> = Arc<dyn Fn(&Link) -> Result<Box<T>> + Send + Sync>;
 
@@ -46,6 +46,12 @@ impl Default for Registry {
             .with_detector("greedy", |link| detect::greedy(link.scheme()))
             .with_detector("top-k", |link| detect::top_k(link.scheme()))
             .with_detector("exhaustive", |link| detect::exhaustive(link.scheme()))
+            .with_detector("joint-ml", |link| joint::joint_ml(link.scheme(), link.state_shape()))
+            .with_detector("submatrix", |link| joint::submatrix(link.scheme(), link.layout(), link.state_shape()))
+            .with_detector("block-cancellation", |link| {
+                joint::block_cancellation(link.scheme(), link.layout(), link.state_shape())
+            })
+            .with_detector("signal-power", |link| joint::signal_power(link.scheme(), link.layout(), link.state_shape()))
     }
 }
 
@@ -94,11 +100,22 @@ impl Registry {
 
     /// How the soft bits of a coded `link` treat the pattern.
     pub(crate) fn pattern_use(&self, link: &Link) -> Result<PatternUse> {
-        let natural = if self.entry(link)?.soft.is_some() { PatternUse::Soft } else { PatternUse::Decided };
+        let natural = if self.entry(link)?.soft.is_some() && !link.receiver.cancels {
+            PatternUse::Soft
+        } else {
+            PatternUse::Decided
+        };
         let pattern = link.receiver.pattern.unwrap_or(natural);
-        if pattern != PatternUse::Soft && link.receiver.iterations > 1 {
+        if pattern != PatternUse::Soft && link.receiver.passes() > 1 && !link.is_packets() {
             let fix = "iterating needs a soft detector and receiver.pattern = \"soft\"; use 1, or the detector \"ml\"";
-            return Err(Error::setting("receiver.iterations", link.receiver.iterations, fix));
+            return Err(Error::setting("receiver.iterations", link.receiver.passes(), fix));
+        }
+        if pattern == PatternUse::Soft && link.receiver.cancels {
+            return Err(Error::setting(
+                "receiver.cancel",
+                true,
+                "the cancel pass makes hard decisions; use receiver.pattern = \"decided\"",
+            ));
         }
         Ok(pattern)
     }

@@ -41,6 +41,9 @@ impl SnrKind {
         if !(-100.0..=200.0).contains(&db) {
             return Err(Error::setting(key, db, "use a number from -100 to 200"));
         }
+        if self == Self::EbN0 && link.bits_per_sample() == 0.0 {
+            return Err(Error::setting("packet.bytes", 0, "Eb/N0 needs bits; use 1 or more, or sweep.snr = \"snr\""));
+        }
         if self == Self::EbN0Index && link.scheme.index_bits() == 0 {
             return Err(Error::setting("sweep.snr", "\"ebn0-index\"", "this scheme has no index bits; use \"ebn0\""));
         }
@@ -49,16 +52,21 @@ impl SnrKind {
 
     /// The noise power at which this ratio is 1.
     pub(crate) fn signal(self, link: &Link) -> f64 {
-        let (shape, carriers) = (link.scheme.shape(), link.layout.carriers());
+        let (shape, carriers, tx) = (link.scheme.shape(), link.layout.carriers(), link.channel.antennas.tx as f64);
+        let subblocks = (link.layout.subcarriers() / shape.subcarriers) as f64;
         let pilots: f64 = carriers.pilots().iter().map(|(_, value)| f64::from(value.norm_sqr())).sum();
-        let symbol = shape.energy * link.subblocks() as f64 + pilots * link.state_shape().transmitters() as f64;
-        let power = symbol / carriers.fft() as f64;
+        // Packets have data subcarriers of unit mean energy, and are then brought to their level.
+        let boost = if link.is_packets() { shape.subcarriers as f64 / shape.energy } else { 1.0 };
+        let natural = (shape.energy * boost * subblocks + pilots) / carriers.fft() as f64;
+        let level = link.is_packets().then(|| f64::from(link.packets.level).powi(2));
+        let power = link.signal_power.or(level).unwrap_or(natural);
+        let subblock = shape.energy * boost * power / natural;
         match self {
-            Self::EbN0 => power / link.bits_per_sample(),
-            Self::EsN0 => shape.energy / shape.active,
-            Self::PerSample => power,
-            Self::EbN0Channel => shape.energy / shape.bits as f64,
-            Self::EbN0Index => shape.energy / shape.index_bits as f64,
+            Self::EbN0 => power * tx / link.bits_per_sample(),
+            Self::EsN0 => subblock / shape.active,
+            Self::PerSample => power * tx,
+            Self::EbN0Channel => subblock / shape.bits as f64,
+            Self::EbN0Index => subblock / shape.index_bits as f64,
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::fmt::{Display, Formatter, Result};
 
 use super::Link;
+use crate::channel::StateShape;
 use crate::ofdm::Grouping;
 
 const MOST_PATTERNS_SHOWN: usize = 8;
@@ -79,9 +80,18 @@ impl Display for Link {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
         self.write_scheme(out)?;
         self.write_layout(out)?;
-        if let Some(frame) = &self.frame {
+        if let Some(frame) = self.frame().filter(|_| self.is_packets()) {
+            writeln!(out, "Code        {}; one codeword for each packet", frame.code())?;
+        } else if let Some(frame) = &self.frame {
             let (information, channel) = (frame.information_bits(), frame.channel_bits());
             writeln!(out, "Code        {}; {information} information bits in {channel}", frame.code())?;
+        }
+        if let Some(samples) = self.packet_samples {
+            writeln!(
+                out,
+                "Packet      {} bytes in {samples} samples, at an RMS of {}",
+                self.packets.bytes, self.packets.level
+            )?;
         }
         let per_subcarrier = self.bits_per_symbol() / self.layout.subcarriers() as f64;
         writeln!(
@@ -93,8 +103,14 @@ impl Display for Link {
         )?;
         writeln!(out, "Channel     {}", self.channel)?;
         write!(out, "Receiver    {}", self.detector())?;
-        if self.frame.is_some() && self.receiver.iterations > 1 {
-            write!(out, ", up to {} passes", self.receiver.iterations)?;
+        if self.state_shape() != StateShape::OneTap {
+            write!(out, "; one-tap detectors follow the equalizer {}", self.receiver.equalizer.name())?;
+        }
+        if self.receiver.cancels {
+            write!(out, ", and a cancel pass")?;
+        }
+        if self.receiver.passes() > 1 {
+            write!(out, ", up to {} passes", self.receiver.passes())?;
         }
         Ok(())
     }

@@ -40,6 +40,11 @@ impl Layout {
         Ok(Self { carriers: Arc::new(carriers), grouping, bins })
     }
 
+    /// The same layout with its subcarriers in other bins.
+    pub(crate) fn moved_to(&self, bins: impl Iterator<Item = usize>) -> Self {
+        Self { bins: bins.collect(), ..self.clone() }
+    }
+
     /// The carriers that this layout fills.
     pub fn carriers(&self) -> &Carriers {
         &self.carriers

@@ -81,6 +81,11 @@ impl Constellation {
         total_energy(&self.points) / self.points.len() as f64
     }
 
+    /// The same labels on other points.
+    pub(super) fn moved(&self, place: impl Fn(Complex32) -> Complex32) -> Self {
+        Self { name: self.name.clone(), points: self.points.iter().copied().map(place).collect() }
+    }
+
     pub(crate) fn rotated(&self, degrees: f32) -> Self {
         let turn = Complex32::cis(degrees.to_radians());
         let points = self.points.iter().map(|point| point * turn).collect();

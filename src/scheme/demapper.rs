@@ -1,8 +1,8 @@
 use std::sync::Arc;
 
 use super::{Mapping, Scheme, Shape};
+use crate::Result;
 use crate::error::check_ratio;
-use crate::{Error, Result};
 
 const STAGE: &str = "demapper";
 
@@ -52,10 +52,7 @@ impl Demapper {
     pub fn demap(&self, decisions: &[u16], bits: &mut [u8]) -> Result<()> {
         let Shape { subcarriers: width, bits: length, .. } = self.shape;
         check_ratio(STAGE, (decisions.len(), bits.len()), (width, length))?;
-        let (found, allowed) = (decisions.iter().fold(0, |a, &b| b.max(a)), self.mapping.largest_decision());
-        if found > allowed {
-            return Err(Error::input(STAGE, format!("got the decision {found}, but this scheme's end at {allowed}")));
-        }
+        self.mapping.check_decisions(STAGE, decisions)?;
         let done = self.table.as_ref().map_or(0, |table| table.look_up(self.shape, decisions, bits));
         let rest = decisions[done * width..].chunks_exact(width).zip(bits[done * length..].chunks_exact_mut(length));
         rest.for_each(|(subblock, word)| self.demap_one(subblock, word));

@@ -70,18 +70,11 @@ impl IndexMapping {
         })
     }
 
-    /// The active set of `decisions`, and whether it had k members. Any other set is cut or filled
-    /// up from its lowest subcarrier, so that a faulty detector costs bits and nothing more.
+    /// The active set of `decisions`, and whether it had k members.
     pub(crate) fn active_set(&self, decisions: &[u16]) -> (Mask, bool) {
         let first_cluster = &decisions[..self.patterns.n()];
         let found = first_cluster.iter().rev().fold(0, |mask: Mask, &decision| mask << 1 | Mask::from(decision != 0));
-        let mut mask = found;
-        while (mask.count_ones() as usize) < self.patterns.k() {
-            mask |= mask + 1;
-        }
-        while mask.count_ones() as usize > self.patterns.k() {
-            mask &= mask - 1;
-        }
+        let mask = self.patterns.with_k_members(found);
         (mask, mask == found)
     }
 }

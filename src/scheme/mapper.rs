@@ -41,6 +41,11 @@ impl Mapper {
         Self { scheme: scheme.clone(), table, decisions, trellis_state: 0, tail_labels }
     }
 
+    /// Returns a trellis to state 0.
+    pub(crate) fn restart(&mut self) {
+        self.trellis_state = 0;
+    }
+
     /// Maps whole subblocks, or whole frames of a terminated trellis.
     pub fn map(&mut self, bits: &[u8], subcarriers: &mut [Complex32]) -> Result<()> {
         check_ratio(STAGE, (bits.len(), subcarriers.len()), self.scheme.unit())?;

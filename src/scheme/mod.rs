@@ -4,9 +4,11 @@
 //! ascending subcarrier order. Streams hold subblock after subblock; spreading them over the band is
 //! the job of [`Layout`](crate::ofdm::Layout).
 
+mod balanced;
 mod codebook;
 mod constellation;
 mod demapper;
+mod dual_mode;
 mod index;
 mod mapper;
 mod patterns;
@@ -19,6 +21,7 @@ use std::sync::Arc;
 pub use constellation::Constellation;
 pub use demapper::Demapper;
 pub(crate) use demapper::UNUSED_PATTERN;
+pub(crate) use dual_mode::DualMode;
 pub(crate) use index::IndexMapping;
 pub use mapper::Mapper;
 use num_complex::Complex32;
@@ -104,6 +107,15 @@ impl Scheme {
         Self::memoryless("ci", IndexMapping::interleaving(patterns, &constellation, degrees)?)
     }
 
+    /// Dual-mode OFDM-IM: the subcarriers outside the pattern carry a second constellation of the same
+    /// size. A decision is 1 + the label in the first, or 1 + M + the label in the second.
+    ///
+    /// Without `second`, one is placed between the points of the first, and both are scaled to keep the
+    /// mean energy.
+    pub fn dual_mode(patterns: Patterns, first: Constellation, second: Option<Constellation>) -> Result<Self> {
+        Self::memoryless("dual-mode", DualMode::new(patterns, first, second)?)
+    }
+
     /// Any mapping at all: `words[label]` is the subblock that is sent. The first `index_bits` bits of
     /// a label are counted as index bits. Every decision of a subblock is its label.
     pub fn codebook(words: &[impl AsRef<[Complex32]>], index_bits: usize) -> Result<Self> {
@@ -148,14 +160,17 @@ impl Scheme {
 
     /// The patterns, for every scheme but the codebook and the trellis.
     pub fn patterns(&self) -> Option<&Patterns> {
-        self.as_index().map(|index| &index.patterns)
+        self.as_index().map(|index| &index.patterns).or(self.downcast::<DualMode>().map(|dual| &dual.patterns))
     }
 
     /// The constellation, for every scheme but the codebook.
     pub fn constellation(&self) -> Option<&Constellation> {
         match &self.kind {
             Kind::Trellis(mapping) => Some(&mapping.constellation),
-            Kind::Memoryless(_) => self.as_index().map(|index| &index.constellation),
+            Kind::Memoryless(_) => self
+                .as_index()
+                .map(|index| &index.constellation)
+                .or(self.downcast::<DualMode>().map(|dual| &dual.modes[0])),
         }
     }
 
@@ -174,7 +189,16 @@ impl Scheme {
         (steps * self.bits(), (steps + tail) * self.subcarriers())
     }
 
+    /// The mean energy of a subcarrier, idle ones included.
+    pub(crate) fn mean_energy(&self) -> f32 {
+        (self.shape.energy / self.shape.subcarriers as f64) as f32
+    }
+
     pub(crate) fn as_index(&self) -> Option<&IndexMapping> {
+        self.downcast()
+    }
+
+    pub(crate) fn downcast<M: Mapping>(&self) -> Option<&M> {
         match &self.kind {
             Kind::Memoryless(mapping) => (&**mapping as &dyn Any).downcast_ref(),
             Kind::Trellis(_) => None,
@@ -203,6 +227,15 @@ impl Scheme {
 }
 
 impl dyn Mapping {
+    /// Refuses decisions that stand for nothing, as a faulty detector may give.
+    pub(crate) fn check_decisions(&self, stage: &str, decisions: &[u16]) -> Result<()> {
+        let (found, allowed) = (decisions.iter().fold(0, |a, &b| b.max(a)), self.largest_decision());
+        if found > allowed {
+            return Err(Error::input(stage, format!("got the decision {found}, but this scheme's end at {allowed}")));
+        }
+        Ok(())
+    }
+
     /// Lists all subblocks, unless they hold more than `most` subcarriers together.
     pub(crate) fn words(&self, most: usize) -> Option<Words> {
         let Shape { subcarriers: width, bits: length, .. } = self.shape();

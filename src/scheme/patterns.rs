@@ -61,6 +61,20 @@ impl Patterns {
         Ok(patterns)
     }
 
+    /// Only the first `count` patterns, a power of two, as a table.
+    pub fn first(&self, count: usize) -> Result<Self> {
+        self.check_count(count)?;
+        Self::table(self.n, &self.iter().take(count).collect::<Vec<_>>())
+    }
+
+    pub(super) fn check_count(&self, count: usize) -> Result<()> {
+        let most = self.count().min(MAX_LISTED as u128);
+        if count.is_power_of_two() && count as u128 <= most {
+            return Ok(());
+        }
+        Err(Error::setting("scheme.pattern_count", count, format!("use a power of two up to {most}")))
+    }
+
     /// Row i lists the subcarriers, counted from 0, that are active for the index i.
     pub fn table(n: usize, rows: &[impl AsRef<[usize]>]) -> Result<Self> {
         const KEY: &str = "scheme.patterns";
@@ -122,6 +136,17 @@ impl Patterns {
             }
             _ => self.listed[index as usize],
         }
+    }
+
+    /// Cuts or fills up a set from its lowest subcarrier, so that a faulty detector costs bits and no more.
+    pub(super) fn with_k_members(&self, mut mask: Mask) -> Mask {
+        while (mask.count_ones() as usize) < self.k {
+            mask |= mask + 1;
+        }
+        while mask.count_ones() as usize > self.k {
+            mask &= mask - 1;
+        }
+        mask
     }
 
     /// The index of a set of k subcarriers, and whether it is in use. One that is not gets the

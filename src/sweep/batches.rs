@@ -19,7 +19,7 @@ impl Batches {
     pub(super) fn of(point: &Point) -> Self {
         let link = point.link();
         let frame = link.frame_information_bits() as u64;
-        let is_quick = link.frame().is_none() && link.state_shape() == StateShape::OneTap;
+        let is_quick = link.frame().is_none() && !link.is_packets() && link.state_shape() == StateShape::OneTap;
         Self {
             group: frame * link.frames_per_fade() as u64,
             smallest: if is_quick { 1 << 18 } else { 1 << 16 },

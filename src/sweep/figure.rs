@@ -81,7 +81,8 @@ impl Results {
 
     /// The rate along each curve, if it changes.
     pub(super) fn rate_figure(&self) -> Option<Figure> {
-        let changing = self.curves().find(|rows| rows.iter().any(|row| row.bits_per_sample != rows[0].bits_per_sample))?;
+        let changing =
+            self.curves().find(|rows| rows.iter().any(|row| row.bits_per_sample != rows[0].bits_per_sample))?;
         let points = |rows: &[Row]| rows.iter().map(|row| (row.x, row.bits_per_sample)).collect();
         Some(Figure {
             title: "Rate".into(),

@@ -13,6 +13,7 @@ mod outside;
 mod plot;
 mod queue;
 mod results;
+mod scope;
 mod table;
 
 use std::sync::Arc;
@@ -24,6 +25,7 @@ pub(crate) use outside::read_series;
 pub(crate) use plot::{check_plot_name, save_panels};
 pub(crate) use results::Shard;
 pub use results::{Results, Row};
+pub(crate) use scope::{Spectrum, reception_figures};
 
 use self::queue::{Job, Queue};
 use crate::error::check_range;

@@ -78,7 +78,10 @@ fn draw_all<B: DrawingBackend>(backend: B, figures: &[Figure], grid: (usize, usi
 
 /// Text that XML can hold and that fits a line.
 fn printable(text: &str) -> String {
-    text.chars().take(100).map(|c| if c.is_control() || c >= '\u{FFFE}' && c <= '\u{FFFF}' { ' ' } else { c }).collect()
+    text.chars()
+        .take(100)
+        .map(|c| if c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}') { ' ' } else { c })
+        .collect()
 }
 
 fn font(size: i32) -> TextStyle<'static> {

@@ -64,7 +64,9 @@ impl<'a> Job<'a> {
 
     /// The bits that are (done, expected in all).
     fn progress(&self) -> (f64, f64) {
-        let done = self.row.tallies[Measure::Ber].trials() as f64;
+        let packets =
+            self.row.tallies[Measure::Per].trials() as f64 * self.point.link().frame_information_bits() as f64;
+        let done = packets.max(self.row.tallies[Measure::Ber].trials() as f64);
         let most = self.batches.total() as f64 / f64::from(self.row.shard.count);
         (done, if self.row.is_finished { done } else { most.min(done / self.error_share()).max(done) })
     }

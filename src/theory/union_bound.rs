@@ -41,7 +41,7 @@ impl UnionBound {
         let gains = match &link.channel().fading {
             Fading::None => Gains::Fixed,
             Fading::Independent => Gains::Independent { k_factor },
-            Fading::Multipath(powers) if k_factor == 0.0 => Gains::Correlated(correlations(link, powers)),
+            Fading::Multipath(_) if k_factor == 0.0 => Gains::Correlated(correlations(link)),
             _ => return None,
         };
         let spectrum = spectrum(link, measure)?;
@@ -97,7 +97,7 @@ fn spectrum(link: &Link, measure: Measure) -> Option<Vec<(Vec<f64>, f64)>> {
     Some(weights.iter().map(|(key, &weight)| (distances(key), weight)).collect())
 }
 
-fn correlations(link: &Link, powers: &[f32]) -> Vec<(Vec<Complex64>, f64)> {
+fn correlations(link: &Link) -> Vec<(Vec<Complex64>, f64)> {
     let (fft, subblocks) = (link.layout().carriers().fft(), link.layout().bins().chunks(link.scheme().subcarriers()));
     let mut shares = BTreeMap::<Vec<usize>, f64>::new();
     for bins in subblocks.clone() {
@@ -106,7 +106,11 @@ fn correlations(link: &Link, powers: &[f32]) -> Vec<(Vec<Complex64>, f64)> {
     }
     let between = |a: usize, b: usize| -> Complex64 {
         let turn = -TAU * (a as f64 - b as f64) / fft as f64;
-        (0..).zip(powers).map(|(delay, &power)| Complex64::from_polar(power.into(), turn * f64::from(delay))).sum()
+        link.channel()
+            .paths()
+            .iter()
+            .map(|path| Complex64::from_polar(path.power.into(), turn * path.first_tap as f64))
+            .sum()
     };
     let matrix =
         |offsets: &[usize]| offsets.iter().flat_map(|&a| offsets.iter().map(move |&b| between(a, b))).collect();

@@ -9,7 +9,7 @@ const MANTISSA_BITS: u32 = 23;
 
 /// Evaluates a polynomial whose constant term comes first.
 #[inline(always)]
-pub(crate) fn polynomial<S: Simd>(x: f32x16<S>, coefficients: &[f32]) -> f32x16<S> {
+fn polynomial<S: Simd>(x: f32x16<S>, coefficients: &[f32]) -> f32x16<S> {
     let (highest, lower) = (coefficients[coefficients.len() - 1], &coefficients[..coefficients.len() - 1]);
     let mut sum = f32x16::splat(x.simd, highest);
     for &coefficient in lower.iter().rev() {
@@ -40,19 +40,34 @@ pub(crate) fn split_exponent<S: Simd>(x: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
     (exponent.to_float(), mantissa - 1.0)
 }
 
-/// ln(1 + f) = 2·atanh(f / (2 + f)), by the first `TERMS` terms of that series.
+/// ln(1 + f) = 2·atanh(f / (2 + f)), by a minimax fit for 1 + f between √½ and √2.
 #[inline(always)]
-pub(crate) fn ln_near_one<S: Simd, const TERMS: usize>(f: f32x16<S>) -> f32x16<S> {
-    const SERIES: [f32; 6] = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0];
+pub(crate) fn ln_near_one<S: Simd>(f: f32x16<S>) -> f32x16<S> {
     let s = f / (f + 2.0);
-    s * polynomial(s * s, &SERIES[..TERMS])
+    s * polynomial(s * s, &[2.000_000_2, 0.666_521_8, 0.412_979])
+}
+
+/// The same for f from 0 to 1, by the series.
+#[inline(always)]
+fn ln_up_to_two<S: Simd>(f: f32x16<S>) -> f32x16<S> {
+    let s = f / (f + 2.0);
+    s * polynomial(s * s, &[2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0])
+}
+
+/// The (cosine, sine) of x quarter turns, for x from −1 to 1, by minimax fits good to 7·10⁻⁶.
+#[inline(always)]
+pub(crate) fn half_circle<S: Simd>(x: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
+    const COS: [f32; 4] = [0.999_993_3, -1.233_484_5, 0.252_580_2, -0.019_095_73];
+    const SIN: [f32; 4] = [1.570_795, -0.645_926, 0.079_500_65, -0.004_371_01];
+    let square = x * x;
+    (polynomial(square, &COS), x * polynomial(square, &SIN))
 }
 
 /// ln x for a positive, normal x.
 #[inline(always)]
 pub(crate) fn ln<S: Simd>(x: f32x16<S>) -> f32x16<S> {
     let (exponent, fraction) = split_exponent(x);
-    exponent.mul_add(LN_2, ln_near_one::<S, 4>(fraction))
+    exponent.mul_add(LN_2, ln_near_one(fraction))
 }
 
 /// A way to join the log-likelihoods of two alternatives.
@@ -86,7 +101,7 @@ impl Join for Exact {
         // Past this gap the smaller term is lost to rounding, and its square would be subnormal.
         const WIDEST_GAP: f32 = 30.0;
         let gap = (a - b).abs().min(WIDEST_GAP);
-        a.max(b) + ln_near_one::<S, 6>(exp(-gap))
+        a.max(b) + ln_up_to_two(exp(-gap))
     }
 
     #[inline(always)]
@@ -99,7 +114,7 @@ impl Join for Exact {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::vector::{at_every_level, dispatch, level, splat};
+    use crate::vector::{Level, at_every_level, dispatch, level, splat};
 
     #[test]
     fn functions_match_the_standard_library() {

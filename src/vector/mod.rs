@@ -3,25 +3,53 @@
 //! A kernel is an `#[inline(always)]` function, generic over [`Simd`], that `dispatch!` calls.
 //! It works on 16 lanes at every level, so its results do not depend on the vector width.
 
+mod complex;
 mod math;
 mod rows;
 
 use std::sync::LazyLock;
 
+pub(crate) use complex::{ComplexRow, Cx, multiply_all, phasor};
 pub(crate) use fearless_simd::prelude::*;
-pub(crate) use fearless_simd::{Level, dispatch, f32x16, i32x16, mask32x16, u32x16};
-pub(crate) use math::{Exact, Join, MaxLog, exp, ln, ln_near_one, polynomial, split_exponent};
+pub(crate) use fearless_simd::{Level, f32x16, i32x16, mask32x16, u32x16};
+pub(crate) use math::{Exact, Join, MaxLog, exp, half_circle, ln, ln_near_one, split_exponent};
 use num_complex::Complex32;
 pub(crate) use rows::{Row, from_rows, to_rows};
 
 pub(crate) const LANES: usize = 16;
+
+/// Runs a kernel at a level from [`level`]. Each level is one more copy of every kernel to compile, so
+/// x86 has only three.
+#[cfg(target_arch = "x86_64")]
+macro_rules! dispatch {
+    ($level:expr, $simd:ident => $kernel:expr) => {
+        match $level {
+            Level::Avx512($simd) => $simd.vectorize(
+                #[inline(always)]
+                || $kernel,
+            ),
+            Level::Avx2($simd) => $simd.vectorize(
+                #[inline(always)]
+                || $kernel,
+            ),
+            other => {
+                let $simd = other.as_sse2().expect("every x86-64 processor has SSE2");
+                $kernel
+            }
+        }
+    };
+}
+#[cfg(target_arch = "x86_64")]
+pub(crate) use dispatch;
+#[cfg(not(target_arch = "x86_64"))]
+pub(crate) use fearless_simd::dispatch;
 
 /// The best level of this processor, or the lower one that `OFDM_IM_SIMD` names.
 pub(crate) fn level() -> Level {
     static CHOSEN: LazyLock<Level> = LazyLock::new(|| {
         let wanted = std::env::var("OFDM_IM_SIMD").unwrap_or_default();
         let named = levels().into_iter().find(|(name, _)| name.eq_ignore_ascii_case(&wanted));
-        named.map_or_else(Level::new, |(_, level)| level)
+        named.map_or_else(|| levels()[0].1, |(_, level)| level)
     });
     #[cfg(test)]
     if let Some(forced) = testing::FORCED.get() {
@@ -37,13 +65,12 @@ pub fn vector_instructions() -> &'static str {
     named.map_or("native", |(name, _)| name)
 }
 
-#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+#[cfg(target_arch = "x86_64")]
 fn levels() -> Vec<(&'static str, Level)> {
     let best = Level::new();
     [
         ("avx512", best.as_avx512().map(Level::Avx512)),
         ("avx2", best.as_avx2().map(Level::Avx2)),
-        ("sse4.2", best.as_sse4_2().map(Level::Sse4_2)),
         ("sse2", best.as_sse2().map(Level::Sse2)),
     ]
     .into_iter()
@@ -51,7 +78,7 @@ fn levels() -> Vec<(&'static str, Level)> {
     .collect()
 }
 
-#[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+#[cfg(not(target_arch = "x86_64"))]
 fn levels() -> Vec<(&'static str, Level)> {
     vec![("native", Level::new())]
 }
@@ -59,6 +86,12 @@ fn levels() -> Vec<(&'static str, Level)> {
 #[inline(always)]
 pub(crate) fn splat<S: Simd>(simd: S, value: f32) -> f32x16<S> {
     f32x16::splat(simd, value)
+}
+
+/// 0, 1, 2 and so on.
+#[inline(always)]
+pub(crate) fn lane_numbers<S: Simd>(simd: S) -> f32x16<S> {
+    f32x16::load_array(simd, [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.])
 }
 
 /// The real and the imaginary parts of 16 values.

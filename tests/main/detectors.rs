@@ -135,7 +135,7 @@ fn the_outer_code_works_with_every_scheme_but_the_trellis() {
         for receiver in ["detector='ml'", "detector='llr',iterations=3", "pattern='decided'"] {
             let settings =
                 format!("scheme={{{scheme}}} receiver={{{receiver}}} code.kind=convolutional channel.kind=rayleigh");
-            let results = sweep(&format!("{settings} sweep.db=[0,19] sweep.max_bits=2e4"));
+            let results = sweep(&format!("{settings} sweep.db=[0,40] sweep.max_bits=2e4"));
             let [low, high] = [0, 1].map(|row| results.rows()[row].tally());
             assert!(low.errors() > 0 && high.errors() == 0 && high.trials() >= 20_000, "{settings}: {low:?} {high:?}");
         }

@@ -179,7 +179,7 @@ fn packed_bytes_in_place_of_bits_end_the_run_with_the_cause() {
 
 #[test]
 fn blocks_unroll_the_iterative_receiver() -> Result<()> {
-    let link = link("code.kind=convolutional channel.kind=rayleigh channel.snr_db=-2.5 receiver.iterations=2");
+    let link = link("code.kind=convolutional channel.kind=rayleigh channel.snr_db=0.5 receiver.iterations=2");
     let soft = || detect::soft_exact(link.scheme());
     let mut graph = Flowgraph::new();
     let (source, encoder, mapper) = (BitSource::new(1).limited_to(20_420), Encoder::new(&link)?, Mapper::new(&link));

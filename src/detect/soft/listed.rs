@@ -5,7 +5,7 @@ use super::marginals::{IMPOSSIBLE, SymbolMarginals, add_priors, differences, mar
 use crate::detect::Observation;
 use crate::detect::evidence::Evidence;
 use crate::detect::placements::{Placements, sum_of};
-use crate::scheme::IndexMapping;
+use crate::scheme::Scheme;
 use crate::vector::*;
 
 pub(super) struct Listed {
@@ -13,7 +13,7 @@ pub(super) struct Listed {
     label_bits: usize,
     placements: Placements,
     evidence: Evidence,
-    symbol: SymbolMarginals,
+    modes: Vec<SymbolMarginals>,
     /// For each placement: its symbol's metric over all points, and the sides of its bits.
     totals: Vec<Row>,
     placement_sides: Vec<Row>,
@@ -24,20 +24,19 @@ pub(super) struct Listed {
 }
 
 impl Listed {
-    pub(super) fn new(index: &IndexMapping) -> Self {
-        let placements = Placements::new(index);
-        let (index_bits, label_bits) = (index.patterns.index_bits(), index.constellation.bits());
+    pub(super) fn new(scheme: &Scheme, placements: Placements) -> Self {
+        let (index_bits, label_bits) = (scheme.index_bits(), placements.modes[0].len().ilog2() as usize);
         let count = placements.distinct.len();
         Self {
             index_bits,
             label_bits,
-            evidence: Evidence::new(index.patterns.n() * index.clusters),
-            symbol: SymbolMarginals::new(index.constellation.points()),
+            evidence: Evidence::new(scheme.subcarriers()),
+            modes: placements.modes.iter().map(|points| SymbolMarginals::new(points)).collect(),
             totals: Row::zeros(count),
             placement_sides: Row::zeros(count * 2 * label_bits),
             weights: Row::zeros(count),
             pattern_metrics: Row::zeros(placements.of_pattern.len()),
-            sides: Row::zeros(2 * (index_bits + index.symbols() * label_bits)),
+            sides: Row::zeros(2 * scheme.bits()),
             placements,
         }
     }
@@ -49,7 +48,7 @@ impl Listed {
             let terms = self.evidence.across_subblocks(simd, placement.site);
             let priors = label_priors.get(placement.symbol * bits..(placement.symbol + 1) * bits).unwrap_or_default();
             let sides = &mut self.placement_sides[entry * 2 * bits..][..2 * bits];
-            self.totals[entry].set(self.symbol.compute::<S, J>(simd, &terms, priors, sides));
+            self.totals[entry].set(self.modes[placement.mode].compute::<S, J>(simd, &terms, priors, sides));
         }
     }
 

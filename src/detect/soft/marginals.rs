@@ -12,7 +12,7 @@ pub(super) const IMPOSSIBLE: f32 = -1e38;
 
 /// Adds to each label's metric the priors of its bits that are 1.
 #[inline(always)]
-pub(super) fn add_priors<S: Simd>(simd: S, priors: &[Row], metrics: &mut [Row]) {
+pub(in crate::detect) fn add_priors<S: Simd>(simd: S, priors: &[Row], metrics: &mut [Row]) {
     for (weight, prior) in priors.iter().rev().enumerate() {
         let prior = prior.get(simd);
         for (label, metric) in metrics.iter_mut().enumerate() {

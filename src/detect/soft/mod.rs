@@ -9,6 +9,7 @@ use std::marker::PhantomData;
 use self::listed::Listed;
 use self::marginals::{add_priors, marginalise};
 use self::shortlist::Shortlist;
+use super::placements::Placements;
 use super::words::WordSearch;
 use super::{Observation, SoftDetector};
 use crate::Result;
@@ -40,10 +41,10 @@ pub fn soft_max_log(scheme: &Scheme) -> Result<Box<dyn SoftDetector>> {
 }
 
 fn soft<J: Join + Send + 'static>(scheme: &Scheme) -> Result<Box<dyn SoftDetector>> {
-    Ok(match scheme.as_index() {
-        Some(index) if index.patterns.listed().is_some() => Batched::<_, J>::boxed(scheme, Listed::new(index)),
-        Some(index) => Box::new(Shortlist::<J>::new(index)),
-        None => {
+    Ok(match (Placements::of(scheme), scheme.as_index()) {
+        (Some(placements), _) => Batched::<_, J>::boxed(scheme, Listed::new(scheme, placements)),
+        (None, Some(index)) => Box::new(Shortlist::<J>::new(index)),
+        (None, None) => {
             let words =
                 AllWords { search: WordSearch::new(scheme, "soft output")?, sides: Row::zeros(2 * scheme.bits()) };
             Batched::<_, J>::boxed(scheme, words)

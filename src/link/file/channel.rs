@@ -1,41 +1,80 @@
 //! The `[channel]` and `[antennas]` sections.
 
+use num_complex::Complex32;
+
 use super::settings::Settings;
 use crate::Result;
-use crate::channel::{Channel, Redraw};
+use crate::channel::{Channel, Impairments, Redraw, STANDARDS};
+use crate::error::check_range;
 
-pub(super) fn channel(set: &Settings) -> Result<Channel> {
-    for key in ["antennas.tx", "antennas.rx"] {
-        if set.or(key, 1usize)? != 1 {
-            return Err(set.refuse(key, "only one antenna is offered"));
+const LIGHT_KMH: f64 = 299_792_458.0 * 3.6;
+
+pub(super) fn channel(set: &Settings, sample_rate: f64, is_packets: bool) -> Result<Channel> {
+    let motion = doppler(set, "channel.speed_kmh", sample_rate)?;
+    let fading = |channel: Channel| channel.with_k_factor(set.or("channel.k_factor", 0.0)?)?.with_doppler(motion);
+    let mut channel = match set.choose("channel.kind", &["multipath", "rayleigh", "awgn"].map(|name| (name, name)))? {
+        "multipath" => {
+            let redraws = [("symbol", Redraw::Symbol), ("burst", Redraw::Burst), ("never", Redraw::Never)];
+            let natural = if is_packets { Redraw::Burst } else { Redraw::Symbol };
+            fading(profile(set, sample_rate)?)?.with_redraw(set.pick("channel.redraw", &redraws)?.unwrap_or(natural))
         }
-    }
-    set.or("channel.carrier_hz", 0.0f64)?;
-    if set.or("channel.speed_kmh", 0.0f64)? != 0.0 {
-        return Err(set.refuse("channel.speed_kmh", "only a static channel is offered"));
-    }
-    let kinds: [(&str, fn(&Settings) -> Result<Channel>); 3] = [
-        ("multipath", multipath),
-        ("rayleigh", |set| Channel::rayleigh().with_k_factor(set.or("channel.k_factor", 0.0)?)),
-        ("awgn", |_| Ok(Channel::awgn())),
-    ];
-    set.choose("channel.kind", &kinds)?(set)?.with_estimation_error(set.or("channel.estimation_error", 0.0)?)
+        "rayleigh" => fading(Channel::rayleigh())?,
+        _ => Channel::awgn(),
+    };
+    channel.impairments = impairments(set)?;
+    channel
+        .with_antennas(set.or("antennas.tx", 1)?, set.or("antennas.rx", 1)?)?
+        .with_correlation(set.or("antennas.tx_correlation", 0.0)?, set.or("antennas.rx_correlation", 0.0)?)?
+        .with_estimation_error(set.or("channel.estimation_error", 0.0)?)
 }
 
-fn multipath(set: &Settings) -> Result<Channel> {
-    let redraws = [("symbol", Redraw::Symbol), ("burst", Redraw::Burst), ("never", Redraw::Never)];
-    let channel = profile(set)?.with_k_factor(set.or("channel.k_factor", 0.0)?)?;
-    Ok(channel.with_redraw(set.choose("channel.redraw", &redraws)?))
+/// The Doppler, in cycles per sample, of the speed that `key` holds.
+pub(super) fn doppler(set: &Settings, key: &str, sample_rate: f64) -> Result<f64> {
+    Ok(set.within(key, 0.0, 0.0..=1e6)? / LIGHT_KMH * set.within("channel.carrier_hz", 2.5e9, 1.0..=1e15)?
+        / sample_rate)
 }
 
-fn profile(set: &Settings) -> Result<Channel> {
+fn profile(set: &Settings, sample_rate: f64) -> Result<Channel> {
     const KEY: &str = "channel.profile";
     if set.is_list(KEY) {
-        return Channel::multipath(&set.require::<Vec<f32>>(KEY)?);
+        let powers: Vec<f32> = set.require(KEY)?;
+        let Some(delays) = set.get::<Vec<f64>>("channel.delays_ns")? else { return Channel::multipath(&powers) };
+        return Channel::with_delays(
+            &delays.iter().map(|delay| (delay * 1e-9 * sample_rate) as f32).collect::<Vec<_>>(),
+            &powers,
+        );
     }
-    let taps = set.or("channel.taps", 10)?;
-    match set.choose(KEY, &[("uniform", false), ("exponential", true)])? {
-        false => Channel::uniform(taps),
-        true => Channel::exponential(taps, set.or("channel.decay", taps as f32)?),
+    let names = ["uniform", "exponential"].into_iter().chain(STANDARDS.map(|standard| standard.name));
+    let taps = || set.or("channel.taps", 10);
+    match set.choose(KEY, &names.map(|name| (name, name)).collect::<Vec<_>>())? {
+        "uniform" => Channel::uniform(taps()?),
+        "exponential" => Channel::exponential(taps()?, set.or("channel.decay", taps()? as f32)?),
+        name if STANDARDS.iter().any(|standard| standard.name == name && standard.is_scaled) => {
+            Channel::standard(name, sample_rate, set.within("channel.delay_spread_ns", 100.0, 0.0..=1e9)?)
+        }
+        name => Channel::standard(name, sample_rate, 0.0),
     }
+}
+
+fn impairments(set: &Settings) -> Result<Impairments> {
+    let within = |key, limit: f64| set.within(key, 0.0, -limit..=limit);
+    let dc: Complex32 = set.or("channel.dc", Complex32::ZERO)?;
+    if dc.norm() > 1e6 {
+        return Err(set.refuse("channel.dc", "use a size up to 1e6"));
+    }
+    let adc_bits = set.get("channel.adc_bits")?;
+    adc_bits.map(|bits| check_range("channel.adc_bits", bits, 1..=24)).transpose()?;
+    let clip_db = set.value("channel.clip_db").map(|_| within("channel.clip_db", 100.0)).transpose()?;
+    Ok(Impairments {
+        clip: clip_db.map(|db| 10f32.powf(db as f32 / 20.0)),
+        carrier_offset: within("channel.carrier_offset", 65_536.0)?,
+        clock_ppm: within("channel.clock_ppm", 1e4)?,
+        phase_noise: set.within("channel.phase_noise_deg", 0.0, 0.0..=360.0)?.to_radians(),
+        iq_imbalance: (
+            within("channel.iq_gain_db", 40.0)? as f32,
+            within("channel.iq_phase_deg", 90.0)?.to_radians() as f32,
+        ),
+        dc,
+        adc_bits: adc_bits.map(|bits| bits as u32),
+    })
 }

@@ -43,10 +43,10 @@ impl Curve {
         let swept: Vec<&str> = set.keys().filter_map(|key| key.strip_prefix(OVER)).collect();
         let variants = if swept.is_empty() { vec![(None, set.clone())] } else { variants(set, &swept)? };
 
-        let mut points = Vec::new();
-        let first = link(&variants[0].1)?;
+        let (mut points, is_packets) = (Vec::new(), measure == Measure::Per);
+        let first = link(&variants[0].1, is_packets)?;
         for (place, (x, set)) in variants.iter().enumerate() {
-            let link = if place == 0 { first.clone() } else { link(set)? };
+            let link = if place == 0 { first.clone() } else { link(set, is_packets)? };
             check_measure(set, measure, &link)?;
             let Steps(dbs) = set.or("sweep.db", Steps((0..=8).map(|step| f64::from(5 * step)).collect()))?;
             if x.is_some() && dbs.len() > 1 {
@@ -54,9 +54,11 @@ impl Curve {
                     set.refuse("sweep.db", format!("a sweep over {} runs at one SNR; give one number", swept[0]))
                 );
             }
-            let min_errors = set.or("sweep.min_errors", 1000usize)? as u64;
-            let max_bits =
-                set.or("sweep.max_bits", if link.frame().is_some() { 10_000_000 } else { 100_000_000usize })?;
+            let min_errors = set.or("sweep.min_errors", if is_packets { 100 } else { 1000usize })? as u64;
+            let max_bits = set.or(
+                "sweep.max_bits",
+                if link.frame().is_some() || is_packets { 10_000_000 } else { 100_000_000usize },
+            )?;
             if max_bits == 0 {
                 return Err(set.refuse("sweep.max_bits", "use 1 or more"));
             }
@@ -130,7 +132,6 @@ fn check_measure(set: &Settings, measure: Measure, link: &Link) -> Result<()> {
         Measure::IndexBer | Measure::Ier if scheme.index_bits() == 0 => "index bits",
         Measure::DataBer if scheme.index_bits() == scheme.bits() => "symbol bits",
         Measure::CodedBer if link.frame().is_none() => "code",
-        Measure::Per => "packets",
         _ => return Ok(()),
     };
     Err(set.refuse("sweep.measure", format!("this link has no {lacking}; use \"ber\"")))

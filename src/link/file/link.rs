@@ -1,25 +1,35 @@
 //! From the settings of one point to its link.
 
-use super::channel::channel;
+use super::channel::{channel, doppler};
 use super::scheme::{code, scheme};
 use super::settings::Settings;
 use crate::Result;
-use crate::coding::MAX_PASSES;
+use crate::equalize::Method;
 use crate::error::check_range;
-use crate::link::{Link, PatternUse, Receiver, SnrKind};
+use crate::framing::{MAX_GAP, PacketSettings};
+use crate::link::{Link, PatternUse, SnrKind};
 use crate::ofdm::{Carriers, Grouping};
 
-pub(super) fn link(set: &Settings) -> Result<Link> {
+pub(super) fn link(set: &Settings, is_packets: bool) -> Result<Link> {
     let groupings = [("interleaved", Grouping::Interleaved), ("localized", Grouping::Localized)];
-    let mut link = Link::new(scheme(set)?, carriers(set)?, set.choose("scheme.grouping", &groupings)?, channel(set)?)?;
-    link.sample_rate = set.within("ofdm.sample_rate", link.sample_rate, 1.0..=1e12)?;
-    link.receiver.detector = set.or("receiver.detector", link.receiver.detector)?;
+    let sample_rate = set.within("ofdm.sample_rate", 1.92e6, 1.0..=1e12)?;
+    let (scheme, carriers, grouping) = (scheme(set)?, carriers(set)?, set.choose("scheme.grouping", &groupings)?);
+    let mut link =
+        Link { sample_rate, ..Link::new(scheme, carriers, grouping, channel(set, sample_rate, is_packets)?)? };
     if let Some(code) = code(set)? {
         link = link.with_code(&code)?;
-        read_decoding(set, &mut link.receiver)?;
     } else if let Some(symbols) = set.get("sweep.frame_symbols")? {
         check_range("sweep.frame_symbols", symbols, 1..=((1 << 24) / link.layout.samples()))?;
         link.frame_symbols = Some(symbols);
+    }
+    link = with_receiver(set, link, is_packets)?;
+    link.packets = packet_settings(set)?;
+    if is_packets {
+        let bytes = link.packets.bytes;
+        link = link.with_packets(bytes)?;
+    }
+    if set.value("channel.signal_power").is_some() {
+        link.signal_power = Some(set.within("channel.signal_power", 1.0, 1e-20..=1e20)?);
     }
     if let Some(db) = set.get("channel.snr_db")? {
         SnrKind::PerSample.check(&link, "channel.snr_db", db)?;
@@ -37,9 +47,9 @@ fn carriers(set: &Settings) -> Result<Carriers> {
     } else if let Ok(Some(count)) = set.get(KEY) {
         all.centred(count)?
     } else {
-        let named: [(&str, fn(Carriers) -> Result<Carriers>); 2] = [("all", Ok), ("802.11a", Carriers::ieee_802_11a)];
         let names = "use \"all\", \"802.11a\", a count, or a list with 0 for DC";
-        set.choose(KEY, &named).map_err(|_| set.refuse(KEY, names))?(all)?
+        let is_all = set.choose(KEY, &[("all", true), ("802.11a", false)]).map_err(|_| set.refuse(KEY, names))?;
+        if is_all { all } else { all.ieee_802_11a()? }
     };
     match set.get::<Vec<i32>>("ofdm.pilots")? {
         Some(pilots) => carriers.with_pilots(&pilots, &set.or("ofdm.pilot_values", Vec::new())?),
@@ -47,10 +57,36 @@ fn carriers(set: &Settings) -> Result<Carriers> {
     }
 }
 
-fn read_decoding(set: &Settings, receiver: &mut Receiver) -> Result<()> {
-    let uses = [("soft", PatternUse::Soft), ("decided", PatternUse::Decided), ("known", PatternUse::Known)];
-    receiver.pattern = set.pick("receiver.pattern", &uses)?;
+fn with_receiver(set: &Settings, mut link: Link, is_packets: bool) -> Result<Link> {
+    let (is_coded, receiver) = (link.frame.is_some(), &mut link.receiver);
+    receiver.detector = set.or("receiver.detector", receiver.detector.clone())?;
+    receiver.equalizer = set.choose("receiver.equalizer", &Method::ALL.map(|method| (method.name(), method)))?;
+    receiver.cancels = set.or("receiver.cancel", false)?;
+    if set.value("receiver.max_speed_kmh").is_some() {
+        receiver.doppler = doppler(set, "receiver.max_speed_kmh", link.sample_rate)?;
+    }
+    if is_coded {
+        let uses = [("soft", PatternUse::Soft), ("decided", PatternUse::Decided), ("known", PatternUse::Known)];
+        receiver.pattern = set.pick("receiver.pattern", &uses)?;
+    }
+    if !is_coded && !is_packets {
+        return Ok(link);
+    }
     receiver.stops_early = set.or("receiver.early_stop", receiver.stops_early)?;
-    receiver.iterations = set.or("receiver.iterations", receiver.iterations)?;
-    check_range("receiver.iterations", receiver.iterations, 1..=MAX_PASSES)
+    match set.get("receiver.iterations")? {
+        Some(passes) => link.with_iterations(passes),
+        None => Ok(link),
+    }
+}
+
+fn packet_settings(set: &Settings) -> Result<PacketSettings> {
+    let default = PacketSettings::default();
+    let gap = set.or("packet.gap", default.gap)?;
+    check_range("packet.gap", gap, 0..=MAX_GAP)?;
+    Ok(PacketSettings {
+        bytes: set.or("packet.bytes", default.bytes)?,
+        gap,
+        level: set.within("packet.level", default.level.into(), 1e-4..=1.0)? as f32,
+        pilot_step: set.or("packet.pilot_step", default.pilot_step)?,
+    })
 }

@@ -2,12 +2,12 @@
 
 use num_complex::Complex32;
 
-use super::settings::Settings;
+use super::settings::{Reader, Settings};
 use crate::Result;
 use crate::coding::{Code, Coverage, Puncturing};
 use crate::scheme::{Constellation, Patterns, Scheme, Trellis};
 
-type Reader<T> = fn(&Settings) -> Result<T>;
+type Named<T> = fn() -> T;
 
 const KINDS: &[(&str, Reader<Scheme>)] = &[
     ("im", |set| Scheme::im(patterns(set)?, constellation(set)?)),
@@ -16,13 +16,19 @@ const KINDS: &[(&str, Reader<Scheme>)] = &[
     ("ci", |set| {
         Scheme::coordinate_interleaved(patterns(set)?, constellation(set)?, set.or("scheme.rotation_deg", 15.0)?)
     }),
+    ("dual-mode", |set| {
+        let second = set.get("scheme.second_points")?.map(Constellation::from_points).transpose();
+        let second = second
+            .map_err(|error| set.refuse("scheme.second_points", format!("the rules of scheme.points hold: {error}")))?;
+        Scheme::dual_mode(patterns(set)?, constellation(set)?, second)
+    }),
     ("trellis", |set| Scheme::trellis_coded(trellis(set)?, constellation(set)?)),
     ("codebook", |set| {
         Scheme::codebook(&set.require::<Vec<Vec<Complex32>>>("scheme.codebook")?, set.or("scheme.index_bits", 0)?)
     }),
 ];
 
-const MODULATIONS: &[(&str, fn() -> Constellation)] = &[
+const MODULATIONS: &[(&str, Named<Constellation>)] = &[
     ("bpsk", Constellation::bpsk),
     ("qpsk", Constellation::qpsk),
     ("8psk", Constellation::psk8),
@@ -47,9 +53,13 @@ fn patterns(set: &Settings) -> Result<Patterns> {
     const KEY: &str = "scheme.patterns";
     let (n, k) = (set.or("scheme.n", 4)?, set.get("scheme.k")?);
     if !set.is_list(KEY) {
-        let named: [(&str, fn(usize, usize) -> Result<Patterns>); 2] =
-            [("auto", Patterns::auto), ("combinadic", Patterns::combinadic)];
-        return set.choose(KEY, &named)?(n, k.unwrap_or((n / 2).max(1)));
+        let (k, count) = (k.unwrap_or((n / 2).max(1)), set.get("scheme.pattern_count")?);
+        let all = match set.choose(KEY, &["auto", "combinadic", "balanced"].map(|name| (name, name)))? {
+            "auto" => Patterns::auto(n, k)?,
+            "combinadic" => Patterns::combinadic(n, k)?,
+            _ => return Patterns::balanced(n, k, count),
+        };
+        return count.map_or_else(|| Ok(all.clone()), |count| all.first(count));
     }
     let table = Patterns::table(n, &set.require::<Vec<Vec<usize>>>(KEY)?)?;
     if k.is_some_and(|k| k != table.k()) {
@@ -68,7 +78,7 @@ fn trellis(set: &Settings) -> Result<Trellis> {
         Trellis::from_table(set.or("scheme.trellis.n", widest)?, &patterns, &next, &output)?
             .with_clusters(set.or("scheme.trellis.clusters", 1)?)?
     } else {
-        let named: [(&str, fn() -> Trellis); 3] =
+        let named: [(&str, Named<Trellis>); 3] =
             [("design-1", Trellis::design_1), ("design-2", Trellis::design_2), ("repetition", Trellis::repetition)];
         set.choose("scheme.trellis", &named)?()
     };

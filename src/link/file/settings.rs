@@ -11,6 +11,9 @@ use super::value::{FromValue, one_line, shown};
 use crate::error::{choices, same_name};
 use crate::{Error, Result};
 
+/// Builds something from the keys that it needs.
+pub(super) type Reader<T> = fn(&Settings) -> Result<T>;
+
 #[derive(Clone, Default)]
 pub(super) struct Settings {
     /// Dotted keys, in the order in which they were set.
@@ -117,9 +120,12 @@ impl Settings {
         Error::setting(key, self.value(key).map_or("nothing".into(), shown), fix)
     }
 
-    /// All settings as one inline TOML table.
+    /// All settings as one inline TOML table, in an order that reading it back keeps.
     pub(super) fn to_inline(&self) -> String {
-        let pairs = self.entries.iter().map(|(key, value)| format!("{key} = {}", one_line(value)));
+        let axis = self.keys().find(|key| key.starts_with(OVER));
+        let mut entries: Vec<_> = self.entries.iter().collect();
+        entries.sort_by_key(|(key, _)| (key.starts_with(OVER), Some(&key[..]) != axis, key));
+        let pairs = entries.iter().map(|(key, value)| format!("{key} = {}", one_line(value)));
         format!("{{ {} }}", pairs.collect::<Vec<_>>().join(", "))
     }
 }

@@ -1,0 +1,159 @@
+//! Files, pipes and radios as blocks. Each waits on a thread of its own.
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::outbox::{Outbox, yield_once};
+use super::ports::{In, Inflow, Out, reader, writer};
+use crate::io::{Chunk, Endpoint, Flow, SampleReader, SampleWriter, frame_length};
+
+/// Gives the samples of an [`Endpoint`] on `outputs[r]`. A radio's timeouts and overflows do not end it.
+///
+/// ```
+/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+/// # use ofdm_im::{blocks::*, io::Endpoint};
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("tone.ci16");
+/// std::fs::write(&path, [0, 0x40, 0, 0])?;
+/// let source = SampleSource::new(&Endpoint::new(&path.to_string_lossy()))?;
+/// let (sink, mut graph) = (VectorSink::<Complex32>::new(0), Flowgraph::new());
+/// connect!(graph, source > sink);
+/// assert_eq!(single_worker().run(graph)?.block(&sink)?.items()[..], [Complex32::new(0.5, 0.0)]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Block)]
+#[blocking]
+pub struct SampleSource {
+    #[output]
+    outputs: Vec<Out<Complex32>>,
+    reader: Box<dyn SampleReader>,
+    chunk: Chunk,
+    outbox: Outbox<Complex32>,
+}
+
+impl SampleSource {
+    /// Opens `endpoint`.
+    pub fn new(endpoint: &Endpoint) -> crate::Result<Self> {
+        let (count, reader) = (endpoint.antennas(), endpoint.reader()?);
+        Ok(Self {
+            outputs: (0..count).map(|_| writer(1)).collect(),
+            reader,
+            chunk: Chunk::new(count),
+            outbox: Outbox::new(count),
+        })
+    }
+
+    /// The output of the first antenna.
+    pub fn output(&mut self) -> &mut DefaultCpuWriter<Complex32> {
+        &mut self.outputs[0]
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for SampleSource {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        if self.outbox.send(&mut self.outputs) {
+            io.finished = self.reader.read(&mut self.chunk)? == Flow::End;
+            io.call_again = true;
+            std::mem::swap(&mut self.chunk.antennas, &mut self.outbox.streams);
+            std::mem::swap(&mut self.chunk.tags, &mut self.outbox.tags);
+            yield_once().await;
+        }
+        Ok(())
+    }
+
+    async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        self.reader.warning().iter().for_each(|warning| warn!("{warning}"));
+        Ok(())
+    }
+}
+
+/// Sends the samples of `inputs[t]` to an [`Endpoint`]. A radio gets each tagged frame at once, marked as
+/// a burst.
+///
+/// ```
+/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+/// # use ofdm_im::{blocks::*, io::Endpoint};
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("tone.ci16");
+/// let source = VectorSource::<Complex32>::new(vec![Complex32::new(0.5, 0.0)]);
+/// let (sink, mut graph) = (SampleSink::new(&Endpoint::new(&path.to_string_lossy()))?, Flowgraph::new());
+/// connect!(graph, source > sink);
+/// single_worker().run(graph)?;
+/// assert_eq!(std::fs::read(&path)?, [0, 0x40, 0, 0]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Block)]
+#[blocking]
+pub struct SampleSink {
+    #[input]
+    inputs: Vec<In<Complex32>>,
+    writer: Box<dyn SampleWriter>,
+    chunk: Chunk,
+    /// The samples up to the end of the present frame.
+    frame_left: Option<usize>,
+    is_radio: bool,
+    has_seen_a_frame: bool,
+}
+
+impl SampleSink {
+    /// Opens `endpoint`. Between the frames of a tagged stream, a radio is sent only what is not silence.
+    pub fn new(endpoint: &Endpoint) -> crate::Result<Self> {
+        let (inputs, chunk) = ((0..endpoint.antennas()).map(|_| reader(1)).collect(), Chunk::new(endpoint.antennas()));
+        Ok(Self {
+            inputs,
+            writer: endpoint.writer()?,
+            chunk,
+            frame_left: None,
+            is_radio: endpoint.is_radio(),
+            has_seen_a_frame: false,
+        })
+    }
+
+    /// The input of the first antenna.
+    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
+        &mut self.inputs[0]
+    }
+
+    /// Writes up to the next start or end of a frame, and gives the number of samples.
+    fn write(&mut self, Inflow { items, is_last }: Inflow) -> crate::Result<usize> {
+        let tags = self.inputs[0].slice_with_tags().1;
+        let frames =
+            tags.iter().filter_map(|tag| Some((tag.index, frame_length(&tag.tag).filter(|&length| length > 0)?)));
+        self.frame_left = frames.clone().find(|frame| frame.0 == 0).map(|frame| frame.1).or(self.frame_left);
+        self.has_seen_a_frame |= self.frame_left.is_some();
+        let count =
+            frames.map(|frame| frame.0).filter(|&start| start > 0).chain(self.frame_left).fold(items, usize::min);
+
+        self.chunk.clear();
+        self.chunk.tags.extend(tags.iter().filter(|tag| tag.index < count).cloned());
+        for (antenna, input) in self.chunk.antennas.iter_mut().zip(&mut self.inputs) {
+            antenna.extend_from_slice(&input.slice()[..count]);
+            input.consume(count);
+        }
+        let is_between = self.has_seen_a_frame && self.frame_left.is_none();
+        // Silence after a burst would open another that nothing ends.
+        if !(self.is_radio
+            && is_between
+            && self.chunk.antennas.iter().flatten().all(|&sample| sample == Complex32::ZERO))
+        {
+            self.writer.write(&self.chunk, self.frame_left == Some(count) || (is_last && count == items))?;
+        }
+        self.frame_left = self.frame_left.map(|left| left - count).filter(|&left| left > 0);
+        Ok(count)
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for SampleSink {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        let inflow = Inflow::of_all(&mut self.inputs);
+        let written = if inflow.items > 0 && self.writer.is_ready()? { self.write(inflow)? } else { 0 };
+        (io.finished, io.call_again) = (inflow.is_last && written == inflow.items, written < inflow.items);
+        yield_once().await;
+        Ok(())
+    }
+
+    async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        Ok(self.writer.finish()?)
+    }
+}

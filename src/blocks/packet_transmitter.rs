@@ -1,0 +1,188 @@
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::detector::reply;
+use super::outbox::Outbox;
+use super::ports::{In, Out, reader, writer};
+use crate::error::check_range;
+use crate::io::{frame_length, frame_tag};
+use crate::link::Link;
+use crate::packet::{MAX_BYTES, Transmitter};
+
+/// Past this many waiting payloads, a message is answered only once there is room.
+const MOST_QUEUED: usize = 16;
+/// After this long without room, messages are let in again, since one of them may be the order to stop.
+const LONGEST_WAIT: Duration = Duration::from_secs(1);
+const IDLE_PIECE: usize = 1 << 14;
+
+/// Turns payloads into bursts, each tagged as a frame and followed by `packet.gap` idle samples.
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `in` (message) | A `Blob` or `String`, or a map with that as `payload` and a `Bool` as `last`. Senders wait while the output is full. `Finished` ends the block once all is sent. |
+/// | `payloads[0]` | Bytes; only after [`with_stream`](Self::with_stream). A tagged frame is one packet. Other bytes are cut into packets of `packet.bytes`, and the end of the stream is marked as the last. |
+/// | `outputs[t]` | The samples of each antenna |
+#[doc = concat!(example_start!(""), "\
+let source = VectorSource::<u8>::new(b\"over the air\".to_vec());
+let (transmitter, receiver) = (PacketTransmitter::new(&link)?.with_stream(), PacketReceiver::new(&link)?.with_stream());
+let sink = VectorSink::<u8>::new(0);
+connect!(graph, source > payloads[0].transmitter > receiver; receiver.payloads[0] > sink);
+", example_end!("output == b\"over the air\""))]
+#[derive(Block)]
+#[message_inputs(r#in)]
+pub struct PacketTransmitter {
+    #[input]
+    payloads: Vec<In<u8>>,
+    #[output]
+    outputs: Vec<Out<Complex32>>,
+    transmitter: Transmitter,
+    bytes: usize,
+    /// Each payload, and whether it is the last.
+    queue: VecDeque<(Vec<u8>, bool)>,
+    test_packets: u64,
+    outbox: Outbox<Complex32>,
+    idle_left: usize,
+    is_closed: bool,
+    is_stalled: bool,
+    cancelled: Arc<AtomicBool>,
+}
+
+impl PacketTransmitter {
+    /// A transmitter of the payloads that come as messages.
+    pub fn new(link: &Link) -> crate::Result<Self> {
+        let (format, (tx, _)) = (link.format()?, link.channel().antennas());
+        // FutureSDR's own radio sink sends a burst whole only if the buffer holds it.
+        let burst = format.samples(format.plan(link.packets.bytes)?.rows);
+        Ok(Self {
+            payloads: Vec::new(),
+            outputs: (0..tx).map(|_| writer(burst)).collect(),
+            transmitter: Transmitter::new(link)?,
+            bytes: link.packets.bytes,
+            queue: VecDeque::new(),
+            test_packets: 0,
+            outbox: Outbox::new(tx),
+            idle_left: 0,
+            is_closed: false,
+            is_stalled: false,
+            cancelled: Arc::default(),
+        })
+    }
+
+    /// Adds the input `payloads[0]`, whose end then ends the block.
+    pub fn with_stream(self) -> Self {
+        Self { payloads: vec![reader(MAX_BYTES + 1)], ..self }
+    }
+
+    /// Sends `count` test packets of `packet.bytes`, and ends.
+    pub fn sending_test_packets(self, count: u64) -> Self {
+        Self { test_packets: count, is_closed: true, ..self }
+    }
+
+    pub(crate) fn until(self, cancelled: Arc<AtomicBool>) -> Self {
+        Self { cancelled, ..self }
+    }
+
+    /// The output of the first antenna.
+    pub fn output(&mut self) -> &mut DefaultCpuWriter<Complex32> {
+        &mut self.outputs[0]
+    }
+
+    async fn r#in(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, message: Pmt) -> Result<Pmt> {
+        if matches!(message, Pmt::Finished) {
+            self.is_closed |= self.payloads.is_empty();
+            return Ok(Pmt::Ok);
+        }
+        let answer = reply(payload_of(message).map(|payload| self.queue.push_back(payload)));
+        let mut progress = Instant::now();
+        while self.queue.len() > MOST_QUEUED && !self.is_stalled {
+            if self.outputs.iter_mut().all(|output| !output.slice().is_empty()) {
+                self.pump()?;
+                progress = Instant::now();
+            }
+            self.is_stalled = progress.elapsed() > LONGEST_WAIT;
+            futuresdr::runtime::Timer::after(Duration::from_micros(100)).await;
+        }
+        Ok(answer)
+    }
+
+    /// Sends until the output is full or nothing is left, and says whether nothing is left.
+    fn pump(&mut self) -> crate::Result<bool> {
+        while self.outbox.send(&mut self.outputs) {
+            if self.idle_left > 0 {
+                let count = self.idle_left.min(IDLE_PIECE);
+                self.outbox.streams.iter_mut().for_each(|stream| stream.resize(count, Complex32::ZERO));
+                self.idle_left -= count;
+                continue;
+            }
+            if let Some((payload, is_last)) =
+                self.queue.pop_front().map_or_else(|| self.next_from_stream(), |queued| Ok(Some(queued)))?
+            {
+                self.transmitter.send(&payload, is_last, &mut self.outbox.streams)?;
+            } else if self.test_packets > 0 && !self.cancelled.load(Ordering::Relaxed) {
+                self.test_packets -= 1;
+                self.transmitter.send_test(self.bytes, self.test_packets == 0, &mut self.outbox.streams)?;
+            } else {
+                return Ok(true);
+            }
+            self.outbox.tags.push(ItemTag { index: 0, tag: frame_tag(self.outbox.streams[0].len()) });
+            self.idle_left = self.transmitter.gap();
+        }
+        Ok(false)
+    }
+
+    fn next_from_stream(&mut self) -> crate::Result<Option<(Vec<u8>, bool)>> {
+        let Some(port) = self.payloads.first_mut() else { return Ok(None) };
+        let has_ended = port.finished();
+        let (bytes, tags) = port.slice_with_tags();
+        self.is_closed = has_ended && bytes.is_empty();
+        let frames =
+            tags.iter().filter_map(|tag| Some((tag.index, frame_length(&tag.tag).filter(|&length| length > 0)?)));
+        // Untagged bytes wait for one more, which shows that they are not the last.
+        let (length, needed, is_tagged) = match frames.min() {
+            Some((0, length)) => (length, length, true),
+            Some((start, _)) if start <= self.bytes => (start, start + 1, false),
+            _ => (self.bytes.max(1), self.bytes.max(1) + 1, false),
+        };
+        check_range("the length of a tagged payload", length, 1..=MAX_BYTES)?;
+        if bytes.is_empty() || (bytes.len() < needed && !has_ended) {
+            return Ok(None);
+        }
+        let payload = bytes[..length.min(bytes.len())].to_vec();
+        let is_last = !is_tagged && bytes.len() < needed;
+        port.consume(payload.len());
+        Ok(Some((payload, is_last)))
+    }
+}
+
+fn payload_of(message: Pmt) -> crate::Result<(Vec<u8>, bool)> {
+    let (payload, is_last) = match message {
+        Pmt::MapStrPmt(mut map) => {
+            (map.remove("payload").unwrap_or(Pmt::Null), map.get("last") == Some(&Pmt::Bool(true)))
+        }
+        plain => (plain, false),
+    };
+    let payload = match payload {
+        Pmt::Blob(bytes) => bytes,
+        Pmt::String(text) => text.into(),
+        other => {
+            return Err(crate::Error::input(
+                "packet transmitter",
+                format!("got a payload of kind {}, but takes a Blob", other.kind()),
+            ));
+        }
+    };
+    check_range("the length of a payload", payload.len(), 0..=MAX_BYTES).map(|()| (payload, is_last))
+}
+
+#[doc(hidden)]
+impl Kernel for PacketTransmitter {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        self.is_stalled = false;
+        io.finished = self.pump()? && self.is_closed;
+        Ok(())
+    }
+}

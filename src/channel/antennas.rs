@@ -1,0 +1,42 @@
+use std::f32::consts::TAU;
+
+use num_complex::Complex32;
+
+/// The antennas at both ends. Pair `r * tx + t` leads from t to r.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Antennas {
+    pub(crate) tx: usize,
+    pub(crate) rx: usize,
+    /// That of neighbours, at the (transmitter, receiver).
+    pub(super) correlation: (f32, f32),
+}
+
+impl Antennas {
+    pub(super) const SINGLE: Self = Self { tx: 1, rx: 1, correlation: (0.0, 0.0) };
+
+    pub(super) fn pairs(self) -> usize {
+        self.tx * self.rx
+    }
+
+    /// The gain of a pair where there is no fading: a DFT matrix, which keeps the streams apart.
+    pub(super) fn direct(self, pair: usize) -> Complex32 {
+        match (pair / self.tx) * (pair % self.tx) {
+            0 => Complex32::ONE,
+            steps => Complex32::cis(-TAU * steps as f32 / self.tx.max(self.rx) as f32),
+        }
+    }
+
+    /// Turns independent values, a plane for each pair, into ones whose correlation is ρ^|i − j| between
+    /// the antennas i and j of either end.
+    pub(super) fn correlate(self, planes: &mut [Complex32]) {
+        let length = planes.len() / self.pairs();
+        for (rho, stride, count) in [(self.correlation.0, 1, self.tx), (self.correlation.1, self.tx, self.rx)] {
+            for pair in (0..self.pairs()).filter(|pair| rho > 0.0 && pair / stride % count > 0) {
+                let (before, own) = planes.split_at_mut(pair * length);
+                for (value, neighbour) in own[..length].iter_mut().zip(&before[(pair - stride) * length..]) {
+                    *value = *value * (1.0 - rho * rho).sqrt() + neighbour * rho;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Convolution with taps that stand still or move.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use crate::vector::*;
+
+/// The end of the earlier input, then one piece, then room for a last vector. The parts are apart so
+/// that a delay is only an offset.
+#[derive(Clone)]
+pub(super) struct DelayLine {
+    re: Vec<f32>,
+    im: Vec<f32>,
+    history: usize,
+    length: usize,
+}
+
+impl DelayLine {
+    pub(super) fn new(taps: usize, longest_piece: usize) -> Self {
+        let line = vec![0.0; taps + longest_piece + LANES];
+        Self { re: line.clone(), im: line, history: taps - 1, length: 0 }
+    }
+
+    /// Moves on to the next piece of input.
+    #[inline(always)]
+    pub(super) fn load<S: Simd>(&mut self, simd: S, input: &[Complex32]) {
+        self.re.copy_within(self.length..self.length + self.history, 0);
+        self.im.copy_within(self.length..self.length + self.history, 0);
+        self.length = input.len();
+        for start in (0..input.len()).step_by(LANES) {
+            let values = Cx::load(simd, input, start);
+            values.re.store_slice(&mut self.re[self.history + start..][..LANES]);
+            values.im.store_slice(&mut self.im[self.history + start..][..LANES]);
+        }
+    }
+
+    /// Replaces `output` by itself times `kept`, plus the piece's echoes.
+    #[inline(always)]
+    pub(super) fn add_echoes<S: Simd>(&self, simd: S, taps: &[Complex32], kept: f32, output: &mut [Complex32]) {
+        for start in (0..self.length).step_by(LANES) {
+            // Four sums, not two, so that no multiplication waits for the one before it.
+            let (mut by_re, mut by_im) = (Cx::load(simd, output, start).scale(splat(simd, kept)), Cx::zero(simd));
+            let delayed = self.re[start..].windows(LANES).zip(self.im[start..].windows(LANES));
+            for (tap, (re, im)) in taps.iter().rev().zip(delayed) {
+                let (re, im) = (f32x16::from_slice(simd, re), f32x16::from_slice(simd, im));
+                by_re = Cx { re: re.mul_add(tap.re, by_re.re), im: im.mul_add(tap.re, by_re.im) };
+                by_im = Cx { re: re.mul_add(tap.im, by_im.re), im: im.mul_add(tap.im, by_im.im) };
+            }
+            Cx { re: by_re.re - by_im.im, im: by_re.im + by_im.re }.store(output, start);
+        }
+    }
+
+    /// The same for a `part` of the piece, with each tap a cubic whose argument has a (start, step).
+    #[inline(always)]
+    pub(super) fn add_moving_echoes<S: Simd>(
+        &self,
+        simd: S,
+        cubics: &[[Complex32; 4]],
+        (first, step): (f32, f32),
+        part: Range<usize>,
+        kept: f32,
+        output: &mut [Complex32],
+    ) {
+        let output = &mut output[..part.end];
+        for start in part.clone().step_by(LANES) {
+            let x = (lane_numbers(simd) + (start - part.start) as f32).mul_add(step, first);
+            let mut sum = Cx::load(simd, output, start).scale(splat(simd, kept));
+            let delayed = self.re[start..].windows(LANES).zip(self.im[start..].windows(LANES));
+            for ([c0, c1, c2, c3], (re, im)) in cubics.iter().rev().zip(delayed) {
+                let tap = Cx {
+                    re: x.mul_add(c3.re, c2.re).mul_add(x, c1.re).mul_add(x, c0.re),
+                    im: x.mul_add(c3.im, c2.im).mul_add(x, c1.im).mul_add(x, c0.im),
+                };
+                sum = sum.plus(tap, Cx { re: f32x16::from_slice(simd, re), im: f32x16::from_slice(simd, im) });
+            }
+            sum.store(output, start);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::Gaussian;
+
+    #[test]
+    fn every_level_matches_plain_convolution_across_pieces() {
+        at_every_level(|| {
+            for length in [1, 10, 50] {
+                let mut values = vec![Complex32::ZERO; 400 + 4 * length];
+                Gaussian::new(length as u64).fill(&mut values);
+                let (input, noise, cubics) = (&values[..200], &values[200..400], values[400..].as_chunks::<4>().0);
+                let taps: Vec<Complex32> = cubics.iter().map(|cubic| cubic[0]).collect();
+                let (mut line, mut still, mut moving) = (DelayLine::new(length, 23), noise.to_vec(), noise.to_vec());
+                for ((piece, still), moving) in input.chunks(23).zip(still.chunks_mut(23)).zip(moving.chunks_mut(23)) {
+                    dispatch!(level(), simd => {
+                        line.load(simd, piece);
+                        line.add_echoes(simd, &taps, 0.25, still);
+                        line.add_moving_echoes(simd, cubics, (0.0, 0.04), 0..5, 0.25, moving);
+                        line.add_moving_echoes(simd, cubics, (0.2, 0.04), 5..piece.len(), 0.25, moving);
+                    });
+                }
+                for time in 0..input.len() {
+                    let plain = |x: f32| -> Complex32 {
+                        let taps = cubics.iter().map(|c| c[0] + c[1] * x + c[2] * x * x + c[3] * x * x * x);
+                        taps.zip(input[..=time].iter().rev()).map(|(tap, x)| tap * x).sum::<Complex32>()
+                            + noise[time] * 0.25
+                    };
+                    assert!((still[time] - plain(0.0)).norm() < 1e-4);
+                    assert!((moving[time] - plain((time % 23) as f32 * 0.04)).norm() < 1e-4);
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,111 @@
+//! The faults of radios that leave the number of samples alone.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::Gaussian;
+use crate::vector::*;
+
+/// Levels are relative to the RMS of the signal.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Impairments {
+    /// The envelope at which the amplifier clips.
+    pub(crate) clip: Option<f32>,
+    /// In subcarrier spacings.
+    pub(crate) carrier_offset: f64,
+    /// Positive if the receiver's clock is the faster. [`ClockOffset`](super::ClockOffset) applies it.
+    pub(crate) clock_ppm: f64,
+    /// The RMS step of the phase's random walk over one OFDM symbol, in radians.
+    pub(crate) phase_noise: f64,
+    /// The gain of Q over that of I in dB, and the error in the angle between them in radians.
+    pub(crate) iq_imbalance: (f32, f32),
+    pub(crate) dc: Complex32,
+    /// The bits of a converter whose full scale is [`FULL_SCALE`].
+    pub(crate) adc_bits: Option<u32>,
+}
+
+/// 12 dB of headroom, which makes the full scale 1 for packets at their default level.
+const FULL_SCALE: f32 = 4.0;
+
+impl Impairments {
+    pub(crate) fn is_ideal(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+/// Applies [`Impairments`]. All receive antennas share one oscillator.
+pub(super) struct FrontEnds {
+    settings: Impairments,
+    /// The RMS of the signal at a (transmit, receive) antenna.
+    levels: (f32, f32),
+    radians_per_sample: f64,
+    walk_per_sample: f64,
+    phase: f64,
+    noise: Gaussian,
+    turns: Vec<Complex32>,
+}
+
+impl FrontEnds {
+    pub(super) fn new(
+        settings: Impairments,
+        levels: (f32, f32),
+        (fft, symbol): (usize, usize),
+        noise: Gaussian,
+    ) -> Self {
+        Self {
+            settings,
+            levels,
+            radians_per_sample: TAU * settings.carrier_offset / fft as f64,
+            // The real part of the noise has a variance of ½.
+            walk_per_sample: settings.phase_noise * (2.0 / symbol as f64).sqrt(),
+            phase: 0.0,
+            noise,
+            turns: Vec::new(),
+        }
+    }
+
+    pub(super) fn clip_level(&self) -> Option<f32> {
+        self.settings.clip.map(|ratio| ratio * self.levels.0)
+    }
+
+    pub(super) fn receive(&mut self, antennas: &mut [&mut [Complex32]]) {
+        if self.radians_per_sample != 0.0 || self.walk_per_sample != 0.0 {
+            self.turn(antennas);
+        }
+        let Impairments { iq_imbalance: (gain_db, skew), dc, adc_bits, .. } = self.settings;
+        if (gain_db, skew, dc) != (0.0, 0.0, Complex32::ZERO) {
+            let (gain, (sin, cos)) = (10f32.powf(gain_db / 40.0), skew.sin_cos());
+            for value in antennas.iter_mut().flat_map(|antenna| antenna.iter_mut()) {
+                *value = Complex32::new(value.re / gain, (value.im * cos - value.re * sin) * gain) + dc * self.levels.1;
+            }
+        }
+        if let Some(bits) = adc_bits {
+            let half_range = (1u32 << (bits - 1)) as f32;
+            let step = FULL_SCALE * self.levels.1 / half_range;
+            for part in antennas.iter_mut().flat_map(|antenna| bytemuck::cast_slice_mut::<_, f32>(antenna)) {
+                *part = ((*part / step).floor().clamp(-half_range, half_range - 1.0) + 0.5) * step;
+            }
+        }
+    }
+
+    fn turn(&mut self, antennas: &mut [&mut [Complex32]]) {
+        self.turns.resize(antennas[0].len(), Complex32::ZERO);
+        if self.walk_per_sample != 0.0 {
+            self.noise.fill(&mut self.turns);
+        }
+        for turn in &mut self.turns {
+            let step = self.radians_per_sample + self.walk_per_sample * f64::from(turn.re);
+            *turn = Complex32::from((self.phase / TAU - (self.phase / TAU).round()) as f32);
+            self.phase += step;
+        }
+        self.phase = self.phase.rem_euclid(TAU);
+        for antenna in antennas {
+            dispatch!(level(), simd => {
+                for start in (0..antenna.len()).step_by(LANES) {
+                    (Cx::load(simd, antenna, start) * phasor(Cx::load(simd, &self.turns, start).re)).store(antenna, start);
+                }
+            });
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! One receiver's run, and how it is told.
+
+use anyhow::{Result, bail};
+use serde_json::{Value, json};
+
+use crate::io::Chunk;
+use crate::link::{Curve, Registry};
+use crate::measure::Tally;
+use crate::packet::{Ledger, Packet, Receiver};
+
+const MOST_GAPS_SHOWN: usize = 30;
+const MOST_NUMBERS_REPORTED: usize = 100_000;
+
+pub(super) struct Reception {
+    label: String,
+    pub(super) receiver: Receiver,
+    pub(super) ledger: Ledger,
+    /// The sums of the packets' (carrier offsets, passes).
+    sums: (f64, u64),
+}
+
+impl Reception {
+    pub(super) fn new(curve: &Curve, registry: &Registry, is_test: bool, keeps_view: bool) -> Result<Self> {
+        let mut receiver = Receiver::new(curve.link(), registry)?;
+        if is_test {
+            receiver = receiver.expecting_test_packets();
+        }
+        if keeps_view {
+            receiver = receiver.keeping_a_view();
+        }
+        Ok(Self { label: curve.label().into(), receiver, ledger: Ledger::default(), sums: (0.0, 0) })
+    }
+
+    pub(super) fn receive(&mut self, chunk: &Chunk, flushes: bool) -> Result<Vec<Packet>> {
+        let mut packets = self.receiver.receive(&chunk.slices())?;
+        if flushes {
+            packets.extend(self.receiver.flush()?);
+        }
+        for packet in &packets {
+            self.ledger.record(packet);
+            self.sums = (self.sums.0 + f64::from(packet.carrier_offset), self.sums.1 + packet.passes as u64);
+        }
+        Ok(packets)
+    }
+
+    fn mean(&self, sum: f64) -> Option<f64> {
+        Some(sum / (self.ledger.intact() + self.ledger.failed()) as f64).filter(|mean| mean.is_finite())
+    }
+
+    pub(super) fn status(&self) -> String {
+        let (ledger, samples) = (&self.ledger, self.receiver.samples());
+        let counts = format!(
+            "{} packets ok, {} failed, {} missing; {} bytes from {samples} samples",
+            ledger.intact(),
+            ledger.failed(),
+            ledger.missing(),
+            ledger.bytes()
+        );
+        match (ledger.snr_db(), self.mean(self.sums.0), self.mean(self.sums.1 as f64)) {
+            (Some(snr), Some(offset), Some(passes)) => {
+                format!("{counts}; SNR per sample {snr:.1} dB, offset {offset:+.2} subcarriers, {passes:.2} passes")
+            }
+            _ => counts,
+        }
+    }
+
+    pub(super) fn summary(&self, is_labelled: bool) -> String {
+        let rate =
+            |tally: Tally| Some(format!("{:.3e} ({} of {} bits)", tally.rate()?, tally.errors(), tally.trials()));
+        let errors = rate(self.ledger.errors().0).zip(rate(self.ledger.errors().1));
+        let errors = errors.map(|(before, after)| format!("\n  BER before decoding {before}, after decoding {after}"));
+        format!(
+            "{}{}{}",
+            if is_labelled { format!("{}: ", self.label) } else { String::new() },
+            self.status(),
+            errors.unwrap_or_default()
+        )
+    }
+
+    pub(super) fn report(&self) -> Value {
+        let ledger = &self.ledger;
+        json!({
+            "curve": self.label,
+            "packets_ok": ledger.intact(),
+            "packets_failed": ledger.failed(),
+            "packets_missing": ledger.missing(),
+            "missing": ledger.gaps().iter().cloned().flatten().take(MOST_NUMBERS_REPORTED).collect::<Vec<_>>(),
+            "unreadable_headers": self.receiver.unreadable_headers(),
+            "complete": ledger.is_complete(),
+            "mismatch": ledger.mismatch(),
+            "samples": self.receiver.samples(),
+            "bytes": ledger.bytes(),
+            "snr_db": ledger.snr_db(),
+            "snr_kind": "snr",
+            "carrier_offset": self.mean(self.sums.0),
+            "passes": self.mean(self.sums.1 as f64),
+            "ber_before_decoding": ledger.errors().0.rate(),
+            "ber_after_decoding": ledger.errors().1.rate(),
+        })
+    }
+
+    /// Names what is missing. In a test, losses are the result and no failure.
+    pub(super) fn verdict(&self, is_test: bool) -> Result<()> {
+        let ledger = &self.ledger;
+        if ledger.is_complete() || (is_test && ledger.errors().0.trials() > 0) {
+            return Ok(());
+        }
+        if let Some(difference) = ledger.mismatch() {
+            bail!("link mismatch: {difference}");
+        }
+        if ledger.intact() + ledger.failed() == 0 {
+            bail!(
+                "no packet was found; check the signal, the sample type, and that [ofdm] is the sender's, since a mismatch there hides packets"
+            );
+        }
+        let name = |gap: &std::ops::Range<u64>| {
+            if gap.end - gap.start == 1 { gap.start.to_string() } else { format!("{}-{}", gap.start, gap.end - 1) }
+        };
+        let mut parts: Vec<String> = ledger.gaps().iter().take(MOST_GAPS_SHOWN).map(name).collect();
+        parts.extend((ledger.gaps().len() > MOST_GAPS_SHOWN).then(|| format!("and more, {} in all", ledger.missing())));
+        parts.extend(
+            (!ledger.has_ended() || parts.is_empty())
+                .then(|| "those at the end of a transmission, whose last packet never came".into()),
+        );
+        bail!("missing packets: {}", parts.join(", "))
+    }
+}

@@ -1,0 +1,120 @@
+//! The emulator on a recording or a stream, whose bursts show only by the silence between them.
+
+use futuresdr::runtime::dev::ItemTag;
+use num_complex::Complex32;
+
+use super::{Chunk, Flow, SampleReader};
+use crate::Result;
+use crate::channel::{ClockOffset, Emulator, Redraw};
+use crate::link::Link;
+
+/// This many exact zeros in a row are silence.
+const SILENCE: usize = 16;
+
+/// Calls `visit` with the place of each sample that is not zero, and the zeros before it.
+fn each_active(chunk: &Chunk, zeros: &mut usize, mut visit: impl FnMut(usize, usize)) {
+    for place in 0..chunk.len() {
+        if chunk.antennas.iter().all(|antenna| antenna[place] == Complex32::ZERO) {
+            *zeros = zeros.saturating_add(1);
+        } else {
+            visit(place, std::mem::take(zeros));
+        }
+    }
+}
+
+/// The mean power at one antenna outside silence, if there is any signal.
+pub(crate) fn active_power(reader: &mut dyn SampleReader, antennas: usize) -> Result<Option<f64>> {
+    const ENOUGH: u64 = 1 << 24;
+    let (mut chunk, mut zeros, mut energy, mut count) = (Chunk::new(antennas), SILENCE, 0.0, 0);
+    while count < ENOUGH && reader.read(&mut chunk)? != Flow::End {
+        each_active(&chunk, &mut zeros, |place, zeros| {
+            let power: f32 = chunk.antennas.iter().map(|antenna| antenna[place].norm_sqr()).sum();
+            if power.is_finite() {
+                (energy, count) =
+                    (energy + f64::from(power), count + 1 + if zeros < SILENCE { zeros as u64 } else { 0 });
+            }
+        });
+        chunk.clear();
+    }
+    Ok(Some(energy / count as f64 / antennas as f64).filter(|power| (1e-30..1e30).contains(power)))
+}
+
+pub(crate) struct Air {
+    emulator: Emulator,
+    clocks: Vec<ClockOffset>,
+    follows_bursts: bool,
+    zeros: usize,
+    /// What does not fill an OFDM symbol yet, so that the output does not depend on the sizes of reads.
+    held: Chunk,
+    faded: Vec<Vec<Complex32>>,
+    /// The samples that have (entered, left), and each tag that is still inside with its place on leaving.
+    counts: (u64, u64),
+    tags: Vec<(u64, ItemTag)>,
+}
+
+impl Air {
+    pub(crate) fn new(link: &Link, seed: u64) -> Result<Self> {
+        let (ppm, (tx, rx)) = (link.channel().impairments.clock_ppm, link.channel().antennas());
+        Ok(Self {
+            emulator: link.emulator(seed)?,
+            clocks: vec![ClockOffset::new(ppm)?; if ppm == 0.0 { 0 } else { rx }],
+            follows_bursts: link.channel().redraw() == Some(Redraw::Burst),
+            zeros: 0,
+            held: Chunk::new(tx),
+            faded: vec![Vec::new(); rx],
+            counts: (0, 0),
+            tags: Vec::new(),
+        })
+    }
+
+    /// Replaces `received` by what `sent` completes, or with `drains` by all there is.
+    pub(crate) fn pass(&mut self, sent: &Chunk, drains: bool, is_last: bool, received: &mut Chunk) -> Result<()> {
+        let (mut starts, before) = (Vec::new(), self.held.len());
+        if self.follows_bursts {
+            each_active(sent, &mut self.zeros, |place, zeros| {
+                starts.extend((zeros >= SILENCE).then_some(before + place))
+            });
+        }
+        self.held.antennas.iter_mut().zip(&sent.antennas).for_each(|(held, new)| held.extend_from_slice(new));
+        for tag in &sent.tags {
+            let place = self.counts.0 + tag.index as u64;
+            self.tags.push((self.clocks.first().map_or(place, |clock| clock.place_of(place)), tag.clone()));
+        }
+        self.counts.0 += sent.len() as u64;
+
+        let (last_start, length) = (starts.last().copied().unwrap_or(0), self.held.len());
+        let end = if drains { length } else { length - (length - last_start) % self.emulator.symbol_length() };
+        self.faded.iter_mut().for_each(|antenna| antenna.resize(end, Complex32::ZERO));
+        let mut start = 0;
+        for (number, stop) in starts.iter().copied().chain([end]).enumerate() {
+            let inputs: Vec<&[Complex32]> = self.held.antennas.iter().map(|antenna| &antenna[start..stop]).collect();
+            let mut outputs: Vec<&mut [Complex32]> =
+                self.faded.iter_mut().map(|antenna| &mut antenna[start..stop]).collect();
+            self.emulator.emulate_antennas(&inputs, &mut outputs, &mut [])?;
+            if number < starts.len() {
+                self.emulator.start_burst();
+            }
+            start = stop;
+        }
+        self.held.antennas.iter_mut().for_each(|antenna| drop(antenna.drain(..end)));
+        self.deliver(is_last, received);
+        Ok(())
+    }
+
+    fn deliver(&mut self, is_last: bool, received: &mut Chunk) {
+        received.clear();
+        if self.clocks.is_empty() {
+            std::mem::swap(&mut received.antennas, &mut self.faded);
+        }
+        for ((clock, faded), antenna) in self.clocks.iter_mut().zip(&self.faded).zip(&mut received.antennas) {
+            clock.resample(faded, antenna);
+            if is_last {
+                clock.flush(antenna);
+            }
+        }
+        let (first, end) = (self.counts.1, self.counts.1 + received.len() as u64);
+        let due = self.tags.extract_if(.., |(place, _)| *place < end);
+        received.tags.extend(due.map(|(place, tag)| ItemTag { index: place.saturating_sub(first) as usize, ..tag }));
+        self.counts.1 = end;
+    }
+}

@@ -1,0 +1,171 @@
+use bytemuck::Pod;
+use futuresdr::runtime::dev::ItemTag;
+use zmq::{Context, Socket, SocketEvent, SocketType};
+
+use super::wire;
+use crate::io::Flow;
+use crate::{Error, Result};
+
+const WAIT_MS: i64 = 100;
+/// libzmq hangs up on a peer that announces a larger message, before it allocates anything.
+const MAX_MESSAGE: i64 = 256 << 20;
+/// How long a closing socket tries to deliver its tail.
+const LINGER_MS: i32 = 30_000;
+
+struct Options {
+    endpoint: String,
+    publishes: bool,
+    has_tags: bool,
+    binds: bool,
+}
+
+impl Options {
+    fn parse(text: &str, binds: bool) -> Result<Self> {
+        let refuse = |fix: &str| Err(Error::setting("zmq", format!("{text:?}"), fix));
+        let mut parts = text.split(',').map(str::trim);
+        let place = parts.next().unwrap_or_default();
+        let endpoint = match place.strip_prefix("tcp://").unwrap_or(place).rsplit_once(':') {
+            _ if place.starts_with("ipc://") => place.into(),
+            Some((host, port)) if port.parse::<u16>().is_ok() && !host.contains('/') => {
+                format!("tcp://{}:{port}", if ["", "localhost"].contains(&host) { "127.0.0.1" } else { host })
+            }
+            None if place.parse::<u16>().is_ok() => format!("tcp://127.0.0.1:{place}"),
+            _ => return refuse("write PORT, tcp://HOST:PORT or ipc://PATH"),
+        };
+        let mut options = Self { endpoint, publishes: false, has_tags: false, binds };
+        for option in parts {
+            match option {
+                "pub" | "sub" | "push" | "pull" => options.publishes = option.ends_with('b'),
+                "bind" | "connect" => options.binds = option == "bind",
+                "tags" => options.has_tags = true,
+                _ => return refuse("the options are push, pull, pub, sub, tags, bind and connect"),
+            }
+        }
+        if text.contains('\0') { refuse("remove the NUL") } else { Ok(options) }
+    }
+
+    fn attach(&self, socket: &Socket) -> zmq::Result<()> {
+        if self.binds { socket.bind(&self.endpoint) } else { socket.connect(&self.endpoint) }
+    }
+
+    fn failure(&self, cause: impl std::fmt::Display) -> Error {
+        Error::input(format!("ZeroMQ {}", self.endpoint), cause)
+    }
+}
+
+/// Whether the socket is ready within a short wait. A signal only cuts the wait short.
+fn poll(socket: &Socket, events: zmq::PollEvents, wait_ms: i64) -> zmq::Result<bool> {
+    match socket.poll(events, wait_ms) {
+        Err(zmq::Error::EINTR) => Ok(false),
+        ready => ready.map(|count| count > 0),
+    }
+}
+
+/// A PULL or SUB socket, which connects unless it is told to bind.
+pub(crate) struct Incoming {
+    options: Options,
+    socket: Socket,
+    monitor: Socket,
+    peers: usize,
+    has_lost_a_peer: bool,
+    has_received: bool,
+}
+
+impl Incoming {
+    pub(crate) fn open(address: &str) -> Result<Self> {
+        let (options, context) = (Options::parse(address, false)?, Context::new());
+        let open = || -> zmq::Result<_> {
+            let socket = context.socket(if options.publishes { SocketType::SUB } else { SocketType::PULL })?;
+            socket.set_maxmsgsize(MAX_MESSAGE)?;
+            socket.set_rcvhwm(2)?;
+            socket.set_linger(0)?;
+            if options.publishes {
+                socket.set_subscribe(b"")?;
+            }
+            let events =
+                [SocketEvent::CONNECTED, SocketEvent::ACCEPTED, SocketEvent::DISCONNECTED].map(SocketEvent::to_raw);
+            socket.monitor("inproc://monitor", events.iter().sum::<u16>().into())?;
+            let monitor = context.socket(SocketType::PAIR)?;
+            monitor.connect("inproc://monitor")?;
+            options.attach(&socket).map(|()| (socket, monitor))
+        };
+        let (socket, monitor) = open().map_err(|cause| options.failure(cause))?;
+        Ok(Self { options, socket, monitor, peers: 0, has_lost_a_peer: false, has_received: false })
+    }
+
+    /// Appends the items and tags of the next message. The stream ends when its last sender has left.
+    pub(crate) fn receive<T: Pod>(&mut self, items: &mut Vec<T>, tags: &mut Vec<ItemTag>) -> Result<Flow> {
+        let is_deserted = self.is_deserted().map_err(|cause| self.options.failure(cause))?;
+        if !poll(&self.socket, zmq::POLLIN, WAIT_MS).map_err(|cause| self.options.failure(cause))? {
+            return match (is_deserted, self.has_received) {
+                (false, _) => Ok(Flow::Idle),
+                (true, true) => Ok(Flow::End),
+                (true, false) => Err(self.options.failure(format!(
+                    "the peer hung up before any message; pair PUSH with PULL and PUB with SUB, and keep messages under {MAX_MESSAGE} bytes"
+                ))),
+            };
+        }
+        let message = self.socket.recv_msg(zmq::DONTWAIT).map_err(|cause| self.options.failure(cause))?;
+        // A publisher with a key sends that first, as a part of its own.
+        if !(message.get_more() && self.options.publishes) {
+            wire::read(&message, self.options.has_tags, items, tags)
+                .map_err(|problem| self.options.failure(problem))?;
+            self.has_received = true;
+        }
+        Ok(Flow::Data)
+    }
+
+    fn is_deserted(&mut self) -> zmq::Result<bool> {
+        while poll(&self.monitor, zmq::POLLIN, 0)? {
+            let has_left =
+                self.monitor.recv_multipart(0)?[0].starts_with(&SocketEvent::DISCONNECTED.to_raw().to_ne_bytes());
+            self.peers = if has_left { self.peers.saturating_sub(1) } else { self.peers + 1 };
+            self.has_lost_a_peer |= has_left;
+        }
+        Ok(self.has_lost_a_peer && self.peers == 0)
+    }
+}
+
+/// A PUSH or PUB socket, which binds unless it is told to connect.
+pub(crate) struct Outgoing {
+    options: Options,
+    socket: Socket,
+    has_subscriber: bool,
+    offset: u64,
+}
+
+impl Outgoing {
+    pub(crate) fn open(address: &str) -> Result<Self> {
+        let options = Options::parse(address, true)?;
+        let open = || -> zmq::Result<_> {
+            // XPUB is PUB that shows its subscriptions, so the first items need not go unheard.
+            let socket = Context::new().socket(if options.publishes { SocketType::XPUB } else { SocketType::PUSH })?;
+            socket.set_sndhwm(if options.publishes { 1000 } else { 16 })?;
+            socket.set_maxmsgsize(1 << 16)?;
+            socket.set_immediate(!options.publishes)?;
+            socket.set_linger(LINGER_MS)?;
+            options.attach(&socket).map(|()| socket)
+        };
+        Ok(Self { socket: open().map_err(|cause| options.failure(cause))?, options, has_subscriber: false, offset: 0 })
+    }
+
+    pub(crate) fn is_ready(&mut self) -> Result<bool> {
+        let ready = match (self.options.publishes, self.has_subscriber) {
+            (false, _) => poll(&self.socket, zmq::POLLOUT, WAIT_MS),
+            (true, false) => poll(&self.socket, zmq::POLLIN, WAIT_MS),
+            (true, true) => Ok(true),
+        };
+        self.has_subscriber = ready.map_err(|cause| self.options.failure(cause))?;
+        Ok(self.has_subscriber)
+    }
+
+    pub(crate) fn send<T: Pod>(&mut self, items: &[T], tags: &[ItemTag]) -> Result<()> {
+        if items.is_empty() {
+            return Ok(());
+        }
+        let mut message = if self.options.has_tags { wire::header(self.offset, tags) } else { Vec::new() };
+        message.extend_from_slice(bytemuck::cast_slice(items));
+        self.offset += items.len() as u64;
+        self.socket.send(message, 0).map_err(|cause| self.options.failure(cause))
+    }
+}

@@ -1,0 +1,110 @@
+//! The cancel pass.
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+
+use super::check_symbol;
+use super::nearest::Nearest;
+use crate::Result;
+use crate::channel::StateShape;
+use crate::detect::{self, Detector, Observation};
+use crate::equalize::interference::{Interference, dot};
+use crate::ofdm::Layout;
+use crate::scheme::{Mapping, Scheme};
+use crate::vector::*;
+
+const MOST_WORDS: usize = 1024;
+
+pub(super) struct CancelPass {
+    first: Box<dyn Detector>,
+    mapping: Arc<dyn Mapping>,
+    interference: Interference,
+    search: Search,
+    /// The subcarriers as they are decided so far.
+    held: Vec<Complex32>,
+    /// The columns of one subblock, and the change in its subcarriers.
+    columns: Vec<ComplexRow>,
+    change: Vec<Complex32>,
+}
+
+enum Search {
+    Exact(Nearest),
+    Matched { detector: Box<dyn Detector>, received: Vec<Complex32>, gains: Vec<Complex32> },
+}
+
+impl CancelPass {
+    pub(super) fn new(first: Box<dyn Detector>, scheme: &Scheme, layout: &Layout, terms: usize) -> Result<Self> {
+        first.shape().check()?;
+        let (mapping, width) = (scheme.mapping_for("the cancel pass")?.clone(), scheme.subcarriers());
+        let (interference, zeros) = (Interference::new(layout, terms), vec![Complex32::ZERO; width]);
+        let search = match Nearest::new(scheme, MOST_WORDS * width) {
+            Some(nearest) => Search::Exact(nearest),
+            None => Search::Matched { detector: detect::ml(scheme)?, received: zeros.clone(), gains: zeros.clone() },
+        };
+        let (held, columns) =
+            (vec![Complex32::ZERO; layout.subcarriers()], ComplexRow::zeros(width * interference.residual.len()));
+        Ok(Self { first, mapping, interference, search, held, columns, change: zeros })
+    }
+
+    /// Prepares the search for the subblock from subcarrier `first`.
+    #[inline(always)]
+    fn match_subblock<S: Simd>(&mut self, simd: S, first: usize) {
+        let (n, residual) = (self.change.len(), &self.interference.residual);
+        for (place, rows) in self.columns.iter_mut().enumerate() {
+            rows.set(self.interference.column(simd, first + place / residual.len(), place % residual.len()));
+        }
+        let (columns, held) = (self.columns.chunks_exact(residual.len()), &self.held[first..][..n]);
+        for (i, own) in columns.clone().enumerate() {
+            let (matched, power) = (dot(simd, own, residual), dot(simd, own, own).re);
+            match &mut self.search {
+                Search::Exact(nearest) => {
+                    (nearest.matched[i], nearest.matrix[i * n + i]) = (matched + held[i] * power, power.into());
+                    for (j, other) in columns.clone().take(i).enumerate() {
+                        let entry = dot(simd, own, other);
+                        nearest.matrix[i * n + j] = entry;
+                        nearest.matched[i] += entry * held[j];
+                        nearest.matched[j] += entry.conj() * held[i];
+                    }
+                }
+                Search::Matched { received, gains, .. } => {
+                    (received[i], gains[i]) =
+                        ((matched + held[i] * power) / power.sqrt().max(1e-15), power.sqrt().into());
+                }
+            }
+        }
+    }
+}
+
+impl Detector for CancelPass {
+    fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()> {
+        check_symbol(seen, self.shape(), self.held.len(), decisions)?;
+        self.first.detect(seen, decisions)?;
+        let n = self.change.len();
+        self.mapping.check_decisions("cancel pass", decisions)?;
+        decisions
+            .chunks_exact(n)
+            .zip(self.held.chunks_exact_mut(n))
+            .for_each(|(decided, held)| self.mapping.synthesize(decided, held));
+        self.interference.read(seen);
+        self.interference.cancel(0, &self.held);
+
+        for (first, decided) in (0..).step_by(n).zip(decisions.chunks_exact_mut(n)) {
+            dispatch!(level(), simd => self.match_subblock(simd, first));
+            match &mut self.search {
+                Search::Exact(nearest) => decided.copy_from_slice(nearest.search().0),
+                Search::Matched { detector, received, gains } => {
+                    detector.detect(Observation::new(received, gains, 1.0)?, decided)?
+                }
+            }
+            self.mapping.synthesize(decided, &mut self.change);
+            self.change.iter_mut().zip(&self.held[first..]).for_each(|(new, old)| *new -= old);
+            self.interference.cancel(first, &self.change);
+        }
+        Ok(())
+    }
+
+    fn shape(&self) -> StateShape {
+        self.first.shape()
+    }
+}

@@ -1,0 +1,155 @@
+//! Exact ML over several antennas by a factored search, with a subblock in each lane.
+
+use num_complex::Complex32;
+
+use super::refusal;
+use crate::Result;
+use crate::channel::StateShape;
+use crate::detect::{Best, Detector, Observation};
+use crate::equalize::lanes::Gram;
+use crate::error::check_ratio;
+use crate::scheme::Scheme;
+use crate::vector::*;
+
+/// The most metrics for one subblock. This many take about a quarter of an hour for 10⁸ bits.
+const MOST_METRICS: f64 = 1e6;
+
+pub(super) struct JointMl {
+    shape: StateShape,
+    n: usize,
+    /// What a subcarrier may hold, with its decision.
+    values: Vec<(Complex32, u16)>,
+    /// For each tuple of patterns and each subcarrier, the set of antennas that are active there.
+    tuples: Vec<u8>,
+    gram: Gram,
+    /// For each subcarrier and set of active antennas: the best metric, and its values as one number.
+    metrics: Vec<Row>,
+    vectors: Vec<[u32; LANES]>,
+    /// For each depth of the search: the metric so far, and what is left of m for the later antennas.
+    partial: Vec<Row>,
+    remaining: Vec<ComplexRow>,
+}
+
+impl JointMl {
+    pub(super) fn new(scheme: &Scheme, shape: StateShape) -> Result<Self> {
+        let index = scheme.as_index().filter(|index| index.clusters == 1 && !index.interleaves_coordinates);
+        let index = index.ok_or_else(|| scheme.refusal("\"joint-ml\"", "use \"ml\" behind the equalizer \"mmse\""))?;
+        let (n, tx, patterns) = (scheme.subcarriers(), shape.transmitters(), &index.patterns);
+        let idle = (patterns.k() < n).then_some((Complex32::ZERO, 0));
+        let values: Vec<_> = idle.into_iter().chain(index.constellation.points().iter().copied().zip(1..)).collect();
+        let metrics = n as f64 * ((values.len() as f64).powi(tx as i32) + (patterns.count() as f64).powi(tx as i32));
+        let Some(masks) = patterns.listed().filter(|_| metrics <= MOST_METRICS) else {
+            let fix = format!(
+                "its {metrics:.1e} metrics for each subblock would take hours; use \"ml\" with receiver.equalizer = \"ep\""
+            );
+            return Err(refusal("joint-ml", fix));
+        };
+        let active = |tuple: usize, i: usize| {
+            (0..tx).fold(0, |set, t| set | ((masks[digit(tuple, t, masks.len())] >> i) as u8 & 1) << t)
+        };
+        Ok(Self {
+            shape,
+            n,
+            values,
+            tuples: (0..masks.len().pow(tx as u32)).flat_map(|tuple| (0..n).map(move |i| active(tuple, i))).collect(),
+            gram: Gram::new(tx, shape.receivers()),
+            metrics: Row::zeros(n << tx),
+            vectors: vec![[0; LANES]; n << tx],
+            partial: Row::zeros(tx),
+            remaining: ComplexRow::zeros(tx * tx),
+        })
+    }
+
+    /// Tries every vector on subcarrier i. An odometer turns over all antennas but the last, and only
+    /// the depths whose value changed are worked out again.
+    #[inline(always)]
+    fn search_vectors<S: Simd>(&mut self, simd: S, i: usize) {
+        let (tx, base) = (self.partial.len(), self.values.len());
+        let (metrics, vectors) = (&mut self.metrics[i << tx..][..1 << tx], &mut self.vectors[i << tx..][..1 << tx]);
+        metrics.fill(Row([f32::NEG_INFINITY; LANES]));
+        self.remaining[..tx].copy_from_slice(&self.gram.matched);
+        let (mut digits, mut changed) = ([0; 8], 0);
+        for prefix in 0..base.pow(tx as u32 - 1) {
+            for (t, &digit) in (changed..).zip(&digits[changed..tx - 1]) {
+                let value = self.values[digit].0;
+                let gained =
+                    gain(value, self.remaining[t * tx + t].get(simd), self.gram.matrix[t * tx + t].re.get(simd));
+                let so_far = self.partial[t].get(simd);
+                self.partial[t + 1].set(so_far + gained);
+                for later in t + 1..tx {
+                    let rest = self.remaining[t * tx + later]
+                        .get(simd)
+                        .minus(self.gram.matrix[later * tx + t].get(simd), Cx::splat(simd, value));
+                    self.remaining[(t + 1) * tx + later].set(rest);
+                }
+            }
+            let active = (0..tx - 1).fold(0, |set, t| set | usize::from(self.values[digits[t]].1 != 0) << t);
+            let (so_far, rest) = (self.partial[tx - 1].get(simd), self.remaining[tx * tx - 1].get(simd));
+            let power = self.gram.matrix[tx * tx - 1].re.get(simd);
+            for (last, &(value, decision)) in self.values.iter().enumerate() {
+                let set = active | usize::from(decision != 0) << (tx - 1);
+                let mut best =
+                    Best { metric: metrics[set].get(simd), choice: u32x16::load_array_ref(simd, &vectors[set]) };
+                best.offer(so_far + gain(value, rest, power), prefix * base + last);
+                metrics[set].set(best.metric);
+                best.choice.store_array(&mut vectors[set]);
+            }
+            changed = (0..tx - 1).rfind(|&t| digits[t] + 1 < base).unwrap_or(0);
+            digits[changed] += 1;
+            digits[changed + 1..].fill(0);
+        }
+    }
+
+    #[inline(always)]
+    fn run<S: Simd>(&mut self, simd: S, seen: Observation<'_>, decisions: &mut [u16]) {
+        let (n, tx) = (self.n, self.partial.len());
+        let subcarriers = decisions.len() / tx;
+        for first in (0..subcarriers).step_by(n * LANES) {
+            for i in 0..n {
+                self.gram.read(simd, seen, first + i, n);
+                self.search_vectors(simd, i);
+            }
+            let mut best = Best::new(simd);
+            for (tuple, sets) in self.tuples.chunks_exact(n).enumerate() {
+                let mut sum = splat(simd, 0.0);
+                for (i, &set) in sets.iter().enumerate() {
+                    sum += self.metrics[i << tx | usize::from(set)].get(simd);
+                }
+                best.offer(sum, tuple);
+            }
+            for (lane, (start, tuple)) in (first..subcarriers).step_by(n).zip(best.choice.to_array()).enumerate() {
+                for (i, &set) in self.tuples[tuple as usize * n..][..n].iter().enumerate() {
+                    let vector = self.vectors[i << tx | usize::from(set)][lane] as usize;
+                    for t in 0..tx {
+                        decisions[t * subcarriers + start + i] =
+                            self.values[digit(vector, tx - 1 - t, self.values.len())].1;
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn digit(number: usize, place: usize, base: usize) -> usize {
+    number / base.pow(place as u32) % base
+}
+
+/// 2·Re(conj(x)·m) − a·|x|².
+#[inline(always)]
+fn gain<S: Simd>(value: Complex32, matched: Cx<S>, power: f32x16<S>) -> f32x16<S> {
+    matched.re.mul_add(2.0 * value.re, matched.im.mul_add(2.0 * value.im, power * -value.norm_sqr()))
+}
+
+impl Detector for JointMl {
+    fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()> {
+        seen.check_shape(self.shape)?;
+        let unit = (self.n * self.shape.receivers(), self.n * self.shape.transmitters());
+        check_ratio("detector", (seen.len(), decisions.len()), unit)?;
+        dispatch!(level(), simd => self.run(simd, seen, decisions));
+        Ok(())
+    }
+
+    fn shape(&self) -> StateShape {
+        self.shape
+    }
+}

@@ -1,0 +1,149 @@
+//! The cheap first test for a preamble: does the signal repeat after one FFT length?
+
+use fearless_simd::u64x8;
+use num_complex::Complex32;
+
+use crate::ofdm::Carriers;
+use crate::vector::*;
+
+/// Noise passes a window with a chance of about e to the minus this.
+const RARITY: f32 = 8.6;
+/// The prefixes of ordinary symbols repeat too, and should not pass however long the window is.
+const LOWEST_THRESHOLD: f32 = 0.25;
+
+/// It sums *blocks* of samples, 16 blocks at a time, and slides a window over those sums. No sum runs on,
+/// so nothing drifts and no bad sample is remembered.
+pub(super) struct Gate {
+    lag: usize,
+    block: usize,
+    window_blocks: usize,
+    threshold: f32,
+    /// The start of the next 16 blocks.
+    position: u64,
+    /// The (real, imaginary, power) sums of the last 16 blocks and of the present 16.
+    sums: [[f32; 2 * LANES]; 3],
+    first_valid: u64,
+    /// The (strength, start) of the best window since one passed.
+    peak: Option<(f32, u64)>,
+}
+
+impl Gate {
+    pub(super) fn new(carriers: &Carriers, position: u64) -> Self {
+        let repeating = carriers.fft() + 2 * carriers.prefix();
+        let block = LANES * repeating.div_ceil(8 * LANES);
+        let window_blocks = (repeating / block).max(1);
+        let threshold = (RARITY / (window_blocks * block) as f32).max(LOWEST_THRESHOLD * LOWEST_THRESHOLD);
+        Self {
+            lag: carriers.fft(),
+            block,
+            window_blocks,
+            threshold,
+            position,
+            sums: [[0.0; 2 * LANES]; 3],
+            first_valid: position,
+            peak: None,
+        }
+    }
+
+    pub(super) fn window(&self) -> usize {
+        self.block * self.window_blocks
+    }
+
+    /// The samples that one step of the search reads.
+    pub(super) fn reach(&self) -> usize {
+        LANES * self.block + self.lag
+    }
+
+    /// No later peak lies before this.
+    pub(super) fn earliest(&self) -> u64 {
+        self.peak.map_or(self.position.saturating_sub(self.window() as u64), |(_, start)| start)
+    }
+
+    pub(super) fn restart(&mut self, position: u64) {
+        (self.position, self.first_valid, self.peak) = (position, position, None);
+    }
+
+    /// Searches on through samples whose first is number `origin`, for the start of a window that repeats.
+    pub(super) fn search(&mut self, antennas: &[Vec<Complex32>], origin: u64) -> Option<u64> {
+        dispatch!(level(), simd => self.run(simd, antennas, origin))
+    }
+
+    #[inline(always)]
+    fn run<S: Simd>(&mut self, simd: S, antennas: &[Vec<Complex32>], origin: u64) -> Option<u64> {
+        while self.position + self.reach() as u64 <= origin + antennas[0].len() as u64 {
+            for sums in &mut self.sums {
+                sums.copy_within(LANES.., 0);
+                sums[LANES..].fill(0.0);
+            }
+            for samples in antennas {
+                self.add_blocks(
+                    simd,
+                    bytemuck::cast_slice(&samples[(self.position - origin) as usize..][..self.reach()]),
+                );
+            }
+            let mut totals = [splat(simd, 0.0); 3];
+            for (total, sums) in totals.iter_mut().zip(&self.sums) {
+                for back in 0..self.window_blocks {
+                    *total += f32x16::from_slice(simd, &sums[LANES - back..][..LANES]);
+                }
+            }
+            let strengths =
+                Cx { re: totals[0], im: totals[1] }.scale(splat(simd, 2.0) / totals[2].max(1e-35)).norm_sqr();
+            let first_end = self.position + self.block as u64;
+            self.position += (LANES * self.block) as u64;
+            if (self.peak.is_some() || strengths.simd_gt(self.threshold).to_bitmask() != 0)
+                && let Some(start) = self.pick(strengths.to_array(), first_end)
+            {
+                return Some(start);
+            }
+        }
+        None
+    }
+
+    /// Works on the parts as they lie in memory, which needs no shuffles across the vector.
+    #[inline(always)]
+    fn add_blocks<S: Simd>(&mut self, simd: S, parts: &[f32]) {
+        const SIGNS: [f32; LANES] = [1., -1., 1., -1., 1., -1., 1., -1., 1., -1., 1., -1., 1., -1., 1., -1.];
+        let (early, late) =
+            (parts[..parts.len() - 2 * self.lag].as_chunks::<LANES>().0, parts[2 * self.lag..].as_chunks::<LANES>().0);
+        let (mut even, mut odd) = (splat(simd, 0.0), splat(simd, 0.0));
+        for [first, second] in early.as_chunks().0 {
+            even += f32x16::load_array_ref(simd, first);
+            odd += f32x16::load_array_ref(simd, second);
+        }
+        let (re, im) = even.deinterleave(odd);
+        let mean = Cx::splat(simd, Cx { re, im }.sum() / (LANES * self.block) as f32);
+        let mean = mean.re.interleave(mean.im).0;
+
+        let vectors = 2 * self.block / LANES;
+        for (block, (early, late)) in
+            early.chunks_exact(vectors).zip(late.chunks_exact(vectors)).take(LANES).enumerate()
+        {
+            let (mut re, mut im, mut power) = (splat(simd, 0.0), splat(simd, 0.0), splat(simd, 0.0));
+            for (a, b) in early.iter().zip(late) {
+                let (a, b) = (f32x16::load_array_ref(simd, a) - mean, f32x16::load_array_ref(simd, b) - mean);
+                let pairs = b.bitcast::<u64x8<S>>();
+                re = a.mul_add(b, re);
+                im = a.mul_add((pairs << 32 | pairs >> 32).bitcast::<f32x16<S>>(), im);
+                power = a.mul_add(a, b.mul_add(b, power));
+            }
+            self.sums[0][LANES + block] += re.reduce_sum();
+            self.sums[1][LANES + block] += (im * f32x16::load_array(simd, SIGNS)).reduce_sum();
+            self.sums[2][LANES + block] += power.reduce_sum();
+        }
+    }
+
+    /// Follows the strengths until a whole window has brought no better one.
+    fn pick(&mut self, strengths: [f32; LANES], first_end: u64) -> Option<u64> {
+        let window = self.window() as u64;
+        for (strength, end) in strengths.into_iter().zip((first_end..).step_by(self.block)) {
+            let Some(start) = end.checked_sub(window).filter(|&start| start >= self.first_valid) else { continue };
+            match self.peak {
+                Some((_, best)) if start >= best + window => return self.peak.take().map(|(_, start)| start),
+                peak if strength > peak.map_or(self.threshold, |(best, _)| best) => self.peak = Some((strength, start)),
+                _ => {}
+            }
+        }
+        None
+    }
+}
