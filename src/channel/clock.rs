@@ -85,8 +85,8 @@ mod tests {
             input.chunks(997).for_each(|piece| clock.resample(piece, &mut output));
             clock.flush(&mut output);
             assert!(output.len().abs_diff(clock.place_of(100_000) as usize) <= 1);
-            for time in 20..output.len() - 20 {
-                assert!((output[time] - tone(time as f64 / (1.0 + ppm * 1e-6))).norm() < 1e-3, "{ppm} ppm at {time}");
+            for (time, sample) in output[..output.len() - 20].iter().enumerate().skip(20) {
+                assert!((sample - tone(time as f64 / (1.0 + ppm * 1e-6))).norm() < 1e-3, "{ppm} ppm at {time}");
             }
         }
     }

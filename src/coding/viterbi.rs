@@ -1,6 +1,6 @@
 //! Soft Viterbi decoding with 16-bit metrics, 32 butterflies at a time.
 
-use fearless_simd::i16x32;
+use fearless_simd::{i8x64, i16x32};
 
 use super::Frame;
 use super::trellis::{Butterflies, final_states};
@@ -28,8 +28,8 @@ pub struct ViterbiDecoder {
     antipodal: bool,
     sums: Vec<f32>,
     quantised: Vec<i16>,
-    /// For each step and group: the lanes that came from the upper state, for the inputs 0 and 1.
-    survivors: Vec<[u32; 2]>,
+    /// For each step and group: the lanes that came from the upper state, for the input 0 and then 1.
+    survivors: Vec<u64>,
 }
 
 impl ViterbiDecoder {
@@ -51,7 +51,7 @@ impl ViterbiDecoder {
             antipodal: flips_all(1) && flips_all(2),
             sums: vec![0.0; frame.source_bits()],
             quantised: vec![0; frame.steps() * polynomials],
-            survivors: vec![[0; 2]; frame.steps() * groups],
+            survivors: vec![0; frame.steps() * groups],
         }
     }
 
@@ -74,16 +74,18 @@ impl ViterbiDecoder {
         quantise(simd, &self.sums[plain.len()..], STEP_LIMIT / polynomials as f32, &mut self.quantised);
         // With known sizes the metrics and signs stay in registers.
         match (self.states / 2 / WIDTH, polynomials, self.antipodal) {
-            (1, 2, true) => self.search::<S, 1>(simd, 2, true, coded),
-            (1, 2, false) => self.search::<S, 1>(simd, 2, false, coded),
-            (1, ..) => self.search::<S, 1>(simd, polynomials, self.antipodal, coded),
-            (2, ..) => self.search::<S, 2>(simd, polynomials, self.antipodal, coded),
-            _ => self.search::<S, 4>(simd, polynomials, self.antipodal, coded),
+            (1, 2, true) => self.search::<S, 1, true>(simd, coded),
+            (1, ..) => self.search::<S, 1, false>(simd, coded),
+            (2, ..) => self.search::<S, 2, false>(simd, coded),
+            _ => self.search::<S, 4, false>(simd, coded),
         }
     }
 
+    /// `USUAL` promises two polynomials and antipodal branches.
     #[inline(always)]
-    fn search<S: Simd, const GROUPS: usize>(&mut self, simd: S, polynomials: usize, antipodal: bool, bits: &mut [u8]) {
+    fn search<S: Simd, const GROUPS: usize, const USUAL: bool>(&mut self, simd: S, bits: &mut [u8]) {
+        let (polynomials, antipodal) =
+            if USUAL { (2, true) } else { (self.frame.code().polynomials.len(), self.antipodal) };
         let signs = &self.signs[..GROUPS * 4 * polynomials];
         let mut first = [i16::MIN; WIDTH];
         first[0] = 0;
@@ -96,17 +98,26 @@ impl ViterbiDecoder {
             for group in 0..GROUPS {
                 let signs = &signs[group * 4 * polynomials..];
                 let straight = correlate(simd, soft, signs);
-                let (lower_one, upper_zero, upper_one) = if antipodal {
-                    (-straight, -straight, straight)
+                let (lower, upper) = (lower[group], upper[group]);
+                let (zero, one) = if antipodal {
+                    (
+                        (lower.saturating_add(straight), upper.saturating_sub(straight)),
+                        (lower.saturating_sub(straight), upper.saturating_add(straight)),
+                    )
                 } else {
-                    let (second, third) = (&signs[polynomials..], &signs[2 * polynomials..]);
-                    let fourth = &signs[3 * polynomials..];
-                    (correlate(simd, soft, second), correlate(simd, soft, third), correlate(simd, soft, fourth))
+                    let (second, third) = (
+                        correlate(simd, soft, &signs[polynomials..]),
+                        correlate(simd, soft, &signs[2 * polynomials..]),
+                    );
+                    let fourth = correlate(simd, soft, &signs[3 * polynomials..]);
+                    (
+                        (lower.saturating_add(straight), upper.saturating_add(third)),
+                        (lower.saturating_add(second), upper.saturating_add(fourth)),
+                    )
                 };
-                let zero = (lower[group].saturating_add(straight), upper[group].saturating_add(upper_zero));
-                let one = (lower[group].saturating_add(lower_one), upper[group].saturating_add(upper_one));
-                survivors[group] =
-                    [zero.1.simd_gt(zero.0).to_bitmask() as u32, one.1.simd_gt(one.0).to_bitmask() as u32];
+                // A mask of 16-bit lanes would take PEXT, which older AMD processors need 100 ns for.
+                let leads: i8x64<S> = zero.0.saturating_sub(zero.1).saturating_narrow(one.0.saturating_sub(one.1));
+                survivors[group] = leads.simd_lt(0).to_bitmask();
                 let next = metrics.as_flattened_mut();
                 (next[2 * group], next[2 * group + 1]) = zero.0.max(zero.1).interleave(one.0.max(one.1));
             }
@@ -138,15 +149,13 @@ fn correlate<S: Simd>(simd: S, soft: &[i16], signs: &[[i16; WIDTH]]) -> i16x32<S
 }
 
 #[inline(always)]
-fn trace_back<const GROUPS: usize>(survivors: &[[[u32; 2]; GROUPS]], mut state: usize, bits: &mut [u8]) {
+fn trace_back<const GROUPS: usize>(survivors: &[[u64; GROUPS]], mut state: usize, bits: &mut [u8]) {
     for (step, groups) in survivors.iter().enumerate().rev() {
         let (input, butterfly) = (state & 1, state >> 1);
         if let Some(bit) = bits.get_mut(step) {
             *bit = input as u8;
         }
-        // Loading both words first keeps the load off the chain from one state to the next.
-        let [zero, one] = groups[butterfly / WIDTH % GROUPS];
-        let from_upper = std::hint::select_unpredictable(input == 1, one, zero) >> (butterfly % WIDTH) & 1;
+        let from_upper = groups[butterfly / WIDTH % GROUPS] >> (input * WIDTH + butterfly % WIDTH) & 1;
         state = butterfly | (from_upper as usize * GROUPS * WIDTH);
     }
 }

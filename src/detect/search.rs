@@ -74,19 +74,19 @@ impl Table {
             (rest, index) = (later, index + 1);
         }
         let choices = best.choice.to_array();
-        // With a known size each subblock is a single AND.
-        match (self.n, width) {
-            (4, 4) => self.apply(4, 4, &choices, decisions),
-            (8, 8) => self.apply(8, 8, &choices, decisions),
-            _ => self.apply(self.n, width, &choices, decisions),
+        if (self.n, width) == (4, 4) {
+            // Each subblock is then a single AND.
+            let keep = self.keep.as_chunks::<4>().0;
+            for (subblock, &choice) in decisions.as_chunks_mut::<4>().0.iter_mut().zip(&choices) {
+                *subblock = bytemuck::cast(
+                    bytemuck::cast::<_, u64>(*subblock) & bytemuck::cast::<_, u64>(keep[choice as usize]),
+                );
+            }
+            return;
         }
-    }
-
-    #[inline(always)]
-    fn apply(&self, n: usize, width: usize, choices: &[u32; LANES], decisions: &mut [u16]) {
-        for (subblock, &choice) in decisions.chunks_exact_mut(width).zip(choices) {
-            let keep = &self.keep[choice as usize * n..][..n];
-            for cluster in subblock.chunks_exact_mut(n) {
+        for (subblock, &choice) in decisions.chunks_exact_mut(width).zip(&choices) {
+            let keep = &self.keep[choice as usize * self.n..][..self.n];
+            for cluster in subblock.chunks_exact_mut(self.n) {
                 cluster.iter_mut().zip(keep).for_each(|(decision, keep)| *decision &= keep);
             }
         }

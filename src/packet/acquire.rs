@@ -11,6 +11,8 @@ use crate::vector::*;
 
 /// The whole subcarriers of offset that are tried on each side.
 const WHOLE_OFFSETS: i32 = 4;
+/// No wrong offset puts this share of the energy into one window.
+const BEYOND_DOUBT: f32 = 0.9;
 /// DC is estimated from this many samples before a preamble on.
 pub(super) const DC_HISTORY: usize = 4096;
 
@@ -24,7 +26,15 @@ pub(super) struct Lock {
     pub(super) dc: Vec<Complex32>,
     /// The mean power of a sample.
     pub(super) power: f32,
-    strength: f32,
+    /// How well the preamble repeats: the (size of its correlation, energy).
+    strength: (f32, f32),
+}
+
+impl Lock {
+    /// Whether the SNR is over about 12 dB.
+    pub(super) fn is_clean(&self) -> bool {
+        self.strength.0 > 0.94 * self.strength.1
+    }
 }
 
 pub(super) struct Acquisition {
@@ -42,6 +52,8 @@ pub(super) struct Acquisition {
     scratch: [Vec<Complex32>; 2],
     /// The energy at each delay, twice in a row, for the present offset and for the best.
     profiles: [Vec<f32>; 2],
+    /// The whole offset of the last preamble, which the next most likely shares.
+    last_whole: i32,
 }
 
 impl Acquisition {
@@ -63,6 +75,7 @@ impl Acquisition {
             inverse: Transform::new(fft, FftDirection::Inverse),
             spectra: vec![vec![Complex32::ZERO; 2 * fft]; rx],
             scratch: [zeros.clone(), zeros],
+            last_whole: 0,
             profiles: [vec![0.0; 2 * fft], vec![0.0; 2 * fft]],
         }
     }
@@ -71,7 +84,6 @@ impl Acquisition {
     /// the matched filter leaves the timing open by one period.
     pub(super) fn confirm(&mut self, antennas: &[Vec<Complex32>], near: usize) -> Vec<Lock> {
         let (fft, prefix) = (self.fft, self.prefix);
-        // A rough DC is enough to confirm, and most peaks end there.
         let rough: Vec<Complex32> =
             antennas.iter().map(|samples| dc_of(&samples[near - fft..near + 3 * fft])).collect();
         let coarse = self.repetition(antennas, &rough, near);
@@ -82,27 +94,36 @@ impl Acquisition {
             spectrum.copy_within(..fft, fft);
         }
         let mut best = (self.threshold, None);
-        for whole in -WHOLE_OFFSETS..=WHOLE_OFFSETS {
+        let usual = self.last_whole;
+        for whole in std::iter::once(usual).chain((-WHOLE_OFFSETS..=WHOLE_OFFSETS).filter(|&whole| whole != usual)) {
             let share = self.match_at(whole);
             if share > best.0 {
                 best = (share, Some(whole));
                 self.profiles.swap(0, 1);
             }
+            if share > BEYOND_DOUBT {
+                break;
+            }
         }
         let Some(whole) = best.1 else { return Vec::new() };
 
-        let dc: Vec<Complex32> =
-            antennas.iter().map(|samples| dc_of(&samples[near.saturating_sub(DC_HISTORY)..near + 3 * fft])).collect();
+        self.last_whole = whole;
         let ahead = (self.first_delay(best.0) + 3 * fft + (self.width - 1) / 2 - prefix - prefix / 2) % fft;
         let lock_at = |start: usize| {
-            let fine = Lock { start, ..self.repetition(antennas, &dc, start + prefix / 2) };
+            let fine = Lock { start, ..self.repetition(antennas, &rough, start + prefix / 2) };
             let change = fine.offset - coarse.offset;
             Lock { offset: whole as f32 + coarse.offset + change - change.round(), ..fine }
         };
         let mut locks = vec![lock_at(near + ahead), lock_at(near + ahead - fft)];
-        locks.sort_by(|a, b| b.strength.total_cmp(&a.strength));
-        locks.truncate(if locks[1].strength > 0.6 * locks[0].strength { 2 } else { 1 });
+        locks.sort_by(|a, b| b.strength.0.total_cmp(&a.strength.0));
+        locks.truncate(if locks[1].strength.0 > 0.6 * locks[0].strength.0 { 2 } else { 1 });
         locks
+    }
+
+    /// Estimates the DC again, from a longer stretch than a confirmation can afford.
+    pub(super) fn refine_dc(&self, antennas: &[Vec<Complex32>], lock: &mut Lock) {
+        let stretch = lock.start.saturating_sub(DC_HISTORY)..lock.start + 3 * self.fft;
+        lock.dc = antennas.iter().map(|samples| dc_of(&samples[stretch.clone()])).collect();
     }
 
     /// How the samples from `start` repeat.
@@ -116,7 +137,7 @@ impl Acquisition {
             }
         }
         let power = (energy / (length * antennas.len()) as f32).max(1e-35);
-        Lock { start, offset: product.arg() / TAU, dc: dc.to_vec(), power, strength: product.norm() }
+        Lock { start, offset: product.arg() / TAU, dc: dc.to_vec(), power, strength: (product.norm(), energy) }
     }
 
     /// Fills the first profile, and gives the largest share of its energy that one window holds.

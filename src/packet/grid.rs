@@ -1,14 +1,13 @@
 //! A packet's rows of subcarriers, with what they are believed to hold and the channel that explains them.
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::acquire::Lock;
 use super::estimator::{Estimator, Taps};
 use super::leakage::Leakage;
 use super::tracker::{Match, Tracker, Twist};
+use super::window::Window;
 use crate::framing::{Format, PREAMBLE_ROWS};
-use crate::ofdm::Transform;
 use crate::vector::*;
 
 /// Subcarriers are scaled to a mean power near 1, and the noise is taken to be at least this.
@@ -35,9 +34,7 @@ pub(super) struct Grid {
     leakage: Option<Leakage>,
     /// Each position's frequency, in cycles per sample.
     frequencies: Vec<Row>,
-    transform: Transform,
-    /// The turn of each sample of a symbol, a symbol, and its spectrum.
-    buffers: [Vec<Complex32>; 3],
+    window: Window,
     products: Vec<ComplexRow>,
     energies: Vec<Row>,
     matches: Vec<Match>,
@@ -68,8 +65,7 @@ impl Grid {
             is_moving: band.is_some(),
             leakage: undoes_leakage.then(|| Leakage::new(&format)),
             frequencies,
-            transform: Transform::new(fft, FftDirection::Forward),
-            buffers: std::array::from_fn(|_| vec![Complex32::ZERO; fft]),
+            window: Window::new(&format),
             products: Vec::new(),
             energies: Vec::new(),
             matches: Vec::new(),
@@ -90,13 +86,7 @@ impl Grid {
         self.gains.iter_mut().for_each(|gains| *gains = ComplexRow::zeros(self.parts));
         self.slopes.clear();
         self.tracker.restart();
-        let (fft, turns) = (self.transform_length(), &mut self.buffers[0]);
-        let scale = (self.format.bins.len() as f32 / lock.power).sqrt() / fft;
-        dispatch!(level(), simd => {
-            for start in (0..turns.len()).step_by(LANES) {
-                phasor((lane_numbers(simd) + start as f32) * (-lock.offset / fft)).scale(splat(simd, scale)).store(turns, start);
-            }
-        });
+        self.window.tune(lock);
         self.demodulate(antennas, lock, self.format.header_end());
         self.know(if self.is_moving { self.rows } else { PREAMBLE_ROWS });
         self.noise = self.preamble_noise();
@@ -126,24 +116,10 @@ impl Grid {
     }
 
     fn demodulate(&mut self, antennas: &[Vec<Complex32>], lock: &Lock, rows: usize) {
-        let ([turns, symbol, spectrum], carriers) = (&mut self.buffers, self.format.layout.carriers());
         for row in self.rows..rows {
-            let (predicted, nominal) = (self.tracker.predict(), self.format.samples(row) + carriers.prefix());
-            let last = antennas[0].len() - carriers.fft() - lock.start;
-            let start = ((nominal as f64 - f64::from(predicted.timing) + 0.5) as usize).min(last);
-            let phase = (f64::from(lock.offset) * start as f64 / carriers.fft() as f64).fract() as f32;
-            let twist = Twist {
-                phase: predicted.phase + phase,
-                timing: predicted.timing + (start as i64 - nominal as i64) as f32,
-            };
+            let predicted = self.tracker.predict();
             for ((samples, dc), received) in antennas.iter().zip(&lock.dc).zip(&mut self.received) {
-                let window = &samples[lock.start + start..][..carriers.fft()];
-                dispatch!(level(), simd => {
-                    for at in (0..window.len()).step_by(LANES) {
-                        ((Cx::load(simd, window, at) - Cx::splat(simd, *dc)) * Cx::load(simd, turns, at)).below(1e12).store(symbol, at);
-                    }
-                });
-                self.transform.run(symbol, spectrum);
+                let (spectrum, twist) = self.window.read(samples, lock, *dc, row, predicted);
                 received.resize((row + 1) * self.parts, ComplexRow::default());
                 let values = &mut received[row * self.parts..];
                 for (part, bins) in values.iter_mut().zip(self.format.bins.chunks(LANES)) {

@@ -1,5 +1,9 @@
 //! Decoding a header.
 
+use num_complex::Complex32;
+
+use super::acquire::Lock;
+use super::glance::Glance;
 use super::grid::Grid;
 use crate::Result;
 use crate::coding::{BcjrDecoder, Encoder, ViterbiDecoder};
@@ -38,9 +42,32 @@ impl HeaderDecoder {
         }
     }
 
+    /// The header, if a glance is enough.
+    pub(super) fn glance(
+        &mut self,
+        glance: &mut Glance,
+        format: &Format,
+        samples: &[Complex32],
+        lock: &Lock,
+    ) -> Result<Option<Header>> {
+        let (received, gains) = glance.start(format, samples, lock);
+        for (((llr, place), value), gain) in self.llrs.iter_mut().zip(&self.places).zip(received).zip(gains) {
+            *llr = -place.2 * (gain.conj() * value).re;
+        }
+        let mut bits = [0; HEADER_BITS];
+        self.viterbi.decode(&self.llrs, &mut bits)?;
+        Ok(Header::from_bits(&bits))
+    }
+
+    /// Lets the grid learn from a header as from training.
+    pub(super) fn teach_exactly(&mut self, grid: &mut Grid, header: Header) -> Result<()> {
+        Format::encode_header(header, &mut self.encoder, &mut self.channel_bits)?;
+        self.teach(grid, self.channel_bits.iter().map(|&bit| 1.0 - 2.0 * f32::from(bit)));
+        Ok(())
+    }
+
     /// The header, if its check holds. The grid has then learned from it as from training.
     pub(super) fn decode(&mut self, grid: &mut Grid) -> Result<Option<Header>> {
-        grid.know(grid.format.header_end());
         let mut bits = [0; HEADER_BITS];
         for pass in 1..=PASSES {
             for (llr, &(row, position, value)) in self.llrs.iter_mut().zip(&self.places) {
@@ -53,9 +80,7 @@ impl HeaderDecoder {
             }
             self.viterbi.decode(&self.llrs, &mut bits)?;
             if let Some(header) = Header::from_bits(&bits) {
-                Format::encode_header(header, &mut self.encoder, &mut self.channel_bits)?;
-                self.teach(grid, self.channel_bits.iter().map(|&bit| 1.0 - 2.0 * f32::from(bit)));
-                return Ok(Some(header));
+                return self.teach_exactly(grid, header).map(|()| Some(header));
             }
             if pass < PASSES {
                 self.bcjr.decode(&self.llrs, &mut [0.0; HEADER_BITS], &mut self.extrinsic)?;
@@ -72,6 +97,7 @@ impl HeaderDecoder {
     }
 
     fn teach(&self, grid: &mut Grid, means: impl Iterator<Item = f32>) {
+        grid.know(grid.format.header_end());
         for (&(row, position, value), mean) in self.places.iter().zip(means) {
             grid.believe((0, row, position), (value * mean).into(), value * value);
         }

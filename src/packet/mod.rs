@@ -19,6 +19,7 @@ mod acquire;
 mod estimator;
 mod front;
 mod gate;
+mod glance;
 mod grid;
 mod header;
 mod leakage;
@@ -28,6 +29,7 @@ mod receiver;
 mod report;
 mod tracker;
 mod transmitter;
+mod window;
 
 pub use ledger::Ledger;
 pub use receiver::Receiver;

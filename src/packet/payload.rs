@@ -2,13 +2,15 @@
 
 use num_complex::Complex32;
 
+use super::acquire::Lock;
 use super::front::Front;
+use super::glance::Glance;
 use super::grid::Grid;
 use super::transmitter::PayloadCoder;
 use crate::channel::StateShape;
 use crate::coding::{BcjrDecoder, PRIOR_LIMIT, ViterbiDecoder};
 use crate::detect::{Detector, Moments, Observation, SoftDemapper, SoftDetector, TrellisDetector};
-use crate::framing::{Header, Plan, test_payload};
+use crate::framing::{Format, Header, Plan, test_payload};
 use crate::link::{Link, PatternUse, Registry};
 use crate::measure::Tally;
 use crate::scheme::{Demapper, Mapper};
@@ -95,6 +97,21 @@ impl PayloadDecoder {
             (self.viterbi, self.bcjr) = (self.plan.frame.as_ref().map(ViterbiDecoder::new), None);
         }
         Ok(())
+    }
+
+    /// The payload, if a glance is enough.
+    pub(super) fn glance(
+        &mut self,
+        glance: &mut Glance,
+        format: &Format,
+        (samples, lock): (&[Complex32], &Lock),
+        header: Header,
+    ) -> Result<Option<Vec<u8>>> {
+        let Front { received, gains, decisions, .. } = &mut self.front;
+        glance.read_payload(format, samples, lock, self.plan.rows, (received, gains));
+        decisions.resize(received.len(), 0);
+        self.detect(glance.noise, false)?;
+        header.unwrap(&self.information).map(|(payload, is_intact)| is_intact.then_some(payload))
     }
 
     pub(super) fn decode(&mut self, grid: &mut Grid, header: Header) -> Result<Decoded> {

@@ -2,6 +2,7 @@ use num_complex::Complex32;
 
 use super::acquire::{Acquisition, DC_HISTORY, Lock};
 use super::gate::Gate;
+use super::glance::Glance;
 use super::grid::Grid;
 use super::header::HeaderDecoder;
 use super::payload::PayloadDecoder;
@@ -27,7 +28,11 @@ enum Stage {
     /// The gate has a peak here, and the samples of a header are awaited.
     Found(u64),
     /// A header has been read, and the rest of its packet is awaited.
-    Locked(Lock, Header),
+    Locked {
+        lock: Lock,
+        header: Header,
+        is_glanced: bool,
+    },
 }
 
 /// Finds packets in a stream of samples, and decodes them.
@@ -45,6 +50,8 @@ pub struct Receiver {
     stage: Stage,
     gate: Gate,
     acquisition: Acquisition,
+    /// None where the channel needs more than a glance.
+    glance: Option<Glance>,
     grid: Grid,
     header: HeaderDecoder,
     payload: PayloadDecoder,
@@ -95,6 +102,7 @@ impl Receiver {
             acquisition: Acquisition::new(&grid.format, rx),
             header: HeaderDecoder::new(&grid.format),
             payload: PayloadDecoder::new(&link, registry, &grid)?,
+            glance: (cycles == 0.0 && tx * rx == 1 && grid.format.shift(1) == 0).then(|| Glance::new(&grid.format)),
             grid,
             unreadable: 0,
             view: None,
@@ -105,13 +113,13 @@ impl Receiver {
 
     /// Takes every packet for a [test packet](super::Transmitter::send_test), and counts its errors.
     pub fn expecting_test_packets(mut self) -> Self {
-        self.payload.first_bits = Some(Vec::new());
+        (self.payload.first_bits, self.glance) = (Some(Vec::new()), None);
         self
     }
 
     /// Keeps a [`View`] of the first packet that is intact, or else of the last.
     pub(crate) fn keeping_a_view(self) -> Self {
-        Self { view: Some(View::default()), ..self }
+        Self { view: Some(View::default()), glance: None, ..self }
     }
 
     pub(crate) fn view(&self) -> Option<&View> {
@@ -175,7 +183,7 @@ impl Receiver {
         match &self.stage {
             Stage::Searching => self.gate.earliest(),
             Stage::Found(peak) => *peak,
-            Stage::Locked(lock, _) => self.origin + lock.start as u64,
+            Stage::Locked { lock, .. } => self.origin + lock.start as u64,
         }
     }
 
@@ -191,8 +199,10 @@ impl Receiver {
                 Stage::Found(peak) if self.end() >= peak + format.samples(format.header_end() + 1) as u64 => {
                     self.read_header(*peak, packets)?
                 }
-                Stage::Locked(lock, header) if self.antennas[0].len() >= lock.start + length + length / CLOCK_SLACK => {
-                    packets.push(self.read_payload(&lock.clone(), *header)?);
+                Stage::Locked { lock, header, is_glanced }
+                    if self.antennas[0].len() >= lock.start + length + length / CLOCK_SLACK =>
+                {
+                    packets.push(self.read_payload(lock.clone(), *header, *is_glanced)?);
                     Stage::Searching
                 }
                 _ => return Ok(()),
@@ -217,20 +227,30 @@ impl Receiver {
         self.forget_before(peak);
         let locks = self.acquisition.confirm(&self.antennas, (peak - self.origin) as usize);
         self.gate.restart(peak + self.gate.window() as u64 / 2);
-        for lock in &locks {
-            self.grid.start(&self.antennas, lock);
-            let Some(header) = self.header.decode(&mut self.grid)? else { continue };
+        let is_confirmed = !locks.is_empty();
+        for mut lock in locks {
+            let glanced = match self.glance.as_mut().filter(|_| lock.is_clean()) {
+                Some(glance) => self.header.glance(glance, &self.grid.format, &self.antennas[0], &lock)?,
+                None => None,
+            };
+            let (is_glanced, mut header) = (glanced.is_some(), glanced);
+            if !is_glanced {
+                self.start_grid(&mut lock);
+                header = self.header.decode(&mut self.grid)?;
+            }
+            let Some(header) = header else { continue };
             self.gate.restart(self.origin + (lock.start + self.grid.format.samples(2)) as u64);
-            return Ok(match self.check(header) {
-                Ok(()) => Stage::Locked(lock.clone(), header),
-                Err(difference) => {
-                    packets.push(self.report(lock, header, Err(Fault::Mismatch(difference))));
-                    Stage::Searching
-                }
-            });
+            let Err(difference) = self.check(header) else { return Ok(Stage::Locked { lock, header, is_glanced }) };
+            packets.push(self.report(&lock, header, is_glanced, Err(Fault::Mismatch(difference))));
+            return Ok(Stage::Searching);
         }
-        self.unreadable += u64::from(!locks.is_empty());
+        self.unreadable += u64::from(is_confirmed);
         Ok(Stage::Searching)
+    }
+
+    fn start_grid(&mut self, lock: &mut Lock) {
+        self.acquisition.refine_dc(&self.antennas, lock);
+        self.grid.start(&self.antennas, lock);
     }
 
     /// Says what keeps this receiver from a payload.
@@ -249,33 +269,47 @@ impl Receiver {
         Err(difference.into())
     }
 
-    fn read_payload(&mut self, lock: &Lock, header: Header) -> Result<Packet> {
-        let rows = self.payload.plan.rows;
-        self.grid.extend(&self.antennas, lock, rows);
+    fn read_payload(&mut self, mut lock: Lock, header: Header, is_glanced: bool) -> Result<Packet> {
+        if let Some(glance) = self.glance.as_mut().filter(|_| is_glanced) {
+            if let Some(payload) = self.payload.glance(glance, &self.grid.format, (&self.antennas[0], &lock), header)? {
+                self.skip_packet(&lock);
+                return Ok(Packet { passes: 1, ..self.report(&lock, header, true, Ok(payload)) });
+            }
+            self.start_grid(&mut lock);
+            self.header.teach_exactly(&mut self.grid, header)?;
+        }
+        self.grid.extend(&self.antennas, &lock, self.payload.plan.rows);
         let decoded = self.payload.decode(&mut self.grid, header)?;
         // After a failure the search goes on inside the packet, since lost samples may have cut it short.
         if decoded.is_intact {
-            let length = self.grid.format.samples(rows);
-            self.gate
-                .restart(self.origin + (lock.start + length - length / CLOCK_SLACK - self.gate.window() / 2) as u64);
+            self.skip_packet(&lock);
         }
         if let Some(view) = self.view.as_mut().filter(|view| !view.is_intact) {
             *view = View::of(&self.grid, &self.payload.front, decoded.is_intact);
         }
         let errors = self.payload.count_errors(header, &decoded.payload)?;
         let outcome = if decoded.is_intact { Ok(decoded.payload) } else { Err(Fault::Damaged) };
-        Ok(Packet { passes: decoded.passes, errors, ..self.report(lock, header, outcome) })
+        Ok(Packet { passes: decoded.passes, errors, ..self.report(&lock, header, false, outcome) })
     }
 
-    fn report(&self, lock: &Lock, header: Header, outcome: Result<Vec<u8>, Fault>) -> Packet {
-        let ((turns, slip), layout) = (self.grid.tracker.slopes(), &self.grid.format.layout);
+    fn skip_packet(&mut self, lock: &Lock) {
+        let length = self.grid.format.samples(self.payload.plan.rows);
+        self.gate.restart(self.origin + (lock.start + length - length / CLOCK_SLACK - self.gate.window() / 2) as u64);
+    }
+
+    fn report(&self, lock: &Lock, header: Header, is_glanced: bool, outcome: Result<Vec<u8>, Fault>) -> Packet {
+        let (snr, (turns, slip)) = match self.glance.as_ref().filter(|_| is_glanced) {
+            Some(glance) => (glance.snr, (0.0, glance.slip)),
+            None => (self.grid.snr(), self.grid.tracker.slopes()),
+        };
+        let layout = &self.grid.format.layout;
         let start = self.origin + (lock.start + layout.carriers().prefix() / 2) as u64;
         Packet {
             outcome,
             sequence: header.sequence,
             is_last: header.is_last,
             start: self.flushed + start.saturating_sub(self.history as u64),
-            snr_db: 10.0 * self.grid.snr().max(1e-10).log10(),
+            snr_db: 10.0 * snr.max(1e-10).log10(),
             carrier_offset: lock.offset + turns * layout.carriers().fft() as f32 / layout.samples() as f32,
             clock_ppm: -slip / layout.samples() as f32 * 1e6,
             passes: 0,
@@ -289,5 +323,16 @@ fn append_finite(held: &mut Vec<Complex32>, samples: &[Complex32]) {
     let start = held.len();
     held.extend_from_slice(samples);
     let parts = bytemuck::cast_slice_mut::<_, f32>(&mut held[start..]);
-    dispatch!(level(), _simd => parts.iter_mut().for_each(|part| *part = if part.abs() < LARGEST { *part } else { 0.0 }));
+    let (vectors, tail) = parts.as_chunks::<LANES>();
+    // NaN survives a sum, where it would not survive a maximum.
+    let total = dispatch!(level(), simd => {
+        let mut sums = [splat(simd, 0.0); 2];
+        for vector in vectors {
+            sums = [sums[1], sums[0] + f32x16::load_array_ref(simd, vector).abs()];
+        }
+        (sums[0] + sums[1]).reduce_sum()
+    });
+    if !(0.0..LARGEST).contains(&(total + tail.iter().map(|part| part.abs()).sum::<f32>())) {
+        parts.iter_mut().for_each(|part| *part = if part.abs() < LARGEST { *part } else { 0.0 });
+    }
 }

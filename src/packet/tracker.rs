@@ -7,7 +7,7 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 /// What is expected of the two clocks, before anything is measured.
-const CLOCK_SPREAD: f32 = 60e-6;
+pub(super) const CLOCK_SPREAD: f32 = 60e-6;
 /// The squared steps of phase, in turns per row, among which the likeliest is chosen.
 const WANDERS: [f32; 4] = [0.0, 1e-5, 1e-4, 1e-3];
 

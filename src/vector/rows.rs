@@ -30,11 +30,23 @@ impl Row {
 #[inline(always)]
 pub(crate) fn to_rows<S: Simd>(simd: S, flat: &[f32], rows: &mut [Row]) {
     let width = rows.len();
-    match (width, flat.len() == width * LANES) {
-        (1, true) => unshuffle::<S, 1>(simd, flat, rows),
-        (2, true) => unshuffle::<S, 2>(simd, flat, rows),
-        (4, true) => unshuffle::<S, 4>(simd, flat, rows),
-        (8, true) => unshuffle::<S, 8>(simd, flat, rows),
+    match (flat.as_chunks::<LANES>(), &mut *rows) {
+        (([only], []), [row]) => row.0 = *only,
+        (([a, b], []), [first, second]) => {
+            let (even, odd) = f32x16::load_array_ref(simd, a).deinterleave(f32x16::load_array_ref(simd, b));
+            first.set(even);
+            second.set(odd);
+        }
+        (([a, b, c, d], []), [first, second, third, fourth]) => {
+            // Each round of moving the even values before the odd ones sorts by one more bit of the place.
+            let early = f32x16::load_array_ref(simd, a).deinterleave(f32x16::load_array_ref(simd, b));
+            let late = f32x16::load_array_ref(simd, c).deinterleave(f32x16::load_array_ref(simd, d));
+            let (even, odd) = (early.0.deinterleave(late.0), early.1.deinterleave(late.1));
+            first.set(even.0);
+            second.set(odd.0);
+            third.set(even.1);
+            fourth.set(odd.1);
+        }
         _ => {
             rows.fill(Row::default());
             for (lane, subblock) in flat.chunks_exact(width).enumerate().take(LANES) {
@@ -53,23 +65,5 @@ pub(crate) fn from_rows(rows: &[Row], flat: &mut [f32]) {
         for (value, row) in subblock.iter_mut().zip(rows) {
             *value = row.0[lane];
         }
-    }
-}
-
-/// Each round of moving the even values before the odd ones sorts by one more bit of the position.
-#[inline(always)]
-fn unshuffle<S: Simd, const WIDTH: usize>(simd: S, flat: &[f32], rows: &mut [Row]) {
-    let mut vectors = [f32x16::splat(simd, 0.0); WIDTH];
-    for (vector, values) in vectors.iter_mut().zip(flat.as_chunks().0) {
-        *vector = f32x16::load_array_ref(simd, values);
-    }
-    for _ in 0..WIDTH.ilog2() {
-        let before = vectors;
-        for i in 0..WIDTH / 2 {
-            (vectors[i], vectors[WIDTH / 2 + i]) = before[2 * i].deinterleave(before[2 * i + 1]);
-        }
-    }
-    for (row, vector) in rows.iter_mut().zip(vectors) {
-        row.set(vector);
     }
 }

@@ -59,6 +59,22 @@ fn a_wrong_link_names_the_key_the_value_and_the_fix() {
         ("scheme.n=32 receiver.detector=exhaustive", "too many to try"),
         ("code.kind=convolutional receiver.detector=greedy receiver.iterations=2", "needs a soft detector"),
         ("code.kind=convolutional receiver.detector=greedy receiver.pattern=soft", "no soft output"),
+        ("antennas.tx=9", "antennas.tx = 9: use a number from 1 to 8"),
+        ("antennas.tx=2 receiver.equalizer=zf", "needs antennas.rx of at least"),
+        ("antennas.tx=2 receiver.equalizer=mrc", "one transmit antenna"),
+        ("antennas={tx=2,rx=2} scheme.kind=diversity receiver.equalizer=ep", "it serves"),
+        (
+            "antennas={tx=8,rx=8} scheme.modulation=16qam receiver.detector=joint-ml",
+            "would take hours; use \"ml\" with",
+        ),
+        ("antennas.rx=2 channel.speed_kmh=100", "not offered with several antennas"),
+        ("channel.speed_kmh=100 channel.kind=rayleigh", "only taps can move"),
+        ("channel.speed_kmh=100 scheme.n=22 receiver.detector=signal-power", "too large; use \"ml\""),
+        ("channel.speed_kmh=10 ofdm.fft=8192", "use \"diagonal\""),
+        ("channel.profile=tdl-d", "use one of"),
+        ("channel.clock_ppm=5", "only the packet receiver"),
+        ("sweep.measure=per packet.bytes=9000", "at most 8192"),
+        ("scheme.n=64 scheme.patterns=balanced", "set scheme.pattern_count"),
         ("scheme.n", "section.key=value"),
     ] {
         let message = refusal(settings);

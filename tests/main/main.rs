@@ -3,6 +3,11 @@
 mod channels;
 mod detectors;
 mod links;
+mod matrices;
+mod modem_program;
+mod motion;
+mod packet_blocks;
+mod packets;
 mod program;
 mod reference;
 mod streams;

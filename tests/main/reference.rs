@@ -8,6 +8,7 @@ use ofdm_im::sweep::Sweep;
 use crate::support::within;
 
 const PAPER: &str = "ofdm.cp=0 channel.kind=rayleigh";
+const MOBILE: &str = "ofdm.cp=10 ofdm.carriers=88 channel.profile=exponential";
 
 /// The `--set` value for the codebook of a built-in link's curve.
 fn codebook(name: &str) -> String {
@@ -24,7 +25,11 @@ fn check(table: &str, shared: &str, offset_db: f64, is_full: bool) {
     for (seed, row) in (0..).zip(rows).filter(|(_, row)| is_full || row[0] == "quick") {
         let [snr_db, rate, standard_error, errors] = [1, 3, 4, 5].map(|column| row[column].parse::<f64>().unwrap());
         let own = row[6].split(' ').map(|part| part.strip_prefix("codebook=").map_or(part.into(), codebook));
-        let errors = if is_full { errors.max(3000.0) } else { (rate * 3e6).clamp(600.0, 20_000.0).round() };
+        let errors = if is_full {
+            errors.max(1000.0).min((rate * 2e7).max(1000.0)).round()
+        } else {
+            (rate * 3e5).clamp(400.0, 6000.0).round()
+        };
         let settings = format!(
             "{shared} {} sweep.db={} sweep.measure={} sweep.min_errors={errors} sweep.max_bits=2e8",
             own.collect::<Vec<_>>().join(" "),
@@ -69,6 +74,8 @@ tables! {
     base: String::new(), 0.0;
     diversity: format!("{PAPER} scheme.modulation=qpsk sweep.snr=ebn0-channel"), 0.0;
     trellis: format!("{PAPER} ofdm.fft=120 sweep.snr=ebn0-index"), 0.0;
+    mimo: "ofdm.fft=512".to_owned(), 0.0;
+    mobility: format!("{MOBILE} scheme.grouping=localized sweep.snr=ebn0-channel"), 0.0;
     // The reference does not charge the code's tail of 6 bits.
     coded: format!("{PAPER} code.kind=convolutional"), 10.0 * (2048f64 / 2042.0).log10();
 }

@@ -50,6 +50,12 @@ pub fn random_bits(seed: u64, count: usize) -> Vec<u8> {
     bits
 }
 
+pub fn random_bytes(seed: u64, count: usize) -> Vec<u8> {
+    let mut bytes = vec![0; count];
+    ofdm_im::bits::pack(&random_bits(seed, 8 * count), &mut bytes).unwrap();
+    bytes
+}
+
 pub fn gaussian(seed: u64, count: usize) -> Vec<Complex32> {
     let mut values = vec![Complex32::ZERO; count];
     ofdm_im::channel::Gaussian::new(seed).fill(&mut values);

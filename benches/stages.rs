@@ -1,0 +1,202 @@
+//! The speed of each stage, in millions of items per CPU-second.
+//!
+//! `cargo bench -- WORD` runs those whose name has that word, and `--json` prints lines as the peers do.
+//! The peers are timed by CPU time, which no benchmark harness reports, so this has none.
+
+use std::hint::black_box;
+
+use cpu_time::ThreadTime;
+use ofdm_im::bits::RandomBits;
+use ofdm_im::channel::{Gaussian, StateShape};
+use ofdm_im::coding::{BcjrDecoder, Encoder, IterativeReceiver, ViterbiDecoder};
+use ofdm_im::detect::{Observation, TrellisDetector};
+use ofdm_im::link::{Link, LinkFile, Registry};
+use ofdm_im::ofdm::{Demodulator, Modulator};
+use ofdm_im::scheme::{Demapper, Mapper};
+use ofdm_im::{Complex32, Result};
+
+const FLAT: &str = "channel.kind=rayleigh channel.snr_db=7 scheme.patterns=[[0,1],[1,2],[2,3],[0,3]]";
+const CODED: &str = "channel.kind=rayleigh channel.snr_db=3 code.kind=convolutional code.frame_bits=4000";
+const MOVING: &str = "ofdm.cp=10 ofdm.carriers=88 scheme.grouping=localized channel.speed_kmh=300 channel.snr_db=25";
+
+/// Prints the best of several short runs of `work`, which does `items` of `unit`.
+fn report(name: &str, (items, unit): (usize, &str), mut work: impl FnMut() -> Result<()>) -> Result<()> {
+    let (flags, words): (Vec<String>, Vec<String>) = std::env::args().skip(1).partition(|word| word.starts_with('-'));
+    if !words.iter().all(|word| name.contains(word)) {
+        return Ok(());
+    }
+    let mut best = 0f64;
+    for _ in 0..5 {
+        let (start, mut done) = (ThreadTime::now(), 0);
+        while start.elapsed().as_millis() < 25 {
+            (0..4).try_for_each(|_| black_box(work()))?;
+            done += 4 * items;
+        }
+        best = best.max(done as f64 / start.elapsed().as_secs_f64() / 1e6);
+    }
+    if flags.iter().any(|flag| flag == "--json") {
+        println!(r#"{{"name": "stage.{name}", "value": {best:.4}, "unit": "M{unit}/cpu-s"}}"#);
+    } else {
+        println!("{name:28} {best:10.2} M{unit}/s");
+    }
+    Ok(())
+}
+
+fn gaussians(seed: u64, count: usize) -> Vec<Complex32> {
+    let mut values = vec![Complex32::ZERO; count];
+    Gaussian::new(seed).fill(&mut values);
+    values
+}
+
+/// A link, and a noisy signal of one tap on it.
+struct Signal {
+    link: Link,
+    bits: Vec<u8>,
+    sent: Vec<Complex32>,
+    received: Vec<Complex32>,
+    gains: Vec<Complex32>,
+}
+
+impl Signal {
+    fn new(settings: &str) -> Result<Self> {
+        let link = LinkFile::parse("", &settings.split(' ').collect::<Vec<_>>())?.link().clone();
+        let scheme = link.scheme();
+        let subblocks = link.frame().map_or(8192, |frame| frame.subcarriers()) / scheme.subcarriers();
+        let (mut bits, mut sent) = (vec![0; subblocks * scheme.bits()], gaussians(0, subblocks * scheme.subcarriers()));
+        RandomBits::new(1).fill(&mut bits);
+        if let Some(frame) = link.frame() {
+            Encoder::new(frame).encode(&bits.clone()[..frame.information_bits()], &mut bits)?;
+        }
+        Mapper::new(scheme).map(&bits, &mut sent)?;
+        let (gains, noise, sigma) = (gaussians(2, sent.len()), gaussians(3, sent.len()), link.noise_power().sqrt());
+        let received = sent.iter().zip(&gains).zip(noise).map(|((x, h), w)| h * x + w * sigma).collect();
+        Ok(Self { link, bits, sent, received, gains })
+    }
+
+    fn seen(&self) -> Result<Observation<'_>> {
+        Observation::new(&self.received, &self.gains, self.link.noise_power())
+    }
+}
+
+fn bits_and_subcarriers() -> Result<()> {
+    let mut signal = Signal::new(FLAT)?;
+    let (scheme, bits) = (signal.link.scheme().clone(), (signal.bits.len(), "bit"));
+    let (mut source, mut mapper, mut output) = (RandomBits::new(1), Mapper::new(&scheme), signal.bits.clone());
+    report("bit_source", bits, || {
+        source.fill(&mut output);
+        Ok(())
+    })?;
+    report("mapper", bits, || mapper.map(&signal.bits, &mut signal.sent))?;
+    let (mut detector, demapper) = (ofdm_im::detect::ml(&scheme)?, Demapper::new(&scheme)?);
+    let mut decisions = vec![0; signal.sent.len()];
+    detector.detect(signal.seen()?, &mut decisions)?;
+    report("demapper", bits, || demapper.demap(&decisions, &mut output))?;
+    report("ml_and_demapper", bits, || {
+        detector.detect(signal.seen()?, &mut decisions)?;
+        demapper.demap(&decisions, &mut output)
+    })?;
+    let mut count = signal.link.error_count();
+    report("error_count", bits, || count.compare(&signal.bits, &output))
+}
+
+fn detectors() -> Result<()> {
+    const WIDE: &str = "scheme.patterns=auto scheme.n=32";
+    for (name, settings) in [
+        ("ml", "receiver.detector=ml"),
+        ("llr", "receiver.detector=llr"),
+        ("greedy", "receiver.detector=greedy"),
+        ("ml_32_16", WIDE),
+        ("llr_32_16", &format!("{WIDE} receiver.detector=llr")),
+        ("ml_ci_qpsk", "scheme.kind=ci scheme.modulation=qpsk"),
+    ] {
+        let signal = Signal::new(&format!("{FLAT} {settings}"))?;
+        let (mut detector, mut decisions) = (Registry::default().detector(&signal.link)?, vec![0; signal.sent.len()]);
+        report(name, (signal.bits.len(), "bit"), || detector.detect(signal.seen()?, &mut decisions))?;
+    }
+    for (name, detector) in [("soft_max_log_qpsk", "ml"), ("soft_exact_qpsk", "llr")] {
+        let signal = Signal::new(&format!("{FLAT} scheme.modulation=qpsk receiver.detector={detector}"))?;
+        let (mut detector, mut llrs) = (Registry::default().soft_detector(&signal.link)?, vec![0.0; signal.bits.len()]);
+        report(name, (llrs.len(), "bit"), || detector.detect_soft(signal.seen()?, None, &mut llrs))?;
+    }
+    let signal = Signal::new("channel.snr_db=10 scheme.kind=trellis")?;
+    let (mut detector, mut bits) = (TrellisDetector::new(signal.link.scheme())?, vec![0; 2 * signal.bits.len()]);
+    report("trellis", (signal.bits.len(), "bit"), || detector.detect(signal.seen()?, &mut bits).map(drop))
+}
+
+fn coding() -> Result<()> {
+    let signal = Signal::new(CODED)?;
+    let Some(frame) = signal.link.frame() else { return Ok(()) };
+    let (soft, bits) = (|| Registry::default().soft_detector(&signal.link), (frame.information_bits(), "bit"));
+    let (mut information, mut coded, mut llrs) = (vec![0; bits.0], signal.bits.clone(), vec![0.0; signal.bits.len()]);
+    soft()?.detect_soft(signal.seen()?, None, &mut llrs)?;
+    let (mut encoder, mut viterbi, mut bcjr) =
+        (Encoder::new(frame), ViterbiDecoder::new(frame), BcjrDecoder::new(frame));
+    report("viterbi", bits, || viterbi.decode(&llrs, &mut information))?;
+    report("encoder", bits, || encoder.encode(&information, &mut coded))?;
+    let (mut posteriors, mut extrinsic) = (vec![0.0; bits.0], llrs.clone());
+    report("bcjr", bits, || bcjr.decode(&llrs, &mut posteriors, &mut extrinsic))?;
+    let mut receiver = IterativeReceiver::new(frame, soft()?, 8, false)?;
+    report("eight_passes", bits, || receiver.receive(signal.seen()?, &mut information).map(drop))
+}
+
+fn waveforms() -> Result<()> {
+    for fft in [64, 1024, 8192] {
+        let mut signal = Signal::new(&format!("ofdm.fft={fft} ofdm.cp={}", fft / 4))?;
+        let (layout, mut samples) = (signal.link.layout(), gaussians(1, 10_240));
+        let (mut modulator, mut demodulator) = (Modulator::new(layout), Demodulator::new(layout));
+        report(&format!("modulator_{fft}"), (8192, "subcarrier"), || modulator.modulate(&signal.sent, &mut samples))?;
+        report(&format!("demodulator_{fft}"), (8192, "subcarrier"), || {
+            demodulator.demodulate(&samples, &mut signal.received)
+        })?;
+    }
+    let (mut noise, mut output) = (Gaussian::new(1), gaussians(1, 8192));
+    report("gaussian", (8192, "sample"), || {
+        noise.fill(&mut output);
+        Ok(())
+    })?;
+    for (name, settings) in [("rayleigh", FLAT), ("multipath", "channel.snr_db=10"), ("doppler", MOVING)] {
+        let signal = Signal::new(settings)?;
+        let mut emulator = signal.link.emulator(1)?;
+        let mut state = vec![Complex32::ZERO; emulator.state_length(8192)];
+        report(name, (8192, "sample"), || emulator.emulate(&signal.sent, &mut output, &mut state))?;
+    }
+    Ok(())
+}
+
+fn matrices() -> Result<()> {
+    let antennas = |count: usize| format!("ofdm.fft=512 antennas.tx={count} antennas.rx={count} channel.snr_db=13");
+    for (name, settings) in [
+        ("mmse_4x4", antennas(4)),
+        ("mmse_8x8", antennas(8)),
+        ("ep_8x8", antennas(8) + " receiver.equalizer=ep scheme.k=3 scheme.modulation=qpsk"),
+        ("joint_ml_4x4", antennas(4) + " receiver.detector=joint-ml"),
+        ("moving_mmse", MOVING.into()),
+        ("signal_power", format!("{MOVING} receiver.detector=signal-power")),
+        ("signal_power_and_cancel", format!("{MOVING} receiver.detector=signal-power receiver.cancel=true")),
+    ] {
+        let link = Signal::new(&settings)?.link;
+        let (shape, layout, (tx, rx)) = (link.state_shape(), link.layout(), link.channel().antennas());
+        let (received, gains) =
+            (gaussians(1, rx * layout.subcarriers()), gaussians(2, shape.record_length(layout) - 1));
+        let seen = Observation::shaped(shape, &received, &gains, link.noise_power())?;
+        let items = if matches!(shape, StateShape::Varying { .. }) {
+            (layout.samples(), "sample")
+        } else {
+            (512, "subcarrier")
+        };
+        if name.starts_with("mmse") {
+            let mut equalizer = link.equalizer()?;
+            report(name, items, || equalizer.equalize(seen).map(drop))?;
+        } else {
+            let (mut detector, mut decisions) =
+                (link.fit(Registry::default().detector(&link)?)?, vec![0; tx * layout.subcarriers()]);
+            report(name, items, || detector.detect(seen, &mut decisions))?;
+        }
+    }
+    Ok(())
+}
+
+fn main() -> Result<()> {
+    eprintln!("Vector instructions: {}", ofdm_im::vector_instructions());
+    [bits_and_subcarriers, detectors, coding, waveforms, matrices].iter().try_for_each(|group| group())
+}

@@ -1,0 +1,154 @@
+//! The moving channel, and the receivers for it.
+
+use std::f64::consts::{FRAC_PI_2, TAU};
+
+use num_complex::Complex64;
+use ofdm_im::Complex32;
+use ofdm_im::channel::Channel;
+use ofdm_im::detect::Observation;
+use ofdm_im::link::{Link, LinkFile};
+use ofdm_im::ofdm::{Carriers, Demodulator, Grouping, Modulator};
+use ofdm_im::scheme::{Constellation, Scheme};
+use ofdm_im::sweep::Sweep;
+
+use crate::channels::{assert_share, emulate};
+use crate::matrices::{assert_same_evidence, plain_mmse, wide};
+use crate::support::{gaussian, in_time, link, sweep};
+
+/// The columns of G, straight from the definition of the state's planes.
+fn matrix(link: &Link, planes: &[Complex32]) -> Vec<Vec<Complex64>> {
+    let (bins, fft) = (link.layout().bins(), link.layout().carriers().fft());
+    let gain = |from: usize, time: usize| {
+        let (x, mut pair) = ((2 * time + 1) as f64 / fft as f64 - 1.0, (1.0, 0.0));
+        (0..)
+            .zip(planes.chunks(bins.len()))
+            .map(|(q, plane)| {
+                let (q, own) = (f64::from(q), pair.0);
+                pair = (((2.0 * q + 1.0) * x * own - q * pair.1) / (q + 1.0), own);
+                wide(plane[from]) * own
+            })
+            .sum::<Complex64>()
+    };
+    let column = |from: usize| {
+        let course: Vec<Complex64> = (0..fft).map(|time| gain(from, time) / fft as f64).collect();
+        let turn = |to: usize| -TAU * (to as f64 - bins[from] as f64) / fft as f64;
+        bins.iter()
+            .map(|&to| (0..).zip(&course).map(|(time, gain)| gain * Complex64::cis(turn(to) * f64::from(time))).sum())
+            .collect()
+    };
+    (0..bins.len()).map(column).collect()
+}
+
+#[test]
+fn the_state_predicts_the_interference_of_real_convolution() {
+    for settings in [
+        "channel.speed_kmh=300",
+        "channel.speed_kmh=3000 channel.profile=eva",
+        "channel.speed_kmh=12000 channel.k_factor=2",
+    ] {
+        let link = link(&format!("ofdm.carriers=40 {settings}"));
+        let (sent, mut samples, mut received) =
+            (gaussian(1, 40 * 30), vec![Complex32::ZERO; 144 * 30], vec![Complex32::ZERO; 40 * 30]);
+        Modulator::new(link.layout()).modulate(&sent, &mut samples).unwrap();
+        let (faded, state) = emulate(&link, &samples);
+        Demodulator::new(link.layout()).demodulate(&faded, &mut received).unwrap();
+        let (mut unexplained, mut leaked) = (0.0, 0.0);
+        for ((sent, received), record) in sent.chunks(40).zip(received.chunks(40)).zip(state.chunks(state.len() / 30)) {
+            let (planes, heard) = (&record[..record.len() - 1], received.iter().copied().map(wide).collect::<Vec<_>>());
+            let columns = matrix(&link, planes);
+            for (to, y) in heard.iter().enumerate() {
+                unexplained +=
+                    (y - columns.iter().zip(sent).map(|(column, &x)| column[to] * wide(x)).sum::<Complex64>())
+                        .norm_sqr();
+                leaked += (y - columns[to][to] * wide(sent[to])).norm_sqr();
+            }
+            let mut equalizer = link.equalizer().unwrap();
+            let equalized =
+                equalizer.equalize(Observation::shaped(link.state_shape(), received, planes, 0.01).unwrap()).unwrap();
+            for (place, plain) in
+                plain_mmse(&columns, &heard, 0.02).into_iter().enumerate().filter(|(_, plain)| plain.1 > 0.02)
+            {
+                assert_same_evidence((equalized.received()[place], equalized.gains()[place]), 0.01, plain);
+            }
+        }
+        assert!(leaked / 1200.0 > 1e-3 && unexplained / 1200.0 < 2e-6, "{settings}: {leaked} {unexplained}");
+    }
+}
+
+#[test]
+fn moving_taps_are_rayleigh_and_independent_with_a_bessel_autocorrelation() {
+    // Impulses 4 samples apart show both taps, 50 times in each Doppler cycle.
+    const CYCLES: usize = 20_000;
+    let channel = Channel::uniform(2).unwrap().with_doppler(0.005).unwrap();
+    let link = Link::new(
+        Scheme::ofdm(Constellation::bpsk()).unwrap(),
+        Carriers::new(64, 4).unwrap(),
+        Grouping::Localized,
+        channel,
+    )
+    .unwrap();
+    let output = emulate(&link, &[2f32.sqrt(), 0.0, 0.0, 0.0].map(Complex32::from).repeat(50 * CYCLES)).0;
+    let tap = |delay: usize| output.iter().skip(delay).step_by(4).copied().map(wide).collect::<Vec<_>>();
+    let (first, second) = (tap(0), tap(1));
+    // The square of J₀ sums to under two cycles over the lags that the filter reaches.
+    let error = 4.0 * (2.0 / CYCLES as f64).sqrt();
+    let correlation = |a: &[Complex64], b: &[Complex64]| {
+        a.iter().zip(b).map(|(a, b)| a * b.conj()).sum::<Complex64>() / b.len() as f64
+    };
+    for lag in [0, 5, 10, 19, 30, 56, 100] {
+        assert!((correlation(&first, &first[lag..]) - libm::j0(TAU * lag as f64 / 50.0)).norm() < error, "lag {lag}");
+    }
+    assert!(correlation(&first, &second).norm() < error);
+    let apart: Vec<f64> =
+        first.iter().chain(&second).step_by(50 * 10 + (50.0 * 3.0 / 8.0) as usize).map(Complex64::norm_sqr).collect();
+    for level in [0.02, 0.5, FRAC_PI_2, 3.0] {
+        assert_share(apart.iter().filter(|&&power| power > level).count(), apart.len(), (-level).exp());
+    }
+}
+
+#[test]
+fn a_delay_between_samples_gives_its_phase_slope() {
+    let link = link(
+        "channel={profile=[0],delays_ns=[1250],k_factor=1e12} ofdm={carriers=64,sample_rate=1e6} scheme.kind=ofdm",
+    );
+    let gains = emulate(&link, &[Complex32::ZERO; 144]).1;
+    for pair in gains[..64].windows(2) {
+        let delay = -f64::from((pair[1] / pair[0]).arg()) * 128.0 / TAU;
+        assert!((delay - 3.0 - 1.25).abs() < 0.02 && (pair[0].norm() - 1.0).abs() < 0.1, "{delay} {}", pair[0].norm());
+    }
+}
+
+#[test]
+fn the_cancel_pass_helps_after_any_detector() {
+    const FAST: &str = "ofdm.carriers=32 scheme.grouping=localized channel.speed_kmh=1500 sweep.db=22 sweep.min_errors=0 sweep.max_bits=3e5";
+    for settings in [
+        "receiver.detector=signal-power",
+        "receiver.equalizer=diagonal",
+        "scheme.kind=ofdm",
+        "scheme.n=16 receiver.equalizer=diagonal",
+    ] {
+        let [plain, cancelled] =
+            [false, true].map(|cancel| sweep(&format!("{FAST} {settings} receiver.cancel={cancel}")).rows()[0].tally());
+        assert!(cancelled.interval().unwrap().1 < plain.interval().unwrap().0, "{settings}: {plain:?} {cancelled:?}");
+    }
+}
+
+#[test]
+fn packets_follow_300_kmh_and_undoing_the_interference_saves_uncoded_ones() {
+    let lost = |settings: &'static [&'static str]| {
+        let file =
+            LinkFile::load("vehicular", &[&["sweep.min_errors=0", "channel.carrier_offset=0.3"], settings].concat())
+                .unwrap();
+        in_time(move || Sweep::new(&file).run().unwrap()).rows()[0].tally()
+    };
+    assert!(lost(&["sweep.db=5.5", "sweep.max_bits=4e5"]).errors() <= 1);
+    let one_tap = lost(&["sweep.db=35", "sweep.max_bits=2e5", "code.kind=none"]);
+    let undone = lost(&[
+        "sweep.db=35",
+        "sweep.max_bits=2e5",
+        "code.kind=none",
+        "receiver.detector=signal-power",
+        "receiver.cancel=true",
+    ]);
+    assert!(undone.interval().unwrap().1 < one_tap.interval().unwrap().0, "{one_tap:?} {undone:?}");
+}

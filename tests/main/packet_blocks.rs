@@ -1,0 +1,70 @@
+//! The modem's blocks.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use futuresdr::blocks::{Apply, NullSink};
+use futuresdr::runtime::dev::prelude::*;
+use ofdm_im::blocks::*;
+
+use crate::packets::modem;
+use crate::support::{Feed, Keep, in_time, random_bytes, run};
+
+fn frame(length: usize) -> Tag {
+    Tag::NamedUsize(FRAME_TAG.into(), length)
+}
+
+#[test]
+fn tagged_frames_come_back_with_their_lengths_and_reports() -> Result<()> {
+    let link = modem("channel.snr_db=20 channel.kind=multipath channel.carrier_offset=1.5 scheme.modulation=bpsk");
+    let (bytes, tags) =
+        (random_bytes(1, 4311), vec![(0, frame(10)), (10, frame(4000)), (4010, frame(1)), (4011, frame(300))]);
+    let (source, transmitter) =
+        (Feed::new(bytes.clone(), tags.clone(), &[1, 7, 100_000]), PacketTransmitter::new(&link)?.with_stream());
+    let (channel, unused, clock) =
+        (ChannelEmulator::new(&link, 1)?, NullSink::<Complex32>::new(), ClockOffset::new(30.0)?);
+    let (receiver, sink) = (PacketReceiver::new(&link)?.with_stream(), Keep::<u8>::default());
+    let mut graph = Flowgraph::new();
+    connect!(graph, source > payloads[0].transmitter > channel > clock > receiver; receiver.payloads[0] > sink;
+        channel.state > unused; receiver.reports | sink);
+    let ended = run(graph)?;
+    let sink = ended.block(&sink)?;
+    assert!(sink.items == bytes && sink.tags == tags && sink.messages.len() == 4);
+    let Pmt::MapStrPmt(report) = &sink.messages[1] else { panic!() };
+    assert!((f64::try_from(report["carrier_offset"].clone())? - 1.5).abs() < 0.02 && report["passes"] == Pmt::Usize(1));
+    Ok(())
+}
+
+#[test]
+fn messages_wait_for_a_slow_reader_and_none_is_lost() -> Result<()> {
+    in_time(|| {
+        let (link, samples) = (modem(""), Arc::new(AtomicUsize::new(0)));
+        let seen = samples.clone();
+        let slow = Apply::new(move |sample: &Complex32| {
+            if seen.fetch_add(1, Ordering::Relaxed).is_multiple_of(5000) {
+                std::thread::sleep(Duration::from_micros(200));
+            }
+            *sample
+        });
+        let (transmitter, receiver, sink) =
+            (PacketTransmitter::new(&link)?, PacketReceiver::new(&link)?.with_stream(), Keep::<u8>::default());
+        let mut graph = Flowgraph::new();
+        connect!(graph, transmitter > slow > receiver; receiver.payloads[0] > sink; receiver.out | sink);
+        let runtime = single_worker();
+        let running = runtime.start(graph)?;
+        assert!(
+            matches!(block_on(running.call(transmitter.id(), "in", Pmt::F32(1.0)))?, Pmt::String(why) if why.contains("Blob"))
+        );
+        let sent: Vec<Pmt> =
+            (0..1500).map(|number| Pmt::Blob(random_bytes(number, 100 * usize::from(number > 0)))).collect();
+        for (number, payload) in sent.iter().enumerate() {
+            block_on(running.post(transmitter.id(), "in", payload.clone()))?;
+            // A packet with its gap has 2,720 samples, and the runtime's inboxes hold a few hundred messages.
+            assert!(number < samples.load(Ordering::Relaxed) / 2720 + 400, "{number} are queued");
+        }
+        block_on(running.post(transmitter.id(), "in", Pmt::Finished))?;
+        assert!(running.wait()?.block(&sink)?.messages == sent);
+        Ok(())
+    })
+}
