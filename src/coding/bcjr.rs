@@ -24,6 +24,7 @@ pub struct BcjrDecoder {
     level: Level,
     frame: Frame,
     states: usize,
+    antipodal: bool,
     /// For each group of butterflies, branch and polynomial in turn: 1 where the coded bit is 1, else 0.
     coded_bits: Vec<Row>,
     sums: Vec<f32>,
@@ -55,6 +56,7 @@ impl BcjrDecoder {
             level: level(),
             frame: frame.clone(),
             states: butterflies.states,
+            antipodal: butterflies.are_antipodal(),
             coded_bits,
             sums: vec![0.0; frame.source_bits()],
             likelihoods: [codeword.clone(), codeword.clone()],
@@ -87,11 +89,11 @@ impl BcjrDecoder {
             store_clipped(&exp(llr.min(0.0)).to_array(), &mut self.likelihoods[1], start);
         }
         match (self.states / 2 / LANES, polynomials) {
-            (1, _) => self.both_ways::<S, 1>(simd, polynomials),
-            (2, 2) => self.both_ways::<S, 2>(simd, 2),
-            (2, _) => self.both_ways::<S, 2>(simd, polynomials),
-            (4, _) => self.both_ways::<S, 4>(simd, polynomials),
-            _ => self.both_ways::<S, 8>(simd, polynomials),
+            (1, _) => self.both_ways::<S, 1, false>(simd),
+            (2, 2) if self.antipodal => self.both_ways::<S, 2, true>(simd),
+            (2, _) => self.both_ways::<S, 2, false>(simd),
+            (4, _) => self.both_ways::<S, 4, false>(simd),
+            _ => self.both_ways::<S, 8, false>(simd),
         }
         for odds in [&mut self.coded_odds, &mut self.input_odds] {
             for start in (0..odds.len()).step_by(LANES) {
@@ -111,8 +113,10 @@ impl BcjrDecoder {
         }
     }
 
+    /// `USUAL` promises two polynomials and antipodal branches.
     #[inline(always)]
-    fn both_ways<S: Simd, const GROUPS: usize>(&mut self, simd: S, polynomials: usize) {
+    fn both_ways<S: Simd, const GROUPS: usize, const USUAL: bool>(&mut self, simd: S) {
+        let polynomials = if USUAL { 2 } else { self.frame.code().polynomials.len() };
         let coded_bits = &self.coded_bits[..GROUPS * 4 * polynomials];
         let [if_zero, if_one] = &self.likelihoods;
         let likelihoods = if_zero.chunks_exact(polynomials).zip(if_one.chunks_exact(polynomials));
@@ -124,7 +128,7 @@ impl BcjrDecoder {
             }
             let [lower, upper] = forward;
             for group in 0..GROUPS {
-                let branch = branch_weights(simd, likelihoods, &coded_bits[group * 4 * polynomials..]);
+                let branch = branch_weights::<S, USUAL>(simd, likelihoods, &coded_bits[group * 4 * polynomials..]);
                 let zero = lower[group].mul_add(branch[0], upper[group] * branch[2]);
                 let one = lower[group].mul_add(branch[1], upper[group] * branch[3]);
                 let next = forward.as_flattened_mut();
@@ -142,34 +146,58 @@ impl BcjrDecoder {
             let mut outputs = [inputs; MAX_POLYNOMIALS];
             for group in 0..GROUPS {
                 let coded_bits = &coded_bits[group * 4 * polynomials..];
-                let weights = branch_weights(simd, likelihoods, coded_bits);
+                let weights = branch_weights::<S, USUAL>(simd, likelihoods, coded_bits);
                 let after = later.as_flattened()[2 * group].deinterleave(later.as_flattened()[2 * group + 1]);
+                let mut paths = [splat(simd, 0.0); 4];
                 for half in 0..2 {
                     let onward = [weights[2 * half] * after.0, weights[2 * half + 1] * after.1];
                     backward[half][group] = onward[0] + onward[1];
                     for input in 0..2 {
-                        let path = forward[half * GROUPS + group].get(simd) * onward[input].max(FLOOR);
-                        inputs[input] += path;
-                        let bits = &coded_bits[(2 * half + input) * polynomials..][..polynomials];
-                        for (sides, bit) in outputs.iter_mut().zip(bits) {
-                            let as_one = path * bit.get(simd);
-                            *sides = [sides[0] + (path - as_one), sides[1] + as_one];
-                        }
+                        paths[2 * half + input] = forward[half * GROUPS + group].get(simd) * onward[input].max(FLOOR);
+                        inputs[input] += paths[2 * half + input];
                     }
                 }
+                add_sides::<S, USUAL>(paths, coded_bits, &mut outputs[..polynomials]);
             }
             rescale(&mut backward);
             *input_odds = inputs[1].reduce_sum() / inputs[0].reduce_sum();
-            for (odds, sides) in coded_odds.iter_mut().zip(&outputs) {
+            for (odds, sides) in coded_odds[..polynomials].iter_mut().zip(&outputs) {
                 *odds = sides[1].reduce_sum() / sides[0].reduce_sum();
             }
         }
     }
 }
 
+/// Adds the paths through each of the four branches to the side, 0 or 1, that they take for each coded bit.
+#[inline(always)]
+fn add_sides<S: Simd, const USUAL: bool>(paths: [f32x16<S>; 4], coded_bits: &[Row], outputs: &mut [[f32x16<S>; 2]]) {
+    let (simd, polynomials) = (paths[0].simd, outputs.len());
+    if USUAL {
+        let (straight, crossed) = (paths[0] + paths[3], paths[1] + paths[2]);
+        for (sides, bit) in outputs.iter_mut().zip(&coded_bits[..2]) {
+            let is_one = bit.get(simd).simd_gt(0.5);
+            *sides = [sides[0] + is_one.select(crossed, straight), sides[1] + is_one.select(straight, crossed)];
+        }
+        return;
+    }
+    for (path, bits) in paths.into_iter().zip(coded_bits.chunks_exact(polynomials)) {
+        for (sides, bit) in outputs.iter_mut().zip(bits) {
+            let as_one = path * bit.get(simd);
+            *sides = [sides[0] + (path - as_one), sides[1] + as_one];
+        }
+    }
+}
+
 /// The likelihood of each of the four branches of 16 butterflies.
 #[inline(always)]
-fn branch_weights<S: Simd>(simd: S, (if_zero, if_one): (&[f32], &[f32]), coded_bits: &[Row]) -> [f32x16<S>; 4] {
+fn branch_weights<S: Simd, const USUAL: bool>(simd: S, (if_zero, if_one): (&[f32], &[f32]), coded_bits: &[Row]) -> [f32x16<S>; 4] {
+    if USUAL {
+        let (zero, one) = ([splat(simd, if_zero[0]), splat(simd, if_zero[1])], [splat(simd, if_one[0]), splat(simd, if_one[1])]);
+        let (first, second) = (coded_bits[0].get(simd).simd_gt(0.5), coded_bits[1].get(simd).simd_gt(0.5));
+        let straight = first.select(one[0], zero[0]) * second.select(one[1], zero[1]);
+        let crossed = first.select(zero[0], one[0]) * second.select(zero[1], one[1]);
+        return [straight, crossed, crossed, straight];
+    }
     let mut weights = [splat(simd, 1.0); 4];
     for (branch, weight) in weights.iter_mut().enumerate() {
         let bits = &coded_bits[branch * if_zero.len()..][..if_zero.len()];

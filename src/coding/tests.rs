@@ -8,6 +8,9 @@ use crate::channel::Gaussian;
 use crate::scheme::{Constellation, Patterns, Scheme};
 use crate::vector::at_every_level;
 
+/// The (information, channel) bits of a frame.
+type Codeword = (Vec<u8>, Vec<u8>);
+
 fn frame(code: &Code, bits: usize, subblocks: usize) -> Frame {
     let scheme = Scheme::im(Patterns::auto(2, 1).unwrap(), Constellation::qpsk()).unwrap();
     Frame::new(&code.clone().with_frame_bits(bits).unwrap(), &scheme, subblocks).unwrap()
@@ -106,7 +109,7 @@ fn bcjr_matches_sums_over_all_codewords() {
     let partly_coded = frame(&Code::convolutional(&[0o5, 0o7]).unwrap().covering(Coverage::Data), 3, 2);
     for frame in codes().iter().map(|code| frame(code, 9, 4)).chain([partly_coded]) {
         let (codewords, (_, llrs)) = (all_codewords(&frame), transmit(&frame, 1, 2.5));
-        let posterior = |bit: &dyn Fn(&(Vec<u8>, Vec<u8>)) -> u8| {
+        let posterior = |bit: &dyn Fn(&Codeword) -> u8| {
             let side = |value| {
                 codewords.iter().filter(|word| bit(word) == value).map(|word| metric(&word.1, &llrs).exp()).sum::<f64>()
             };

@@ -16,6 +16,11 @@ impl<'a> Butterflies<'a> {
         Self { code, states: (1 << (code.constraint_length() - 1)).max(2 * lanes) }
     }
 
+    /// Whether a butterfly's branches are one codeword and its complement, as in all good codes.
+    pub(super) fn are_antipodal(&self) -> bool {
+        [1, 2].iter().all(|&branch| self.outputs(0, branch).count_ones() as usize == self.code.polynomials.len())
+    }
+
     /// The coded bits on one of the four branches of `butterfly`: those from the lower state come
     /// first, and of each two, the one for the input 0.
     pub(super) fn outputs(&self, butterfly: usize, branch: usize) -> u8 {

@@ -12,7 +12,7 @@ const WIDTH: usize = 32;
 /// Metrics are brought back near 0 after this many steps.
 const STEPS_PER_SHIFT: usize = 8;
 /// The most that one step adds. Metrics lie within 16 such steps of each other, and drift by 8 more.
-const STEP_LIMIT: f32 = 1200.0;
+const STEP_LIMIT: i16 = 1200;
 /// The largest soft bit, over the typical one.
 const HEADROOM: f32 = 16.0;
 
@@ -24,9 +24,14 @@ pub struct ViterbiDecoder {
     states: usize,
     /// For each group of butterflies, branch and polynomial in turn: +1 where the coded bit is 1, else −1.
     signs: Vec<[i16; WIDTH]>,
-    /// Whether a butterfly's branches are one codeword and its complement, as in all good codes.
     antipodal: bool,
-    sums: Vec<f32>,
+    /// For each bit of the codeword, the channel bit that carries it first; one past the last if none does.
+    carriers: Vec<u32>,
+    /// Each (channel bit, bit of the codeword) that repeats another, and the channel bit of each plain one.
+    repeats: Vec<(u32, u32)>,
+    plain: Vec<u32>,
+    /// The soft bits in the order of the channel with a 0 at the end, and in that of the codeword.
+    received: Vec<i16>,
     quantised: Vec<i16>,
     /// For each step and group: the lanes that came from the upper state, for the input 0 and then 1.
     survivors: Vec<u64>,
@@ -42,14 +47,24 @@ impl ViterbiDecoder {
             let outputs: [u8; WIDTH] = std::array::from_fn(|lane| butterflies.outputs(group * WIDTH + lane, branch));
             signs.extend((0..polynomials).map(|bit| outputs.map(|outputs| i16::from(outputs >> bit & 1) * 2 - 1)));
         }
-        let flips_all = |branch| butterflies.outputs(0, branch).count_ones() as usize == polynomials;
+        let unsent = frame.channel_bits() as u32;
+        let (mut plain, mut repeats) = (vec![unsent; frame.source_bits()], Vec::new());
+        for (channel_bit, &source) in (0..).zip(frame.sources()) {
+            match &mut plain[source as usize] {
+                first if *first == unsent => *first = channel_bit,
+                _ => repeats.push((channel_bit, source - frame.plain_bits() as u32)),
+            }
+        }
         Self {
             level: level(),
             frame: frame.clone(),
             states: butterflies.states,
             signs,
-            antipodal: flips_all(1) && flips_all(2),
-            sums: vec![0.0; frame.source_bits()],
+            antipodal: butterflies.are_antipodal(),
+            carriers: plain.split_off(frame.plain_bits()),
+            repeats,
+            plain,
+            received: vec![0; frame.channel_bits() + 1],
             quantised: vec![0; frame.steps() * polynomials],
             survivors: vec![0; frame.steps() * groups],
         }
@@ -67,11 +82,18 @@ impl ViterbiDecoder {
 
     #[inline(always)]
     fn decode_frame<S: Simd>(&mut self, simd: S, llrs: &[f32], information: &mut [u8]) {
-        self.frame.collect(llrs, &mut self.sums);
-        let (plain, coded) = information.split_at_mut(self.frame.plain_bits());
-        plain.iter_mut().zip(&self.sums).for_each(|(bit, &llr)| *bit = u8::from(llr > 0.0));
+        let (plain, coded) = information.split_at_mut(self.plain.len());
+        plain.iter_mut().zip(&self.plain).for_each(|(bit, &from)| *bit = u8::from(llrs[from as usize] > 0.0));
         let polynomials = self.frame.code().polynomials.len();
-        quantise(simd, &self.sums[plain.len()..], STEP_LIMIT / polynomials as f32, &mut self.quantised);
+        let limit = STEP_LIMIT / polynomials as i16;
+        let repetition = (llrs.len() as f32 / self.quantised.len() as f32).max(1.0);
+        quantise(simd, llrs, f32::from(limit) / repetition.sqrt().min(4.0), &mut self.received[..llrs.len()]);
+        let received = &self.received[..];
+        self.quantised.iter_mut().zip(&self.carriers).for_each(|(soft, &from)| *soft = received[from as usize]);
+        for &(from, to) in &self.repeats {
+            let sum = &mut self.quantised[to as usize];
+            *sum = (*sum + received[from as usize]).clamp(-limit, limit);
+        }
         // With known sizes the metrics and signs stay in registers.
         match (self.states / 2 / WIDTH, polynomials, self.antipodal) {
             (1, 2, true) => self.search::<S, 1, true>(simd, coded),
@@ -87,6 +109,7 @@ impl ViterbiDecoder {
         let (polynomials, antipodal) =
             if USUAL { (2, true) } else { (self.frame.code().polynomials.len(), self.antipodal) };
         let signs = &self.signs[..GROUPS * 4 * polynomials];
+        let usual = [i16x32::load_array_ref(simd, &signs[0]), i16x32::load_array_ref(simd, &signs[1])];
         let mut first = [i16::MIN; WIDTH];
         first[0] = 0;
         let mut metrics = [[i16x32::splat(simd, i16::MIN); GROUPS]; 2];
@@ -94,10 +117,10 @@ impl ViterbiDecoder {
 
         let steps = self.quantised.chunks_exact(polynomials).zip(self.survivors.as_chunks_mut::<GROUPS>().0);
         for (step, (soft, survivors)) in steps.enumerate() {
-            let [lower, upper] = metrics;
+            let ([lower, upper], soft) = (metrics, &soft[..polynomials]);
             for group in 0..GROUPS {
                 let signs = &signs[group * 4 * polynomials..];
-                let straight = correlate(simd, soft, signs);
+                let straight = if USUAL { usual[0] * soft[0] + usual[1] * soft[1] } else { correlate(simd, soft, signs) };
                 let (lower, upper) = (lower[group], upper[group]);
                 let (zero, one) = if antipodal {
                     (
@@ -165,16 +188,17 @@ fn trace_back<const GROUPS: usize>(survivors: &[[u64; GROUPS]], mut state: usize
 fn quantise<S: Simd>(simd: S, llrs: &[f32], limit: f32, quantised: &mut [i16]) {
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
     let (mut exponents, mut count) = (zero, zero);
-    for start in (0..llrs.len()).step_by(LANES) {
+    for start in (0..llrs.len()).step_by(if llrs.len() > 2048 { 4 * LANES } else { LANES }) {
         let size = f32x16::load_array(simd, padded(llrs, start)).abs();
-        let counts = size.simd_gt(1e-30);
+        let (counts, size) = (size.simd_gt(1e-30), size.min(1e4));
         exponents += counts.select(split_exponent(size).0, zero);
         count += counts.select(one, zero);
     }
     let typical = (exponents.reduce_sum() / count.reduce_sum().max(1.0)).exp2();
     let scale = limit / HEADROOM / typical;
     for start in (0..llrs.len()).step_by(LANES) {
-        let scaled = (f32x16::load_array(simd, padded(llrs, start)) * scale).max(-limit).min(limit);
+        let scaled = f32x16::load_array(simd, padded(llrs, start)) * scale;
+        let scaled = scaled.is_nan().select(zero, scaled.max(-limit).min(limit));
         let (low, high) = scaled.round_ties_even().to_int::<i32x16<S>>().split();
         store_clipped(&low.narrow(high).to_array(), quantised, start);
     }
