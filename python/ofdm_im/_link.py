@@ -1,0 +1,206 @@
+"""A link, whose methods run its stages on whole arrays."""
+
+from __future__ import annotations
+
+import copy
+import operator
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._arrays import Complex, converted, dealt, flat, rows, split_state, stacked
+from ._results import ErrorRate, Packet, error_rates
+from ._settings import assignments
+
+Bits = NDArray[np.uint8]
+
+
+class Link:
+    """What is sent, through which channel, and how it is received. It never changes, and threads may share it.
+
+    `settings` has the keys of a link file, such as `{"scheme.n": 8, "scheme.modulation": "qpsk"}`.
+    Bits are one per item. The signal of several antennas has a row for each.
+    """
+
+    def __init__(self, settings: Mapping[str, object] | None = None) -> None:
+        self._build(None, assignments(settings))
+
+    @classmethod
+    def load(cls, path_or_name: str | os.PathLike[str], settings: Mapping[str, object] | None = None) -> Link:
+        """Reads a link file or a built-in link, and of several curves the first. `settings` beat the file."""
+        link = cls.__new__(cls)
+        link._build(os.fspath(path_or_name), assignments(settings))
+        return link
+
+    def _build(self, source: str | None, overrides: list[str]) -> None:
+        self._source, self._overrides = source, overrides
+        self._native = _native.Link(source, overrides)
+        for warning in self._native.warnings:
+            warnings.warn(warning, stacklevel=3)
+
+    def with_snr(self, db: float, kind: str = "ebn0") -> Link:
+        """This link with other noise. `kind` is a value of `sweep.snr`: "ebn0", "esn0" or "snr", which is per sample."""
+        link = copy.copy(self)
+        link._native = self._native.with_snr(db, kind)
+        return link
+
+    def __str__(self) -> str:
+        return str(self._native)
+
+    @property
+    def noise_power(self) -> float:
+        """The noise on each sample, and so on each subcarrier."""
+        return self._native.noise_power
+
+    @property
+    def antennas(self) -> tuple[int, int]:
+        """The (transmit, receive) antennas."""
+        return self._native.antennas
+
+    @property
+    def subblock(self) -> tuple[int, int]:
+        """The (bits, subcarriers) of a subblock."""
+        return self._native.subblock
+
+    @property
+    def carriers(self) -> list[int]:
+        """The carrier of each subcarrier of an OFDM symbol, in the mapper's order. 0 is DC."""
+        fft = self._native.symbol[0]
+        return [(place + fft // 2) % fft - fft // 2 for place in self._native.bins]
+
+    @property
+    def frame_bits(self) -> int:
+        """The fewest information bits that fill whole OFDM symbols. Any multiple suits every method."""
+        if self._native.information_bits is not None:
+            return self._native.information_bits
+        bits, subcarriers = _native.Mapper(self._native).unit
+        return int(np.lcm(subcarriers, self.antennas[0] * len(self._native.bins))) // subcarriers * bits
+
+    def encode(self, bits: ArrayLike) -> Bits:
+        """Information bits to the bits that `map` takes."""
+        return _native.Encoder(self._native).run(flat("bits", bits, np.uint8))
+
+    def map(self, bits: ArrayLike) -> Complex:
+        """Bits to subcarriers."""
+        subcarriers = _native.Mapper(self._native).run(flat("bits", bits, np.uint8))
+        return stacked(dealt(subcarriers, self.antennas[0], len(self._native.bins)))
+
+    def modulate(self, subcarriers: ArrayLike) -> Complex:
+        """Subcarriers to the samples of OFDM symbols."""
+        stage = _native.Modulator(self._native)
+        return stacked([stage.run(row) for row in rows("subcarriers", subcarriers, self.antennas[0])])
+
+    def fade(self, sent: ArrayLike, *, seed: int) -> tuple[Complex, Complex]:
+        """Applies channel and noise, and gives (received, gains). The seed alone decides fades and noise.
+
+        The channel "rayleigh" takes subcarriers, and the others take samples. With one tap, `gains` has a value for
+        each subcarrier. With antennas or motion its shape is (OFDM symbols, planes, subcarriers).
+        """
+        antennas = rows("sent", sent, self.antennas[0])
+        stage, symbol = _native.Emulator(self._native, checked_seed(seed)), len(self._native.bins)
+        received, state = stage.run(antennas, True)
+        gains = split_state(state, self._native.record_length)[0]
+        if self._native.is_one_tap:
+            return stacked(received), gains[: len(antennas[0])]
+        return stacked(received), gains.reshape(-1, self._native.record_length // symbol, symbol)
+
+    def demodulate(self, samples: ArrayLike) -> Complex:
+        """The samples of OFDM symbols to subcarriers."""
+        stage = _native.Demodulator(self._native)
+        return stacked([stage.run(row) for row in rows("samples", samples, self.antennas[1])])
+
+    def detect(
+        self, received: ArrayLike, gains: ArrayLike, *, detector: str | None = None, noise_power: ArrayLike | None = None
+    ) -> Bits:
+        """Received subcarriers to bits. The detector and the noise power are the link's unless they are given."""
+        return self._detect("bits", received, gains, detector, noise_power, None)
+
+    def detect_soft(
+        self,
+        received: ArrayLike,
+        gains: ArrayLike,
+        *,
+        detector: str | None = None,
+        noise_power: ArrayLike | None = None,
+        priors: ArrayLike | None = None,
+    ) -> NDArray[np.float32]:
+        """Like `detect`, but gives ln P(1)/P(0) for each bit. With `priors` the result is extrinsic."""
+        return self._detect("soft", received, gains, detector, noise_power, priors)
+
+    def _detect(
+        self,
+        output: str,
+        received: ArrayLike,
+        gains: ArrayLike,
+        detector: str | None,
+        noise_power: ArrayLike | None,
+        priors: ArrayLike | None,
+    ) -> NDArray[Any]:
+        stage = _native.Detector(self._native, output, detector, False)
+        antennas = rows("received", received, self.antennas[1])
+        if len(antennas) * antennas[0].size and (antennas[0].size * self.antennas[0]) % stage.unit[0]:
+            raise ValueError(f"received has {antennas[0].size} subcarriers, which is not a multiple of {stage.unit[0]}")
+        noise = np.atleast_1d(self.noise_power if noise_power is None else noise_power)
+        found = stage.run(
+            antennas,
+            self._flat_gains(gains),
+            flat("noise_power", noise * 1.0, np.float32),
+            None if priors is None else flat("priors", priors, np.float32),
+        )
+        return np.concatenate([found, stage.flush()]) if self._native.is_trellis else found
+
+    def _flat_gains(self, gains: ArrayLike) -> Complex:
+        if self._native.is_one_tap:
+            return flat("gains", gains, np.complex64)
+        array, symbol = converted("gains", gains, np.complex64), len(self._native.bins)
+        planes = (self._native.record_length - 1) // symbol
+        if array.shape[1:] != (planes, symbol):
+            raise ValueError(f"gains must have the shape (symbols, {planes}, {symbol}), but the shape is {array.shape}")
+        return array.ravel()
+
+    def decode(self, llrs: ArrayLike) -> Bits:
+        """Soft bits to information bits, by the Viterbi algorithm."""
+        return _native.Decoder(self._native).run(flat("llrs", llrs, np.float32))
+
+    def iterate(self, received: ArrayLike, gains: ArrayLike, *, passes: int = 8) -> Bits:
+        """Received subcarriers to information bits, with soft detector and decoder taking turns. It needs one tap."""
+        if not self._native.is_one_tap:
+            raise ValueError("iterate takes a one-tap channel; with antennas or motion, use detect_soft and decode")
+        if passes < 1:
+            raise ValueError(f"passes = {passes}: use 1 or more")
+        return self._native.iterate(flat("received", received, np.complex64), self._flat_gains(gains), self.noise_power, passes)
+
+    def count_errors(self, sent: ArrayLike, received: ArrayLike) -> dict[str, ErrorRate]:
+        """Compares information bits. The keys are the values of `sweep.measure` that they show, such as "ber"."""
+        count = _native.ErrorCount(self._native, True)
+        count.compare(flat("sent", sent, np.uint8), flat("received", received, np.uint8))
+        return error_rates(count)
+
+    def transmit(self, payloads: Iterable[bytes]) -> Complex:
+        """The samples of one transmission: a burst for each payload, each followed by `packet.gap` zeros."""
+        if isinstance(payloads, (bytes, bytearray, str)):
+            raise TypeError("payloads must be a list of bytes objects, one for each packet")
+        stage, views = _native.Transmitter(self._for_packets()), [memoryview(payload) for payload in payloads]
+        bursts = [np.stack(stage.send(bytes(view), view is views[-1])) for view in views]
+        return stacked(list(np.concatenate([np.empty((self.antennas[0], 0), np.complex64), *bursts], axis=1)))
+
+    def receive(self, samples: ArrayLike) -> list[Packet]:
+        """Finds and decodes the packets in a recording."""
+        stage = _native.Receiver(self._for_packets())
+        found = stage.receive(rows("samples", samples, self.antennas[1])) + stage.flush()
+        return [Packet(*fields) for fields in found]
+
+    def _for_packets(self) -> _native.Link:
+        """The link as the program's `tx` and `rx` read it."""
+        return _native.Link(self._source, [*self._overrides, "sweep.measure=per", "sweep.snr=snr"])
+
+
+def checked_seed(seed: int) -> int:
+    if not 0 <= operator.index(seed) < 1 << 64:
+        raise ValueError(f"seed = {seed}: use a number from 0 to 2**64 - 1")
+    return seed

@@ -1,0 +1,34 @@
+//! The stages of `ofdm-im` on flat NumPy arrays. The Python package checks types and shapes first.
+
+#![forbid(unsafe_code)]
+
+mod converters;
+mod counter;
+mod detector;
+mod emulator;
+mod frames;
+mod link;
+mod packets;
+mod support;
+mod tracker;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<link::Link>()?;
+    module.add_class::<converters::Encoder>()?;
+    module.add_class::<converters::Decoder>()?;
+    module.add_class::<converters::Mapper>()?;
+    module.add_class::<converters::Demapper>()?;
+    module.add_class::<converters::Modulator>()?;
+    module.add_class::<converters::Demodulator>()?;
+    module.add_class::<emulator::Emulator>()?;
+    module.add_class::<detector::Detector>()?;
+    module.add_class::<frames::FrameReader>()?;
+    module.add_class::<counter::ErrorCount>()?;
+    module.add_class::<packets::Transmitter>()?;
+    module.add_class::<packets::Receiver>()?;
+    module.add("MAX_BYTES", ofdm_im::packet::MAX_BYTES)?;
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))
+}
