@@ -53,7 +53,9 @@ def dealt(subcarriers: Complex, antennas: int, symbol: int) -> list[Complex]:
     if antennas == 1:
         return [subcarriers]
     if len(subcarriers) % (antennas * symbol):
-        raise ValueError(f"these bits give {len(subcarriers)} subcarriers, not whole OFDM symbols of {antennas} x {symbol}")
+        raise ValueError(
+            f"these bits give {len(subcarriers)} subcarriers, not whole OFDM symbols of {antennas} x {symbol}"
+        )
     symbols = subcarriers.reshape(-1, antennas, symbol)
     return [symbols[:, antenna].ravel() for antenna in range(antennas)]
 

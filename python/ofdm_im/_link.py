@@ -115,7 +115,12 @@ class Link:
         return stacked([stage.run(row) for row in rows("samples", samples, self.antennas[1])])
 
     def detect(
-        self, received: ArrayLike, gains: ArrayLike, *, detector: str | None = None, noise_power: ArrayLike | None = None
+        self,
+        received: ArrayLike,
+        gains: ArrayLike,
+        *,
+        detector: str | None = None,
+        noise_power: ArrayLike | None = None,
     ) -> Bits:
         """Received subcarriers to bits. The detector and the noise power are the link's unless they are given."""
         return self._detect("bits", received, gains, detector, noise_power, None)
@@ -173,7 +178,9 @@ class Link:
             raise ValueError("iterate takes a one-tap channel; with antennas or motion, use detect_soft and decode")
         if passes < 1:
             raise ValueError(f"passes = {passes}: use 1 or more")
-        return self._native.iterate(flat("received", received, np.complex64), self._flat_gains(gains), self.noise_power, passes)
+        return self._native.iterate(
+            flat("received", received, np.complex64), self._flat_gains(gains), self.noise_power, passes
+        )
 
     def count_errors(self, sent: ArrayLike, received: ArrayLike) -> dict[str, ErrorRate]:
         """Compares information bits. The keys are the values of `sweep.measure` that they show, such as "ber"."""

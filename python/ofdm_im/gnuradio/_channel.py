@@ -15,7 +15,9 @@ from ._frames import RatioEngine
 class _Emulating(RatioEngine):
     def __init__(self, link: _native.Link, seed: int, state: bool, length_tag: str) -> None:
         tx, rx = link.antennas
-        super().__init__("OFDM-IM Channel Emulator", [np.complex64] * tx, [np.complex64] * (rx + state), (1, 1), length_tag)
+        super().__init__(
+            "OFDM-IM Channel Emulator", [np.complex64] * tx, [np.complex64] * (rx + state), (1, 1), length_tag
+        )
         self.stage, self._gives_state = _native.Emulator(link, checked_seed(seed)), state
         self.step, self.tagged_outputs = self.stage.symbol_length, rx
 

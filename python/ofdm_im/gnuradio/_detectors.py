@@ -37,7 +37,9 @@ class _Detecting(RatioEngine, _Swapping):
         # An equalizer takes whole OFDM symbols.
         units = 1 if link.is_one_tap else int(np.lcm(subcarriers, tx * self._symbol)) // subcarriers
         ratio = (units * subcarriers // tx, units * items)
-        super().__init__("OFDM-IM Detector", [np.complex64] * (self._antennas + 1), [_OUTPUTS[output]], ratio, length_tag)
+        super().__init__(
+            "OFDM-IM Detector", [np.complex64] * (self._antennas + 1), [_OUTPUTS[output]], ratio, length_tag
+        )
         self.step = self._symbol
 
     def shares(self, count: int) -> list[int]:

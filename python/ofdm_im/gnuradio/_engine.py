@@ -45,7 +45,8 @@ class Engine(gr.basic_block):
     def __init__(self, name: str, inputs: Sequence[DTypeLike], outputs: Sequence[DTypeLike]) -> None:
         super().__init__(name, list(inputs), list(outputs))
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.set_min_output_buffer(BUFFER_ITEMS)
+        for port in range(len(outputs)):
+            self.set_min_output_buffer(port, BUFFER_ITEMS)
         self.input_types, self.output_types = [np.dtype(item) for item in inputs], [np.dtype(item) for item in outputs]
         # Python cannot ask whether a stream has ended, but it can ask whether a block has.
         self.feeders = [blocks.copy(item.itemsize) for item in self.input_types]
@@ -169,7 +170,7 @@ class Block(gr.hier_block2):
         gr.hier_block2.__init__(self, engine.name(), _signature(engine.input_types), _signature(outputs))
         self._engine = engine
         for port, (feeder, item) in enumerate(zip(engine.feeders, engine.input_types)):
-            feeder.set_min_output_buffer(max(BUFFER_ITEMS // int(np.prod(item.shape)), 64))
+            feeder.set_min_output_buffer(0, max(BUFFER_ITEMS // int(np.prod(item.shape)), 64))
             self.connect((self, port), feeder, (engine, port))
         for port, item in enumerate(engine.output_types):
             self.connect((engine, port), (self, port) if shows_output else blocks.null_sink(item.itemsize))

@@ -146,9 +146,7 @@ class RatioEngine(Engine):
 class FrameEngine(Engine):
     """Takes a stream of frames, each of which starts with a length tag and has at most `longest` items."""
 
-    def __init__(
-        self, name: str, item: DTypeLike, outputs: Sequence[DTypeLike], length_tag: str, longest: int
-    ) -> None:
+    def __init__(self, name: str, item: DTypeLike, outputs: Sequence[DTypeLike], length_tag: str, longest: int) -> None:
         super().__init__(name, [item], outputs)
         self._length_tag, self._longest, self._length = length_tag, longest, 0
 

@@ -1,0 +1,43 @@
+id: ofdm_im_encoder
+
+label: OFDM-IM Encoder
+
+category: '[OFDM-IM]'
+
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: length_tag
+  label: Length Tag Key
+  dtype: string
+  default: packet_len
+  hide: part
+
+inputs:
+- domain: stream
+  label: bits
+  dtype: byte
+
+outputs:
+- domain: stream
+  label: coded
+  dtype: byte
+
+asserts:
+- ${ hasattr(link, 'subblock') }
+
+templates:
+  imports: import ofdm_im.gnuradio
+  make: ofdm_im.gnuradio.Encoder(${link}, length_tag=${length_tag})
+
+documentation: |-
+  Information bits to the bits that the Mapper takes, one per byte. The link needs a code.
+
+  Link: The ID of an OFDM-IM Link or Link File block.
+  Length Tag Key: The key of the tag that gives the length of a frame. Its value is scaled to the output.
+
+file_format: 1

@@ -1,0 +1,121 @@
+"""The stages against NumPy and against theory."""
+
+import itertools
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from ofdm_im import Link
+
+QPSK = {"scheme.modulation": "qpsk"}
+RAYLEIGH = {**QPSK, "channel.kind": "rayleigh"}
+
+
+def random_bits(count):
+    return np.random.default_rng(1).integers(0, 2, count, np.uint8)
+
+
+def heard(link, bits):
+    received, gains = link.fade(link.modulate(link.map(bits)), seed=1)
+    return link.demodulate(received), gains
+
+
+def test_the_mapper_follows_a_table_of_patterns():
+    link = Link({"scheme.patterns": np.array([[0, 1], [1, 2], [2, 3], [0, 3]]), "scheme.points": [1 + 0j, -1 + 0j]})
+    assert link.map([1, 1, 0, 1, 0, 1, 1, 0]).tolist() == [1, 0, 0, -1, 0, -1, 1, 0]
+
+
+def test_the_modulator_is_a_unitary_inverse_fft():
+    link = Link({**QPSK, "ofdm.fft": 64, "ofdm.carriers": 40})
+    subcarriers = link.map(random_bits(3 * link.frame_bits))
+    spectra = np.zeros((3, 64), complex)
+    spectra[:, link.carriers] = subcarriers.reshape(3, -1)
+    bodies = np.fft.ifft(spectra, norm="ortho")
+    np.testing.assert_allclose(link.modulate(subcarriers), np.hstack([bodies[:, -16:], bodies]).ravel(), atol=1e-5)
+
+
+def test_bpsk_on_rayleigh_fading_has_the_closed_form_error_rate():
+    link = Link({"scheme.kind": "ofdm", "channel.kind": "rayleigh"}).with_snr(10, "esn0")
+    bits = random_bits(1_000_000)
+    found = link.detect(*link.fade(link.map(bits), seed=1))
+    ber = link.count_errors(bits, found)["ber"]
+    assert ber.errors == np.sum(found != bits)
+    assert ber.rate == pytest.approx((1 - np.sqrt(10 / 11)) / 2, rel=0.03)
+
+
+@pytest.mark.parametrize("with_priors", [False, True])
+def test_soft_bits_equal_a_sum_over_all_words(with_priors):
+    link = Link(RAYLEIGH).with_snr(3)
+    words = np.array(list(itertools.product([0, 1], repeat=6)))
+    received, gains = link.fade(link.map(random_bits(600)), seed=1)
+    priors = np.random.default_rng(2).normal(size=(100, 6)) * with_priors
+    misses = received.reshape(-1, 1, 4) - gains.reshape(-1, 1, 4) * link.map(words.ravel()).reshape(-1, 4)
+    weights = np.exp(priors @ words.T - np.sum(np.abs(misses) ** 2, axis=2) / link.noise_power)
+    expected = np.log(weights @ words) - np.log(weights @ (1 - words)) - priors
+    found = link.detect_soft(received, gains, detector="llr", priors=priors.ravel() if with_priors else None)
+    np.testing.assert_allclose(found, expected.ravel(), atol=0.02, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({"scheme.kind": kind} for kind in ["im", "ofdm", "diversity", "ci", "dual-mode", "trellis"]),
+        {"scheme.kind": "trellis", "scheme.frame_steps": 21},
+        *({"receiver.detector": name} for name in ["llr", "top-k", "exhaustive"]),
+        *({"antennas.tx": 2, "antennas.rx": 3, "receiver.equalizer": name} for name in ["mmse", "zf", "ep"]),
+        {"antennas.tx": 2, "antennas.rx": 2, "receiver.detector": "joint-ml"},
+        {"antennas.rx": 2, "receiver.equalizer": "mrc", "scheme.kind": "trellis"},
+        {"channel.speed_kmh": 300, "receiver.detector": "signal-power"},
+    ],
+    ids=str,
+)
+def test_every_kind_of_link_returns_its_bits(settings):
+    link = Link({**QPSK, **settings}).with_snr(70)
+    bits = random_bits(4 * link.frame_bits)
+    np.testing.assert_array_equal(link.detect(*heard(link, bits)), bits)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"receiver.detector": "top-k"}, {"antennas.tx": 2, "antennas.rx": 2}], ids=str
+)
+def test_the_decoder_mends_the_errors_of_the_detector(settings):
+    link = Link({**QPSK, "code.kind": "convolutional", **settings}).with_snr(15)
+    bits = random_bits(5 * link.frame_bits)
+    llrs = link.detect_soft(*heard(link, link.encode(bits)))
+    assert np.sum((llrs > 0) != link.encode(bits)) > 50 + 10 * np.sum(link.decode(llrs) != bits)
+
+
+def test_iterating_lowers_the_error_rate():
+    link = Link({**RAYLEIGH, "code.kind": "convolutional"}).with_snr(4.5)
+    bits = random_bits(30 * link.frame_bits)
+    seen = link.fade(link.map(link.encode(bits)), seed=1)
+    assert 3 * np.sum(link.iterate(*seen) != bits) < np.sum(link.decode(link.detect_soft(*seen)) != bits)
+
+
+def test_packets_arrive_with_their_offset_measured():
+    link = Link.load("packet", {"channel.carrier_offset": 1.3}).with_snr(15, "snr")
+    payloads = [b"first", bytes(range(256)), b"", b"first"]
+    packets = link.receive(link.fade(link.transmit(payloads), seed=1)[0])
+    assert [packet.payload for packet in packets] == payloads
+    assert [packet.is_last for packet in packets] == [False, False, False, True]
+    assert packets[1].carrier_offset == pytest.approx(1.3, abs=0.02)
+
+
+def test_strided_and_wider_arrays_give_the_same():
+    link = Link(RAYLEIGH).with_snr(5)
+    received, gains = link.fade(link.map(random_bits(600)), seed=1)
+    strided = np.repeat(received.astype(np.complex128), 2)[::2]
+    np.testing.assert_array_equal(link.detect(strided, gains.tolist()), link.detect(received, gains))
+
+
+def test_python_runs_on_while_a_stage_works():
+    link = Link({**RAYLEIGH, "scheme.modulation": "16qam", "receiver.detector": "exhaustive"})
+    seen = link.fade(link.map(random_bits(2_000_000)), seed=1)
+    worker, ticks = threading.Thread(target=link.detect, args=seen), [time.perf_counter()]
+    worker.start()
+    while worker.is_alive():
+        time.sleep(0.001)
+        ticks.append(time.perf_counter())
+    assert max(np.diff(ticks)) < (ticks[-1] - ticks[0]) / 2

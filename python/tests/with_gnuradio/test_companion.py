@@ -1,0 +1,175 @@
+"""The installation, the blocks' definitions and the flowgraphs, with nothing but what a user has."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from graphs import TIMEOUT, free_address, process, random_items
+
+import ofdm_im.gnuradio
+
+# The interpreter that Companion runs flowgraphs with.
+PYTHON = Path(shutil.which("grcc")).read_text().splitlines()[0].removeprefix("#!").split()
+DATA = random_items(9600, 256).tobytes()
+
+WATCH_THE_LOOPBACK = """
+import time
+from gnuradio import blocks
+from PyQt5 import Qt
+from im_loopback import im_loopback
+
+application, rates = Qt.QApplication([]), blocks.vector_sink_f()
+graph = im_loopback()
+graph.connect(graph.counter, rates)
+graph.start()
+graph.show()
+for snr_db, rule in (30, "ml"), (3, "ml"), (3, "greedy"):
+    graph.set_snr_db(snr_db)
+    graph.set_rule(rule)
+    # The buffers hold some windows from before the change.
+    enough = len(rates.data()) + 6
+    while len(rates.data()) < enough:
+        application.processEvents()
+        time.sleep(0.02)
+    print("rate", rates.data()[-1], flush=True)
+graph.stop()
+graph.wait()
+"""
+
+
+def output(*command, **options):
+    ended = subprocess.run(command, capture_output=True, text=True, check=False, timeout=100, **options)
+    return ended.returncode, ended.stdout + ended.stderr
+
+
+@pytest.fixture(scope="module")
+def generated(root, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("generated")
+    status, said = output("grcc", "-o", folder, *(root / "flowgraphs").glob("*.grc"))
+    assert status == 0, said
+    return folder
+
+
+def test_every_flowgraph_compiles(root, generated):
+    names = {file.stem for file in (root / "flowgraphs").glob("*.grc")}
+    assert {file.stem for file in generated.glob("*.py")} == names != set()
+    assert output(*PYTHON, "-c", f"import {', '.join(names)}", cwd=generated)[0] == 0
+
+
+def test_the_loopback_obeys_its_slider_and_its_chooser(generated):
+    status, said = output(
+        *PYTHON, "-c", WATCH_THE_LOOPBACK, cwd=generated, env={**os.environ, "QT_QPA_PLATFORM": "offscreen"}
+    )
+    assert status == 0, said
+    clean, noisy, greedy = map(float, re.findall(r"^rate (\S+)", said, re.MULTILINE))
+    assert clean == 0 < noisy < 0.95 * greedy
+
+
+def test_index_modulation_crosses_the_stock_ofdm_chain(generated):
+    (generated / "sent.bin").write_bytes(DATA)
+    status, said = output(*PYTHON, "im_stock_ofdm.py", cwd=generated)
+    assert status == 0, said
+    assert (generated / "received.bin").read_bytes() == DATA
+
+
+def test_the_bridge_joins_two_runs_of_the_program(program, generated):
+    there, back = free_address(), free_address()
+    with process(*PYTHON, generated / "im_zeromq.py", "--source", there, "--sink", back):
+        command = [program, "rx", "--in", f"zmq:{back},tags", "--out", generated / "bridged.bin"]
+        with process(*command) as receiver:
+            subprocess.run(
+                [program, "tx", "--in", "-", "--out", f"zmq:{there},tags"], input=DATA, check=True, timeout=TIMEOUT
+            )
+            assert receiver.wait(TIMEOUT) == 0
+    assert (generated / "bridged.bin").read_bytes() == DATA
+
+
+def write_flowgraph(path, blocks, connections):
+    states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
+    options = {"id": path.stem, "generate_options": "no_gui", "run_options": "run"}
+    listed = [{"name": name, "id": kind, "parameters": values, "states": states} for name, kind, values in blocks]
+    graph = {"options": {"parameters": options, "states": states}, "blocks": listed, "connections": connections}
+    path.write_text(yaml.dump({**graph, "metadata": {"file_format": 1}}))
+
+
+def coded_flowgraph(path, link):
+    """Two antennas at each end, and the blocks that no shipped flowgraph has."""
+    ours = ["encoder", "mapper", "channel_emulator", "decoder"]
+    blocks = [
+        (
+            "link",
+            "variable_ofdm_im_link",
+            {"code": "'convolutional'", "channel": "'rayleigh'", "tx": "2", "rx": "2", **link},
+        ),
+        ("source", "blocks_file_source", {"type": "byte", "file": "sent.bin", "repeat": "False"}),
+        *((name, f"ofdm_im_{name}", {}) for name in ours),
+        ("detector", "ofdm_im_detector", {"output": "soft"}),
+        ("sink", "blocks_file_sink", {"type": "byte", "file": "received.bin", "unbuffered": "True"}),
+    ]
+    chain = [
+        ("source", 1),
+        ("encoder", 1),
+        ("mapper", 2),
+        ("channel_emulator", 3),
+        ("detector", 1),
+        ("decoder", 1),
+        ("sink", 0),
+    ]
+    pairs = zip(chain, chain[1:])
+    write_flowgraph(
+        path, blocks, [[a, str(port), b, str(port)] for (a, ports), (b, _) in pairs for port in range(ports)]
+    )
+
+
+def test_ports_follow_the_antennas_of_the_link(tmp_path):
+    coded_flowgraph(tmp_path / "coded.grc", {"kind": "'ofdm'", "equalizer": "'zf'"})
+    bits = random_items(5000).tobytes()
+    (tmp_path / "sent.bin").write_bytes(bits)
+    for command in ["grcc", "-o", ".", "coded.grc"], [*PYTHON, "coded.py"]:
+        status, said = output(*command, cwd=tmp_path)
+        assert status == 0, said
+    assert (tmp_path / "received.bin").read_bytes()[: len(bits)] == bits
+
+
+def test_companion_refuses_a_wrong_link(tmp_path):
+    coded_flowgraph(tmp_path / "wrong.grc", {"k": "5"})
+    status, said = output("grcc", "-o", ".", "wrong.grc", cwd=tmp_path)
+    assert status != 0
+    assert "k <= n" in said
+
+
+def test_every_block_has_a_definition_that_documents_its_parameters():
+    definitions = [yaml.safe_load(file.read_text()) for file in Path(ofdm_im.gnuradio.__path__[0]).glob("grc/*.yml")]
+    made = {re.match(r"ofdm_im\.gnuradio\.(\w+)|", block["templates"].get("make", ""))[1] for block in definitions}
+    assert made - {None} == set(ofdm_im.gnuradio.__all__)
+    for block in definitions:
+        assert all(f"{parameter['label']}: " in block["documentation"] for parameter in block["parameters"])
+
+
+def test_the_check_names_each_fault_and_the_installer_mends_it(root, tmp_path):
+    wheel = next(Path(ofdm_im.__path__[0]).parents[1].glob("*.whl"))
+    bare = {"HOME": str(tmp_path), "PATH": os.environ["PATH"]}
+
+    def installer(*options):
+        return output(sys.executable, root / "python" / "install.py", *options, env=bare)
+
+    def fault():
+        status, said = installer("--check")
+        assert status == 1 and "install.py" in said
+        return said
+
+    assert "cannot load the package" in fault()
+    status, said = installer("--wheel", wheel)
+    assert status == 0, said
+    definition = next(tmp_path.glob(".grc_gnuradio/ofdm_im_mapper*"))
+    definition.write_text("id: old")
+    assert "another version" in fault()
+    definition.unlink()
+    assert "Companion cannot find ofdm_im_mapper" in fault()
+    assert installer("--uninstall")[0] == 0
+    assert not list(tmp_path.rglob("*ofdm?im*"))
