@@ -9,14 +9,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import ofdm_im
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
-
-import ofdm_im
 from ofdm_im.gnuradio import PacketReceiver
 
 sys.path.insert(0, str(Path(__file__).resolve().parent / "peers"))
 import gr_ofdm
+
 import link
 
 

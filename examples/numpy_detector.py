@@ -9,9 +9,8 @@ import itertools
 import sys
 
 import numpy as np
-from numpy.typing import NDArray
-
 import ofdm_im
+from numpy.typing import NDArray
 
 LINK = ofdm_im.Link({"scheme.n": 4, "scheme.k": 2, "scheme.modulation": "qpsk", "channel.kind": "rayleigh"})
 BITS, SUBCARRIERS = LINK.subblock

@@ -1,5 +1,4 @@
 import numpy as np
-
 import ofdm_im
 
 settings = {"scheme.modulation": "qpsk", "code.kind": "convolutional", "channel.kind": "rayleigh"}

@@ -1,13 +1,14 @@
 from collections.abc import Sequence
-from typing import Any, Optional
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import TypeAlias
 
-_Complex = NDArray[np.complex64]
-_Floats = NDArray[np.float32]
-_Bits = NDArray[np.uint8]
-_Fields = tuple[Optional[bytes], Optional[str], int, bool, int, float, float, float]
+_Complex: TypeAlias = NDArray[np.complex64]
+_Floats: TypeAlias = NDArray[np.float32]
+_Bits: TypeAlias = NDArray[np.uint8]
+_Fields: TypeAlias = tuple[bytes | None, str | None, int, bool, int, float, float, float]
 
 MAX_BYTES: int
 VERSION: str

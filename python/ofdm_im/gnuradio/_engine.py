@@ -58,6 +58,7 @@ class Engine(gr.basic_block):
         self.written = 0
         """The offset that the next item of the first output will have."""
         self.error: Exception | None = None
+        self.input_buffer = BUFFER_ITEMS
         self._outbox: list[Items] = [np.empty(0, item) for item in self.output_types]
         self._emitted: list[Sequence[Items]] = []
         self._has_ended = False
@@ -117,23 +118,25 @@ class Engine(gr.basic_block):
     def _starved(self) -> list[int]:
         return [port for port, count in enumerate(self.wanted()) if len(self.held[port]) < count]
 
-    def forecast(self, _room: int, ports: int) -> list[int]:
+    def forecast(self, room: int, ports: int) -> list[int]:
         needs = [0] * ports
         if not self._has_ended and not any(map(len, self._outbox)):
             for port in self._starved():
-                needs[port] = int(not self.is_exhausted(port))
+                # The scheduler halves the room down to 1 before it gives up, so the costly question can wait.
+                needs[port] = int(room > 1 or not self.is_exhausted(port))
         return needs
 
     def general_work(self, inputs: Sequence[Items], outputs: Sequence[Items]) -> int:
         if not self._has_ended and not any(map(len, self._outbox)):
             try:
-                self._receive(inputs)
+                counts = self._receive(inputs)
                 self.advance()
+                self._release(counts)
                 if self.has_ended():
                     self._has_ended = True
                     self.finish()
             # An exception would end only this thread, and leave the flowgraph hanging.
-            except Exception as error:
+            except Exception as error:  # noqa: BLE001
                 self.error, self._has_ended = error, True
                 self.logger.error(str(error))
             if self._emitted:
@@ -150,16 +153,24 @@ class Engine(gr.basic_block):
             self.produce(port, count)
         return int(gr.WORK_CALLED_PRODUCE)
 
-    def _receive(self, inputs: Sequence[Items]) -> None:
-        for port, (items, wanted) in enumerate(zip(inputs, self.wanted())):
-            count = min(len(items), 2 * max(wanted, BUFFER_ITEMS) - len(self.held[port]))
-            if count <= 0:
-                continue
-            if port == 0:
-                found = sorted(self.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset)
-                self.tags.extend(Tag(tag.offset, str(tag.key), tag.value, tag.srcid) for tag in found)
-            self.held[port] = np.concatenate([self.held[port], items[:count]])
-            self.consume(port, count)
+    def _receive(self, inputs: Sequence[Items]) -> list[int]:
+        """Adds new items to those held, where it can without a copy, and gives their number."""
+        counts = []
+        for port, (items, held, wanted) in enumerate(zip(inputs, self.held, self.wanted())):
+            counts.append(max(min(len(items), 2 * max(wanted, self.input_buffer) - len(held)), 0))
+            if counts[port]:
+                self.held[port] = np.concatenate([held, items[: counts[port]]]) if len(held) else items[: counts[port]]
+        if counts and counts[0]:
+            found = sorted(self.get_tags_in_window(0, 0, counts[0]), key=lambda tag: tag.offset)
+            self.tags.extend(Tag(tag.offset, str(tag.key), tag.value, tag.srcid) for tag in found)
+        return counts
+
+    def _release(self, counts: Sequence[int]) -> None:
+        """Gives the buffers back, so what is still held must be a copy."""
+        for port, count in enumerate(counts):
+            if count:
+                self.held[port] = self.held[port].copy()
+                self.consume(port, count)
 
 
 class Block(gr.hier_block2):
@@ -170,7 +181,7 @@ class Block(gr.hier_block2):
         gr.hier_block2.__init__(self, engine.name(), _signature(engine.input_types), _signature(outputs))
         self._engine = engine
         for port, (feeder, item) in enumerate(zip(engine.feeders, engine.input_types)):
-            feeder.set_min_output_buffer(0, max(BUFFER_ITEMS // int(np.prod(item.shape)), 64))
+            feeder.set_min_output_buffer(0, max(engine.input_buffer // int(np.prod(item.shape)), 64))
             self.connect((self, port), feeder, (engine, port))
         for port, item in enumerate(engine.output_types):
             self.connect((engine, port), (self, port) if shows_output else blocks.null_sink(item.itemsize))

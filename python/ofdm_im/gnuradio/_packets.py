@@ -119,6 +119,7 @@ class _Receiving(Engine):
         super().__init__("OFDM-IM Packet Receiver", [np.complex64] * link.antennas[1], [np.uint8])
         self._stage, self._stream, self._length_tag = _native.Receiver(link), stream, length_tag
         self.intact = self.failed = 0
+        self.input_buffer *= 4
         self.message_port_register_out(_PDUS)
         # The scheduler calls `forecast` once for every halving of this number.
         self.set_max_noutput_items(1 << 14 if stream else 1)

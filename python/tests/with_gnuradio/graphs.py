@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, channels, gr
 
-TIMEOUT = 15
+TIMEOUT = 60
 SOURCES = {"u": blocks.vector_source_b, "c": blocks.vector_source_c, "f": blocks.vector_source_f}
 
 

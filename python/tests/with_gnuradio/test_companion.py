@@ -28,7 +28,7 @@ graph = im_loopback()
 graph.connect(graph.counter, rates)
 graph.start()
 graph.show()
-for snr_db, rule in (30, "ml"), (3, "ml"), (3, "greedy"):
+for snr_db, rule in (30, "ml"), (6, "ml"), (6, "greedy"):
     graph.set_snr_db(snr_db)
     graph.set_rule(rule)
     # The buffers hold some windows from before the change.

@@ -11,6 +11,7 @@ parameters:
   label: Link
   dtype: raw
   default: link
+  hide: part
 - id: length_tag
   label: Length Tag Key
   dtype: string

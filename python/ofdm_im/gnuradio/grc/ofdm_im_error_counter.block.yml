@@ -11,6 +11,7 @@ parameters:
   label: Link
   dtype: raw
   default: link
+  hide: part
 - id: window
   label: Window (bits)
   dtype: int

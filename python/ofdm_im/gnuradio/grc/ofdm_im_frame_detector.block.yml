@@ -11,6 +11,7 @@ parameters:
   label: Link
   dtype: raw
   default: link
+  hide: part
 - id: fft_len
   label: FFT Length
   dtype: int

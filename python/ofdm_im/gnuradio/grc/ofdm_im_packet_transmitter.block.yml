@@ -11,6 +11,7 @@ parameters:
   label: Link
   dtype: raw
   default: link
+  hide: part
 - id: pdus
   label: Input
   dtype: bool
