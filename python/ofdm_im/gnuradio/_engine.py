@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ BUFFER_ITEMS = 1 << 17
 
 # GNU Radio holds no reference to a Python block, and crashes if one is collected while it is connected.
 _ENGINES: list[Engine] = []
+
+_symbol = lru_cache(pmt.intern)
 
 
 class Tag(NamedTuple):
@@ -96,7 +99,7 @@ class Engine(gr.basic_block):
 
     def mark(self, tag: Tag, ports: int = 1) -> None:
         for port in range(ports):
-            self.add_item_tag(port, tag.offset, pmt.intern(tag.key), tag.value, tag.source)
+            self.gateway.add_item_tag(port, tag.offset, _symbol(tag.key), tag.value, tag.source)
 
     def warn_once(self, text: str) -> None:
         if text not in self._warned:

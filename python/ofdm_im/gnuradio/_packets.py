@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import blocks, gr
 
 from .. import _native
 from .._link import Link
 from .._results import Packet
-from ._engine import Block, Engine, Items, Tag, native
+from ._engine import BUFFER_ITEMS, Block, Engine, Items, Tag, native
 from ._frames import FrameEngine
 
 _PDUS = pmt.intern("pdus")
@@ -178,6 +179,11 @@ class PacketReceiver(Block):
         engine = _Receiving(_packet_link(link), stream, length_tag)
         super().__init__(engine, shows_output=stream)
         self._receiving = engine
+        for port in range(len(engine.feeders)):
+            # A buffer is sized for its greediest reader, so this one saves the block upstream most of its wake-ups.
+            widener = blocks.null_sink(gr.sizeof_gr_complex)
+            widener.set_output_multiple(BUFFER_ITEMS // 2)
+            self.connect((self, port), widener)
         self.message_port_register_hier_out("pdus")
         self.msg_connect(engine, "pdus", self, "pdus")
 

@@ -9,6 +9,7 @@ from gnuradio import blocks, zeromq
 from graphs import (
     TIMEOUT,
     air,
+    as_pmt,
     free_address,
     graph_of,
     process,
@@ -74,9 +75,16 @@ def test_gnuradio_sends_to_the_program(program, tmp_path, publishes, has_tags):
 
 
 def test_tags_of_many_kinds_and_the_tail_cross_the_program(program):
-    values = [True, "name", 7, 2**40, 0.5, pmt.from_uint64(9), pmt.cons(pmt.PMT_T, pmt.PMT_NIL)]
-    values += [pmt.to_pmt((1, 0.5)), pmt.to_pmt({"a": 1}), pmt.init_c32vector(2, [1j, 2]), pmt.init_u8vector(2, [1, 2])]
-    tags = [(0, "packet_len", 77), *((9973 * place, "note", value) for place, value in enumerate(values))]
+    values = [True, "name", 7, 2**40, 0.5, pmt.from_uint64(9)]
+    values += [
+        pmt.make_vector(2, pmt.PMT_T),
+        pmt.to_pmt({"a": 1}),
+        pmt.init_c32vector(2, [1j, 2]),
+        pmt.init_u8vector(2, [1, 2]),
+    ]
+    # FutureSDR has no complex numbers, pairs or tuples, so they come back as vectors.
+    changed = {1 + 2j: "#[(1,2)]", pmt.cons(pmt.PMT_T, pmt.PMT_F): "#(#t #f)", pmt.make_tuple(pmt.PMT_F): "#(#f)"}
+    tags = [(0, "packet_len", 77), *((9973 * place, "note", value) for place, value in enumerate([*values, *changed]))]
     samples = np.exp(0.1j * np.arange(200_003)).astype(np.complex64)
     tags.append((len(samples) - 1, "tx_eob", True))
     there, back, sent, sink = free_address(), free_address(), blocks.vector_sink_c(), blocks.vector_sink_c()
@@ -87,7 +95,8 @@ def test_tags_of_many_kinds_and_the_tail_cross_the_program(program):
     np.testing.assert_array_equal(sink.data(), samples)
     before, after = (sorted((tag.offset, str(tag.key), str(tag.value)) for tag in end.tags()) for end in (sent, sink))
     assert len(before) == len(tags)
-    assert after == before
+    becomes = {str(as_pmt(value)): text for value, text in changed.items()}
+    assert after == [(offset, key, becomes.get(text, text)) for offset, key, text in before]
 
 
 @pytest.mark.parametrize("they_pass_tags", [False, True])
