@@ -135,7 +135,7 @@ fn coding() -> Result<()> {
     report("encoder", bits, || encoder.encode(&information, &mut coded))?;
     let (mut posteriors, mut extrinsic) = (vec![0.0; bits.0], llrs.clone());
     report("bcjr", bits, || bcjr.decode(&llrs, &mut posteriors, &mut extrinsic))?;
-    let mut receiver = IterativeReceiver::new(frame, soft()?, 8, false)?;
+    let mut receiver = IterativeReceiver::new(frame, soft()?, 8)?.without_early_stop();
     report("eight_passes", bits, || receiver.receive(signal.seen()?, &mut information).map(drop))
 }
 

@@ -10,7 +10,7 @@ use ofdm_im::measure::Measure;
 
 fn main() -> Result<()> {
     let link: Link = "antennas = { tx = 2, rx = 2 }".parse()?;
-    let link = link.with_equalizer(Method::Propagation).with_snr(SnrKind::EbN0, 10.0)?;
+    let link = link.with_equalizer(Method::ExpectationPropagation).with_snr(SnrKind::EbN0, 10.0)?;
 
     let (source, mapper) = (BitSource::new(1).limited_to(2_560_000), Mapper::new(&link));
     let (splitter, channel) = (AntennaSplitter::new(&link), ChannelEmulator::new(&link, 1)?);

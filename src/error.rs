@@ -19,8 +19,9 @@ pub enum Error {
         /// What is wrong, and what to use instead.
         fix: String,
     },
-    /// The text of a link cannot be read.
+    /// A link cannot be found, or its text cannot be read.
     #[error("{0}")]
+    #[non_exhaustive]
     Syntax(String),
     /// One curve of a link file is wrong.
     #[error("curve \"{label}\": {cause}")]
@@ -31,7 +32,7 @@ pub enum Error {
         /// What is wrong with it.
         cause: Box<Error>,
     },
-    /// A stage was handed data that it cannot take.
+    /// A stage, a file or a device gave or got data that cannot be used.
     #[error("{stage}: {problem}")]
     #[non_exhaustive]
     Input {
@@ -51,6 +52,7 @@ pub enum Error {
     },
     /// A flowgraph could not be built, or one of its blocks failed.
     #[error("the flowgraph failed: {0}")]
+    #[non_exhaustive]
     Flowgraph(String),
 }
 
@@ -79,6 +81,7 @@ pub(crate) fn check_range(key: &str, value: usize, range: std::ops::RangeInclusi
     if range.contains(&value) {
         return Ok(());
     }
+    let value = if value == usize::MAX { "a huge number".into() } else { value.to_string() };
     Err(Error::setting(key, value, format!("use a number from {} to {}", range.start(), range.end())))
 }
 
@@ -110,29 +113,6 @@ pub(crate) fn check_length(stage: &str, what: &str, length: usize, needed: usize
 pub(crate) fn check_ratio(stage: &str, lengths: (usize, usize), unit: (usize, usize)) -> Result<()> {
     let units = whole_units(stage, lengths.0, unit.0)?;
     check_length(stage, "output", lengths.1, units * unit.1)
-}
-
-/// Whether two names are the same but for case, spaces and dashes, as `16-QAM` and `16qam` are.
-pub(crate) fn same_name(a: &str, b: &str) -> bool {
-    let letters = |name| str::chars(name).filter(|c| !"-_ ".contains(*c)).map(|c| c.to_ascii_lowercase());
-    letters(a).eq(letters(b))
-}
-
-/// The one of `names` that `given` may be a slip for.
-pub(crate) fn nearest<'a>(given: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let given: String = given.chars().take(64).flat_map(char::to_lowercase).collect();
-    let scored = names.into_iter().map(|name| (strsim::damerau_levenshtein(&given, name), name));
-    scored
-        .min_by_key(|&(distance, _)| distance)
-        .filter(|(distance, _)| 2 * distance <= given.len())
-        .map(|(_, name)| name)
-}
-
-/// The advice for a name that is none of `names`.
-pub(crate) fn choices<'a>(given: &str, names: impl IntoIterator<Item = &'a str>) -> String {
-    let names: Vec<&str> = names.into_iter().collect();
-    let guess = nearest(given, names.iter().copied()).map(|name| format!("did you mean \"{name}\"? "));
-    format!("{}use one of \"{}\"", guess.unwrap_or_default(), names.join("\", \""))
 }
 
 /// Turns a panic into an error, because FutureSDR 0.8 hangs on one.

@@ -35,6 +35,8 @@
 // Each module imports only from those above it.
 mod error;
 
+mod names;
+
 mod text;
 
 mod vector;
@@ -79,6 +81,10 @@ pub mod sweep;
 
 #[cfg(feature = "cli")]
 pub mod cli;
+
+#[cfg(all(any(test, fuzzing), feature = "cli", feature = "zeromq"))]
+#[doc(hidden)]
+pub mod fuzz;
 
 pub use error::{Error, Result};
 #[cfg(feature = "flowgraph")]

@@ -111,7 +111,7 @@ impl Link {
             let (frame, detector) = (frame(&self.inner)?, Registry::default().soft_detector(&self.inner)?);
             let mut bits = vec![0; received.len() / frame.subcarriers() * frame.information_bits()];
             let seen = Observation::new(received, gains, noise_power)?;
-            IterativeReceiver::new(frame, detector, passes, true)?.receive(seen, &mut bits)?;
+            IterativeReceiver::new(frame, detector, passes)?.receive(seen, &mut bits)?;
             Ok(bits)
         });
         Ok(PyArray1::from_vec(py, bits.map_err(exception)?))

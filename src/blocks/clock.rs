@@ -1,4 +1,3 @@
-use std::collections::VecDeque;
 use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
@@ -6,6 +5,7 @@ use futuresdr::runtime::dev::prelude::*;
 use super::outbox::Outbox;
 use super::ports::{In, Out, reader, writer};
 use crate::channel;
+use crate::io::Transit;
 
 /// Resamples one antenna as a receiver does whose clock is off. Tags move with their samples.
 #[doc = example!("", ClockOffset::new(100.0)?, [Complex32::ONE; 50_000], Complex32, "output.len().abs_diff(50_005) <= 1")]
@@ -17,9 +17,7 @@ pub struct ClockOffset {
     output: Out<Complex32>,
     clock: channel::ClockOffset,
     outbox: Outbox<Complex32>,
-    /// The samples that have (entered, left), and the tags whose samples are still inside.
-    counts: (u64, u64),
-    waiting: VecDeque<(u64, Tag)>,
+    tags: Transit,
     is_flushed: bool,
 }
 
@@ -27,34 +25,19 @@ impl ClockOffset {
     /// For a receiver whose clock is faster by `ppm` parts per million.
     pub fn new(ppm: f64) -> crate::Result<Self> {
         let (clock, outbox) = (channel::ClockOffset::new(ppm)?, Outbox::new(1));
-        Ok(Self {
-            input: reader(1),
-            output: writer(1),
-            clock,
-            outbox,
-            counts: (0, 0),
-            waiting: VecDeque::new(),
-            is_flushed: false,
-        })
+        Ok(Self { input: reader(1), output: writer(1), clock, outbox, tags: Transit::default(), is_flushed: false })
     }
 
     fn resample(&mut self) {
         self.is_flushed = self.input.finished();
         let ((samples, tags), resampled) = (self.input.slice_with_tags(), &mut self.outbox.streams[0]);
-        let (count, arrived) = (samples.len(), tags.iter().filter(|tag| tag.index < samples.len()));
-        self.waiting
-            .extend(arrived.map(|tag| (self.clock.place_of(self.counts.0 + tag.index as u64), tag.tag.clone())));
+        let count = samples.len();
+        self.tags.enter(count, tags, |number| self.clock.place_of(number));
         self.clock.resample(samples, resampled);
         if self.is_flushed {
             self.clock.flush(resampled);
         }
-        let (first, end) = (self.counts.1, self.counts.1 + resampled.len() as u64);
-        while let Some((place, tag)) = self.waiting.pop_front_if(|(place, _)| *place < end || self.is_flushed) {
-            self.outbox
-                .tags
-                .push(ItemTag { index: place.min(end.saturating_sub(1)).saturating_sub(first) as usize, tag });
-        }
-        self.counts = (self.counts.0 + count as u64, end);
+        self.tags.leave(resampled.len(), self.is_flushed, &mut self.outbox.tags);
         self.input.consume(count);
     }
 }

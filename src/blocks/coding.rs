@@ -146,7 +146,8 @@ impl IterativeReceiver {
         let (frame, settings) = (frame_of(link)?, &link.receiver);
         let unit = (frame.subcarriers(), frame.information_bits());
         let observer = Observer::new(link, Pace::dropping("iterative receiver", unit));
-        let receiver = coding::IterativeReceiver::new(frame, detector, settings.passes(), settings.stops_early)?;
+        let receiver = coding::IterativeReceiver::new(frame, detector, settings.passes())?;
+        let receiver = if settings.stops_early { receiver } else { receiver.without_early_stop() };
         Ok(Self {
             input: observer.input(),
             state: observer.state(),

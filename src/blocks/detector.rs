@@ -2,10 +2,10 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
+use super::messages::swap;
 use super::observer::{Observer, Stopwatch};
 use super::ports::{In, Inflow, Out, writer};
 use crate::detect;
-use crate::error::guard;
 use crate::link::{Link, Registry};
 
 /// Decides what was sent, with any [`detect::Detector`].
@@ -68,28 +68,6 @@ impl Detector {
             Ok(())
         }))
     }
-}
-
-/// Answers a message that names a detector. An error would end the flowgraph, so a refusal is a reply.
-pub(super) fn swap(link: &Link, message: Pmt, install: impl FnOnce(&Link) -> crate::Result<()>) -> Pmt {
-    let outcome = match message {
-        Pmt::Finished => Ok(()),
-        Pmt::String(name) => guard("detector", || install(&link.clone().with_detector(&name))),
-        other => {
-            Err(crate::Error::input("detector", format!("got a message of kind {}, but takes a name", other.kind())))
-        }
-    };
-    reply(outcome)
-}
-
-pub(super) fn reply(outcome: crate::Result<()>) -> Pmt {
-    outcome.map_or_else(
-        |error| {
-            warn!("{error}");
-            Pmt::String(error.to_string())
-        },
-        |()| Pmt::Ok,
-    )
 }
 
 #[doc(hidden)]

@@ -1,6 +1,6 @@
 use futuresdr::runtime::dev::prelude::*;
 
-use super::detector::reply;
+use super::messages::reply;
 use super::pace::Pace;
 use super::ports::{In, Inflow, Out, reader, writer};
 use crate::channel::{Emulator, Redraw};

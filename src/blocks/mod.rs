@@ -27,6 +27,7 @@ mod counter;
 mod detector;
 mod emulator;
 mod endpoints;
+mod messages;
 mod observer;
 mod outbox;
 mod pace;

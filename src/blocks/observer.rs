@@ -65,6 +65,11 @@ impl Observer {
         reader(self.pace.unit.0 / self.symbol * self.record)
     }
 
+    /// An input and a state input that hold this many OFDM symbols.
+    pub(super) fn ports_holding(&self, symbols: usize) -> (In<Complex32>, In<Complex32>) {
+        (reader(symbols * self.symbol), reader(symbols * self.record))
+    }
+
     /// Takes a step as far as `other` inputs and the `room` for output allow. `stage` gets each
     /// observation with the place of its output.
     pub(super) fn step(

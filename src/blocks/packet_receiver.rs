@@ -40,11 +40,11 @@ pub struct PacketReceiver {
 impl PacketReceiver {
     /// A receiver with the built-in detector that `link` names.
     pub fn new(link: &Link) -> crate::Result<Self> {
-        Self::with_registry(link, &Registry::default())
+        Self::from_registry(link, &Registry::default())
     }
 
     /// A receiver with a detector from `registry`.
-    pub fn with_registry(link: &Link, registry: &Registry) -> crate::Result<Self> {
+    pub fn from_registry(link: &Link, registry: &Registry) -> crate::Result<Self> {
         Ok(Self {
             inputs: (0..link.channel().antennas().1).map(|_| reader(1)).collect(),
             payloads: Vec::new(),

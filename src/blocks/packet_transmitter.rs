@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::detector::reply;
+use super::messages::reply;
 use super::outbox::Outbox;
 use super::ports::{In, Out, reader, writer};
 use crate::error::check_range;
@@ -17,14 +17,16 @@ use crate::packet::{MAX_BYTES, Transmitter};
 const MOST_QUEUED: usize = 16;
 /// After this long without room, messages are let in again, since one of them may be the order to stop.
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
+/// Past this many, a payload is refused.
+const MOST_HELD: usize = 4096;
 const IDLE_PIECE: usize = 1 << 14;
 
 /// Turns payloads into bursts, each tagged as a frame and followed by `packet.gap` idle samples.
 ///
 /// | Port | Items |
 /// | --- | --- |
-/// | `in` (message) | A `Blob` or `String`, or a map with that as `payload` and a `Bool` as `last`. Senders wait while the output is full. `Finished` ends the block once all is sent. |
-/// | `payloads[0]` | Bytes; only after [`with_stream`](Self::with_stream). A tagged frame is one packet. Other bytes are cut into packets of `packet.bytes`, and the end of the stream is marked as the last. |
+/// | `in` (message) | A `Blob` or `String`, or a map with that as `payload` and a `Bool` as `last`. Senders wait while the output is full, and are refused once 4,096 payloads are stuck. `Finished` ends the block once all is sent. |
+/// | `payloads[0]` | Bytes; only after [`with_stream`](Self::with_stream). A tagged frame is one packet. Other bytes are cut into packets of `packet.bytes`. The final one is marked as the last; after a frame, an empty one is. |
 /// | `outputs[t]` | The samples of each antenna |
 #[doc = concat!(example_start!(""), "\
 let source = VectorSource::<u8>::new(b\"over the air\".to_vec());
@@ -47,6 +49,7 @@ pub struct PacketTransmitter {
     outbox: Outbox<Complex32>,
     idle_left: usize,
     is_closed: bool,
+    has_sent_last: bool,
     is_stalled: bool,
     cancelled: Arc<AtomicBool>,
 }
@@ -54,9 +57,9 @@ pub struct PacketTransmitter {
 impl PacketTransmitter {
     /// A transmitter of the payloads that come as messages.
     pub fn new(link: &Link) -> crate::Result<Self> {
-        let (format, (tx, _)) = (link.format()?, link.channel().antennas());
+        let (tx, _) = link.channel().antennas();
         // FutureSDR's own radio sink sends a burst whole only if the buffer holds it.
-        let burst = format.samples(format.plan(link.packets.bytes)?.rows);
+        let burst = link.packet_length()?;
         Ok(Self {
             payloads: Vec::new(),
             outputs: (0..tx).map(|_| writer(burst)).collect(),
@@ -67,6 +70,7 @@ impl PacketTransmitter {
             outbox: Outbox::new(tx),
             idle_left: 0,
             is_closed: false,
+            has_sent_last: false,
             is_stalled: false,
             cancelled: Arc::default(),
         })
@@ -96,6 +100,10 @@ impl PacketTransmitter {
             self.is_closed |= self.payloads.is_empty();
             return Ok(Pmt::Ok);
         }
+        if self.queue.len() >= MOST_HELD {
+            let problem = format!("{MOST_HELD} payloads wait for a reader of the output, so this one is refused");
+            return Ok(reply(Err(crate::Error::input("packet transmitter", problem))));
+        }
         let answer = reply(payload_of(message).map(|payload| self.queue.push_back(payload)));
         let mut progress = Instant::now();
         while self.queue.len() > MOST_QUEUED && !self.is_stalled {
@@ -122,6 +130,7 @@ impl PacketTransmitter {
                 self.queue.pop_front().map_or_else(|| self.next_from_stream(), |queued| Ok(Some(queued)))?
             {
                 self.transmitter.send(&payload, is_last, &mut self.outbox.streams)?;
+                self.has_sent_last = is_last;
             } else if self.test_packets > 0 && !self.cancelled.load(Ordering::Relaxed) {
                 self.test_packets -= 1;
                 self.transmitter.send_test(self.bytes, self.test_packets == 0, &mut self.outbox.streams)?;
@@ -139,6 +148,9 @@ impl PacketTransmitter {
         let has_ended = port.finished();
         let (bytes, tags) = port.slice_with_tags();
         self.is_closed = has_ended && bytes.is_empty();
+        if self.is_closed && !self.has_sent_last {
+            return Ok(Some((Vec::new(), true)));
+        }
         let frames =
             tags.iter().filter_map(|tag| Some((tag.index, frame_length(&tag.tag).filter(|&length| length > 0)?)));
         // Untagged bytes wait for one more, which shows that they are not the last.

@@ -4,7 +4,7 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::detector::swap;
+use super::messages::swap;
 use super::observer::{Observer, Stopwatch};
 use super::ports::{In, Inflow, Out, reader, writer};
 use crate::detect;
@@ -57,7 +57,10 @@ impl SoftDetector {
 
     /// Adds the input `priors[0]`.
     pub fn with_priors(self) -> Self {
-        Self { priors: vec![reader(self.observer.pace.unit.1)], ..self }
+        // The priors of a subcarrier come only once its whole codeword has passed, so that must fit in.
+        let symbols = self.link.frame().map_or(1, |frame| frame.subcarriers() / self.observer.pace.unit.0 + 1);
+        let (input, state) = self.observer.ports_holding(symbols);
+        Self { input, state, priors: vec![reader(self.observer.pace.unit.1)], ..self }
     }
 
     /// Looks up the names in messages here, and not among the built-in detectors.

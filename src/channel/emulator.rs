@@ -12,7 +12,7 @@ use crate::error::{check_length, check_power};
 use crate::ofdm::Layout;
 
 const STAGE: &str = "channel emulator";
-pub(super) const MAX_ANTENNAS: usize = 8;
+pub(crate) const MAX_ANTENNAS: usize = 8;
 
 /// At most one OFDM symbol on its way through the channel.
 pub(super) struct Symbol<'a, 'b> {

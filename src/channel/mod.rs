@@ -20,6 +20,7 @@ mod state;
 
 pub use clock::ClockOffset;
 pub use emulator::Emulator;
+pub(crate) use emulator::MAX_ANTENNAS;
 pub use gaussian::Gaussian;
 pub(crate) use impairments::Impairments;
 pub(crate) use legendre::legendre_at_sample;

@@ -5,7 +5,8 @@ use super::emulator::MAX_ANTENNAS;
 use super::legendre::terms_for;
 use super::path::{Path, paths};
 use super::{Impairments, STANDARDS, StateShape};
-use crate::error::{check_power, check_range, choices, same_name};
+use crate::error::{check_power, check_range};
+use crate::names::{choices, same_name};
 use crate::ofdm::Layout;
 use crate::{Error, Result};
 
@@ -69,12 +70,12 @@ impl Channel {
     /// Convolution with fading taps, one sample apart, whose mean powers have these ratios in dB.
     /// A tap of `-inf` is empty.
     pub fn multipath(profile_db: &[f32]) -> Result<Self> {
-        Self::with_delays(&(0..profile_db.len()).map(|tap| tap as f32).collect::<Vec<_>>(), profile_db)
+        Self::from_delays(&(0..profile_db.len()).map(|tap| tap as f32).collect::<Vec<_>>(), profile_db)
     }
 
     /// Multipath whose paths have these delays in samples, which may fall between samples. If any does,
     /// each is spread over 8 taps and the whole response comes 3 samples later.
-    pub fn with_delays(delays: &[f32], profile_db: &[f32]) -> Result<Self> {
+    pub fn from_delays(delays: &[f32], profile_db: &[f32]) -> Result<Self> {
         check_range("channel.taps", profile_db.len(), 1..=MAX_TAPS)?;
         if delays.len() != profile_db.len() || !delays.iter().all(|delay| (0.0..MAX_TAPS as f32).contains(delay)) {
             let fix = format!(
@@ -107,7 +108,7 @@ impl Channel {
         let standard = STANDARDS.iter().find(|standard| same_name(standard.name, name)).ok_or_else(refusal)?;
         let samples = (sample_rate * 1e-9 * if standard.is_scaled { spread_ns } else { 1.0 }) as f32;
         let delays: Vec<f32> = standard.delays.iter().map(|delay| delay * samples).collect();
-        Self::with_delays(&delays, standard.powers_db).map_err(|_| {
+        Self::from_delays(&delays, standard.powers_db).map_err(|_| {
             let fix = format!(
                 "its delays must lie under {MAX_TAPS} samples; lower ofdm.sample_rate or channel.delay_spread_ns"
             );
@@ -142,7 +143,7 @@ impl Channel {
         }
     }
 
-    /// Makes the fading Rice: a direct path at delay 0 has `ratio` times the power of all the others.
+    /// Makes the fading Rice: a direct part of the first path has `ratio` times the power of all the others.
     pub fn with_k_factor(self, ratio: f32) -> Result<Self> {
         check_power("channel.k_factor", ratio)?;
         Ok(Self { k_factor: ratio, ..self })
@@ -217,6 +218,11 @@ impl Channel {
             return Err(Error::setting("channel.kind", "\"rayleigh\"", fix));
         }
         Ok(())
+    }
+
+    /// How much faster the receiver's clock is. The emulator leaves that to a [`ClockOffset`](super::ClockOffset).
+    pub fn clock_ppm(&self) -> f64 {
+        self.impairments.clock_ppm
     }
 
     pub(crate) fn paths(&self) -> &[Path] {

@@ -1,16 +1,19 @@
 use std::io::IsTerminal;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::common::{LinkArguments, check_distinct, error_rate, interruption, is_dash, print, say};
+use super::common::{LinkArguments, check_distinct, error_rate, interruption, is_dash, print, say, status_of};
+use crate::Error;
 use crate::io::{check_writable, is_special};
 use crate::link::Registry;
 use crate::sweep::{Results, Row, Shard, Sweep, check_plot_name};
 
+const TICKS_OF_GRACE: u32 = 3;
 const SAVE_EVERY: Duration = Duration::from_secs(1);
 
 #[derive(Args, Default)]
@@ -55,7 +58,10 @@ impl Ber {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let file = self.link.load(None)?;
         let recorded_seed = self.link.recorded()?.map(|results| results.rows()[0].seed);
-        let earlier = self.earlier();
+        if file.link().noise_power() > 0.0 {
+            say("warning: channel.snr_db has no effect in a sweep, where sweep.db sets the noise");
+        }
+        let earlier = self.earlier()?;
         let mut sweep = Sweep::new(&file).with_registry(registry).with_seed(self.seed.or(recorded_seed).unwrap_or(1));
         if let Some(threads) = self.threads {
             sweep = sweep.with_threads(threads)?;
@@ -72,13 +78,29 @@ impl Ber {
         self.check_outputs()?;
 
         let mut progress = Progress::new(self.csv.as_ref().filter(|path| !is_dash(path) && !is_special(path)));
-        let results = sweep.until(interruption(None)).run_watched(|results, share| progress.show(results, share));
+        let (stop, target, mut ticks_since_stop) = (interruption(None), self.target.or(file.target), 0);
+        let results = sweep.until(stop.clone()).run_watched(|results, share| {
+            if let Some(earlier) = earlier.as_ref().filter(|_| !progress.has_started) {
+                self.check_nothing_is_lost(earlier, results)?;
+            }
+            ticks_since_stop += u32::from(stop.load(Ordering::Relaxed));
+            // A slow detector may need minutes for what it has in hand.
+            if ticks_since_stop > TICKS_OF_GRACE {
+                progress.bar.finish_and_clear();
+                let outcome = self.conclude(results, target, progress.csv.is_some());
+                std::process::exit(status_of(outcome).into());
+            }
+            progress.show(results, share)
+        });
         progress.bar.finish_and_clear();
-        let results = results?;
-        self.deliver(&results, self.target.or(file.target))?;
+        self.conclude(&results?, target, progress.csv.is_some())
+    }
+
+    fn conclude(&self, results: &Results, target: Option<f64>, can_resume: bool) -> Result<()> {
+        self.deliver(results, target)?;
         let unfinished = results.rows().iter().filter(|row| !row.is_finished()).count();
         if unfinished > 0 {
-            let advice = if progress.csv.is_some() { "; run the same command again to resume" } else { "" };
+            let advice = if can_resume { "; run the same command again to resume" } else { "" };
             bail!("interrupted with {unfinished} of {} points unfinished{advice}", results.rows().len());
         }
         Ok(())
@@ -93,10 +115,24 @@ impl Ber {
     }
 
     /// The results to go on from. A file that holds none is simply replaced.
-    fn earlier(&self) -> Option<Results> {
-        let results =
-            Results::load(self.csv.as_ref().filter(|path| !self.fresh && !is_dash(path) && path.is_file())?).ok()?;
-        (self.resume || !results.rows().iter().all(Row::is_finished)).then_some(results)
+    fn earlier(&self) -> Result<Option<Results>> {
+        let loaded =
+            self.csv.as_ref().filter(|path| !self.fresh && !is_dash(path) && path.is_file()).map(Results::load);
+        if self.resume {
+            return Ok(loaded.transpose()?);
+        }
+        Ok(loaded.and_then(Result::ok).filter(|results| !results.rows().iter().all(Row::is_finished)))
+    }
+
+    fn check_nothing_is_lost(&self, earlier: &Results, start: &Results) -> crate::Result<()> {
+        let Some((row, path)) = start.first_lost(earlier).zip(self.csv.as_ref()) else { return Ok(()) };
+        let fix = format!(
+            "it holds work of another link, seed, shard or version that would be lost, such as \"{}\" at {}; \
+             repeat that command, name another file, or add --fresh",
+            row.curve(),
+            row.x()
+        );
+        Err(Error::setting("--csv", path.display(), fix))
     }
 
     /// Tries every output, so that one failure does not cost the others.

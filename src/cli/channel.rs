@@ -1,9 +1,9 @@
 use anyhow::{Result, bail};
 use clap::Args;
 
+use super::air::{Air, active_power};
 use super::common::{LinkArguments, check_distinct, say};
 use super::samples::{Output, SampleArguments, Stop};
-use crate::io::air::{Air, active_power};
 use crate::io::{Chunk, Endpoint, Flow};
 
 #[derive(Args)]
@@ -25,11 +25,11 @@ pub(super) struct Channel {
 
 impl Channel {
     pub(super) fn run(self) -> Result<()> {
-        let mut link = self.samples.load(&self.link, [])?.link().clone();
+        let mut link = self.samples.load(&self.link, Some(&self.input), [])?.link().clone();
         let ((tx, rx), stop) = (link.channel().antennas(), Stop::on_ctrl_c());
-        let source = self.samples.endpoint(&self.input, tx, &link)?.as_recorded();
+        let source = self.samples.endpoint(&self.input, tx, &link)?;
         let mut sink: Endpoint = self.samples.endpoint(&self.out, rx, &link)?;
-        (sink.sample_rate, sink.frequency) = (source.sample_rate, sink.frequency.or(source.frequency));
+        sink.frequency = sink.frequency.or(source.recorded().1);
         check_distinct(source.files().iter().chain(&self.link.path()), &sink.files())?;
 
         let mut reader = source.reader()?;

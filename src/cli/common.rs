@@ -118,6 +118,14 @@ pub(super) fn say(text: impl Display) {
     let _ = writeln!(std::io::stderr(), "{text}");
 }
 
+/// Tells of any error, and gives the exit status.
+pub(super) fn status_of(outcome: Result<()>) -> u8 {
+    let Err(error) = outcome else { return 0 };
+    say(format_args!("error: {error:#}"));
+    let is_usage = matches!(error.downcast_ref(), Some(Error::Setting { .. } | Error::Syntax(_) | Error::Curve { .. }));
+    if is_usage { 2 } else { 1 }
+}
+
 /// Parses an error rate to compare curves at.
 pub(super) fn error_rate(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|rate| *rate > 0.0 && *rate < 1.0).ok_or("use a rate between 0 and 1, such as 1e-4")

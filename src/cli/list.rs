@@ -3,8 +3,8 @@ use clap::Args;
 
 use super::common::print;
 use crate::Error;
-use crate::error::{choices, same_name};
 use crate::link::{LinkFile, Registry, built_in_links};
+use crate::names::{choices, same_name};
 
 #[derive(Args)]
 pub(super) struct List {

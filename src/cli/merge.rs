@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Args;
 
 use super::common::{check_distinct, is_dash, print};
-use crate::sweep::{Results, merge};
+use crate::sweep::Results;
 
 #[derive(Args)]
 pub(super) struct Merge {
@@ -20,7 +20,7 @@ impl Merge {
     pub(super) fn run(self) -> Result<()> {
         check_distinct(&self.shards, [&self.csv])?;
         let parts = self.shards.iter().map(|path| Ok((path.display().to_string(), Results::load(path)?)));
-        let results = merge(&parts.collect::<Result<Vec<_>>>()?)?;
+        let results = Results::merge(parts.collect::<Result<Vec<_>>>()?)?;
         if is_dash(&self.csv) {
             return print(results.to_csv());
         }

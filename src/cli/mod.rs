@@ -1,5 +1,6 @@
 //! The `ofdm-im` program. Call [`run`] from your own `main` to have it with your own detectors.
 
+mod air;
 mod ber;
 mod channel;
 mod common;
@@ -10,14 +11,14 @@ mod plot;
 mod reception;
 mod rx;
 mod samples;
+mod scope;
 mod tx;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use self::common::say;
-use crate::Error;
+use self::common::{say, status_of};
 use crate::link::Registry;
 
 /// OFDM with index modulation. With no command, it compares OFDM-IM with OFDM and draws a plot.
@@ -68,7 +69,12 @@ pub fn run(registry: &Registry) -> ExitCode {
     futuresdr::runtime::config::set("ctrlport_enable", false);
     // FutureSDR 0.8 hangs when a block panics.
     std::panic::set_hook(Box::new(|panic| {
-        say(format_args!("error: {panic}"));
+        // FutureSDR panics when the system refuses it a buffer or a thread.
+        let is_starved =
+            panic.payload_as_str().is_some_and(|text| text.contains("Allocation") || text.contains("spawn"));
+        let advice =
+            if is_starved { "\nMemory or threads ran out; use fewer --threads, or a smaller link" } else { "" };
+        say(format_args!("error: {panic}{advice}"));
         std::process::exit(1);
     }));
 
@@ -84,8 +90,5 @@ pub fn run(registry: &Registry) -> ExitCode {
         Some(Command::Merge(command)) => command.run(),
         Some(Command::Plot(command)) => command.run(),
     };
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
-    say(format_args!("error: {error:#}"));
-    let is_usage = matches!(error.downcast_ref(), Some(Error::Setting { .. } | Error::Syntax(_) | Error::Curve { .. }));
-    ExitCode::from(if is_usage { 2 } else { 1 })
+    status_of(outcome).into()
 }

@@ -122,6 +122,6 @@ impl Reception {
             (!ledger.has_ended() || parts.is_empty())
                 .then(|| "those at the end of a transmission, whose last packet never came".into()),
         );
-        bail!("missing packets: {}", parts.join(", "))
+        bail!("missing packets, by number: {}", parts.join(", "))
     }
 }

@@ -9,11 +9,12 @@ use indicatif::ProgressBar;
 use super::common::{LinkArguments, check_distinct, is_dash, print, say};
 use super::reception::Reception;
 use super::samples::{Output, SampleArguments, Stop, seconds};
+use super::scope::{Spectrum, reception_figures};
 use crate::Error;
 use crate::io::{ByteWriter, Chunk, Endpoint, Flow, check_writable, replace_file};
 use crate::link::{LinkFile, Registry};
 use crate::packet::Packet;
-use crate::sweep::{Spectrum, check_plot_name, reception_figures, save_panels};
+use crate::sweep::{check_plot_name, save_panels};
 
 #[derive(Args)]
 pub(super) struct Rx {
@@ -49,12 +50,12 @@ pub(super) struct Rx {
 
 impl Rx {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
-        let file = self.samples.load(&self.link, [])?;
+        let file = self.samples.load(&self.link, Some(&self.input), [])?;
         let (link, stop) = (file.link(), Stop::on_ctrl_c());
-        let source = self.samples.endpoint(&self.input, link.channel().antennas().1, link)?.as_recorded();
+        let source = self.samples.endpoint(&self.input, link.channel().antennas().1, link)?;
         let mut copy =
             self.record.as_ref().map(|address| self.samples.endpoint(address, source.antennas(), link)).transpose()?;
-        copy.iter_mut().for_each(|copy| (copy.sample_rate, copy.frequency) = (source.sample_rate, source.frequency));
+        copy.iter_mut().for_each(|copy| copy.frequency = copy.frequency.or(source.recorded().1));
         self.check_outputs(&source, copy.as_ref())?;
         let mut receptions = self.receptions(&file, registry)?;
 
@@ -96,7 +97,7 @@ impl Rx {
         reader.warning().iter().for_each(|warning| say(format_args!("warning: {warning}")));
         data.iter_mut().try_for_each(ByteWriter::flush)?;
         copy.map(Output::finish).transpose()?;
-        self.summarise(&receptions, spectrum.as_ref(), source.sample_rate.unwrap_or(link.sample_rate()))?;
+        self.summarise(&receptions, spectrum.as_ref(), link.sample_rate())?;
         failure.map_or(Ok(()), Err)?;
         if stop.is_set() && source.is_file() {
             bail!("interrupted");

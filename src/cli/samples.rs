@@ -28,7 +28,7 @@ pub(super) struct SampleArguments {
     /// A radio's centre frequency; no radio opens without it
     #[arg(long, value_name = "HZ")]
     frequency: Option<f64>,
-    /// Samples per second [default: the link's ofdm.sample_rate]
+    /// Samples per second [default: that of a SigMF input, or the link's ofdm.sample_rate]
     #[arg(long, value_name = "HZ")]
     rate: Option<f64>,
     /// A radio's gain
@@ -40,15 +40,19 @@ pub(super) struct SampleArguments {
 }
 
 impl SampleArguments {
-    /// The link as one of packets. `extra` are more overrides.
-    pub(super) fn load(&self, link: &LinkArguments, extra: impl IntoIterator<Item = String>) -> Result<LinkFile> {
-        let rate = self.rate.map(|rate| format!("ofdm.sample_rate={rate}"));
-        let set = link
-            .set
-            .iter()
-            .cloned()
+    /// The link as one of packets, at the rate that a recording at `input` notes. `extra` are more overrides.
+    pub(super) fn load(
+        &self,
+        link: &LinkArguments,
+        input: Option<&str>,
+        extra: impl IntoIterator<Item = String>,
+    ) -> Result<LinkFile> {
+        let setting = |rate: f64| format!("ofdm.sample_rate={rate}");
+        let recorded = input.and_then(|input| Endpoint::new(input).recorded().0);
+        let set = (recorded.map(setting).into_iter())
+            .chain(link.set.iter().cloned())
             .chain(extra)
-            .chain(rate)
+            .chain(self.rate.map(setting))
             .chain(["sweep.measure=per".into(), "sweep.snr=snr".into()])
             .collect();
         LinkArguments { link: link.link.clone(), set }.load(Some("packet"))
@@ -58,7 +62,7 @@ impl SampleArguments {
         let mut endpoint = Endpoint::new(address).with_antennas(antennas)?.with_sample_rate(link.sample_rate());
         endpoint.frequency = self.frequency;
         endpoint = self.gain.iter().fold(endpoint, |endpoint, &gain| endpoint.with_gain(gain));
-        endpoint = self.antenna.iter().fold(endpoint, |endpoint, port| endpoint.with_port(port));
+        endpoint = self.antenna.iter().fold(endpoint, |endpoint, port| endpoint.with_antenna_port(port));
         Ok(self.format.iter().try_fold(endpoint, |endpoint, name| endpoint.with_datatype(name))?)
     }
 }

@@ -84,9 +84,11 @@ impl Sender {
 impl Tx {
     pub(super) fn run(self) -> Result<()> {
         let sizes = [("packet.bytes", self.packet_bytes), ("packet.gap", self.gap)];
-        let file = self
-            .samples
-            .load(&self.link, sizes.iter().filter_map(|(key, size)| Some(format!("{key}={}", (*size)?))))?;
+        let file = self.samples.load(
+            &self.link,
+            None,
+            sizes.iter().filter_map(|(key, size)| Some(format!("{key}={}", (*size)?))),
+        )?;
         let (link, stop) = (file.link(), Stop::on_ctrl_c());
         let (bytes, (tx, _)) = (link.packets.bytes, link.channel().antennas());
         if bytes == 0 && self.input.is_some() {
@@ -100,8 +102,7 @@ impl Tx {
 
         let mut outcome = input.map_or(Ok(()), |input| sender.send_all(input, bytes, &stop));
         if let Some(time) = self.test {
-            let format = link.format()?;
-            let period = format.samples(format.plan(bytes)?.rows) + sender.transmitter.gap();
+            let period = link.packet_length()? + sender.transmitter.gap();
             let mut left = (time * link.sample_rate() / period as f64).ceil().max(1.0) as u64;
             while left > 0 && outcome.is_ok() {
                 left = if stop.is_set() { 0 } else { left - 1 };
@@ -111,6 +112,9 @@ impl Tx {
         }
         let finished = sender.output.finish();
         let samples = outcome.and(finished)?;
+        if self.test.is_some() && stop.is_set() {
+            bail!("interrupted after {} packets", sender.packets);
+        }
         say(format_args!(
             "Sent {} packets in {samples} samples ({:.3} s)",
             sender.packets,

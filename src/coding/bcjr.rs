@@ -190,9 +190,14 @@ fn add_sides<S: Simd, const USUAL: bool>(paths: [f32x16<S>; 4], coded_bits: &[Ro
 
 /// The likelihood of each of the four branches of 16 butterflies.
 #[inline(always)]
-fn branch_weights<S: Simd, const USUAL: bool>(simd: S, (if_zero, if_one): (&[f32], &[f32]), coded_bits: &[Row]) -> [f32x16<S>; 4] {
+fn branch_weights<S: Simd, const USUAL: bool>(
+    simd: S,
+    (if_zero, if_one): (&[f32], &[f32]),
+    coded_bits: &[Row],
+) -> [f32x16<S>; 4] {
     if USUAL {
-        let (zero, one) = ([splat(simd, if_zero[0]), splat(simd, if_zero[1])], [splat(simd, if_one[0]), splat(simd, if_one[1])]);
+        let (zero, one) =
+            ([splat(simd, if_zero[0]), splat(simd, if_zero[1])], [splat(simd, if_one[0]), splat(simd, if_one[1])]);
         let (first, second) = (coded_bits[0].get(simd).simd_gt(0.5), coded_bits[1].get(simd).simd_gt(0.5));
         let straight = first.select(one[0], zero[0]) * second.select(one[1], zero[1]);
         let crossed = first.select(zero[0], one[0]) * second.select(zero[1], one[1]);

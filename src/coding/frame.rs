@@ -9,7 +9,7 @@ use super::code::{MAX_FRAME_BITS, MAX_POLYNOMIALS};
 use super::{Code, Coverage};
 use crate::detect::limit_llr;
 use crate::error::{check_range, check_ratio};
-use crate::scheme::Scheme;
+use crate::scheme::{Scheme, check_frame};
 use crate::{Error, Result, bits};
 
 const DEFAULT_CODED_BITS: usize = 4096;
@@ -32,7 +32,7 @@ impl Frame {
     /// A frame of `code` for OFDM symbols of `subblocks` subblocks of `scheme`.
     pub fn new(code: &Code, scheme: &Scheme, subblocks: usize) -> Result<Self> {
         scheme.mapping_for("an outer code")?;
-        check_range("the subblocks in an OFDM symbol", subblocks, 1..=1 << 16)?;
+        check_range("the subblocks in an OFDM symbol, which ofdm.fft and antennas.tx set", subblocks, 1..=1 << 16)?;
         let plain_per_subblock = if code.coverage == Coverage::Data { scheme.index_bits() } else { 0 };
         let room_per_symbol = subblocks * (scheme.bits() - plain_per_subblock);
         if room_per_symbol == 0 {
@@ -48,6 +48,8 @@ impl Frame {
 
         let places: Vec<usize> = sent(coded_bits).filter_map(|(place, sent)| sent.then_some(place)).collect();
         let symbols = places.len().div_ceil(room_per_symbol);
+        let subcarriers = symbols * subblocks * scheme.subcarriers();
+        check_frame("code.frame_bits", subcarriers)?;
         let mut coded: Vec<usize> = places.into_iter().cycle().take(symbols * room_per_symbol).collect();
         if let Some(seed) = code.interleaver {
             shuffle(&mut coded, seed);
@@ -57,7 +59,6 @@ impl Frame {
             let plain = subblock * plain_per_subblock..(subblock + 1) * plain_per_subblock;
             plain.chain(coded.iter().map(|place| plain_bits + place)).map(|source| source as u32)
         });
-        let subcarriers = symbols * subblocks * scheme.subcarriers();
         Ok(Self { code: code.clone(), plain_bits, coded_bits, subcarriers, sources: sources.collect() })
     }
 

@@ -21,20 +21,24 @@ pub struct IterativeReceiver {
 }
 
 impl IterativeReceiver {
-    /// A receiver that makes up to `passes` passes over each frame. With `stops_early` it ends once a
-    /// pass changes no bit.
-    pub fn new(frame: &Frame, detector: impl SoftDetector + 'static, passes: usize, stops_early: bool) -> Result<Self> {
+    /// A receiver that makes up to `passes` passes over each frame. It ends once a pass changes no bit.
+    pub fn new(frame: &Frame, detector: impl SoftDetector + 'static, passes: usize) -> Result<Self> {
         check_range("receiver.iterations", passes, 1..=MAX_PASSES)?;
         Ok(Self {
             frame: frame.clone(),
             detector: Box::new(detector),
             decoder: BcjrDecoder::new(frame),
             passes,
-            stops_early,
+            stops_early: true,
             llrs: vec![0.0; frame.channel_bits()],
             priors: vec![0.0; frame.channel_bits()],
             posteriors: vec![0.0; frame.information_bits()],
         })
+    }
+
+    /// Makes all passes on every frame.
+    pub fn without_early_stop(self) -> Self {
+        Self { stops_early: false, ..self }
     }
 
     /// Decodes whole frames, and gives the number of passes that they took together.

@@ -6,16 +6,18 @@ use super::soft::limit_llr;
 use super::soft::marginals::{SymbolMarginals, differences};
 use crate::Result;
 use crate::error::check_length;
-use crate::scheme::{Demapper, IndexMapping, Scheme, Shape};
+use crate::scheme::{Demapper, DualMode, IndexMapping, Scheme, Shape};
 use crate::vector::*;
 
 /// The LLR of a bit that comes from a hard decision. It stands for an error rate of 2%.
 const DECIDED: f32 = 4.0;
+/// Larger symbol LLRs would drown those in a decoder that scales and rounds.
+const SUREST: f32 = 30.0;
 
 /// Gives soft bits after a hard detector has decided the patterns.
 ///
-/// Symbol bits get exact LLRs on the assumption that the pattern is right. Index bits, and all bits of
-/// a codebook, get ±4.
+/// Symbol bits get exact LLRs, up to ±30, on the assumption that the pattern is right. Index bits, and all
+/// bits of a codebook, get ±4.
 pub struct SoftDemapper {
     level: Level,
     shape: Shape,
@@ -25,9 +27,12 @@ pub struct SoftDemapper {
 }
 
 struct Symbols {
-    index: IndexMapping,
+    /// None for dual mode, where every subcarrier holds a symbol.
+    index: Option<IndexMapping>,
     evidence: Evidence,
-    marginals: SymbolMarginals,
+    /// One for each constellation.
+    marginals: Vec<SymbolMarginals>,
+    /// The subcarriers of each symbol's (real, imaginary) part.
     sites: Vec<(usize, usize)>,
     sides: Vec<Row>,
     rows: Vec<Row>,
@@ -38,13 +43,17 @@ impl SoftDemapper {
     /// A soft demapper for `scheme`, which cannot be the trellis.
     pub fn new(scheme: &Scheme) -> Result<Self> {
         scheme.mapping_for("soft output")?;
-        let symbols = scheme.as_index().filter(|index| index.constellation.bits() > 0).map(|index| Symbols {
-            index: index.clone(),
+        let constellations = match scheme.downcast::<DualMode>() {
+            Some(dual) => &dual.modes[..],
+            None => scheme.constellation().map_or(&[][..], std::slice::from_ref),
+        };
+        let symbols = constellations.first().map(|first| first.bits()).filter(|&bits| bits > 0).map(|bits| Symbols {
+            index: scheme.as_index().cloned(),
             evidence: Evidence::new(scheme.subcarriers()),
-            marginals: SymbolMarginals::new(index.constellation.points()),
-            sites: Vec::with_capacity(index.symbols() * LANES),
-            sides: Row::zeros(2 * index.constellation.bits()),
-            rows: Row::zeros(index.constellation.bits()),
+            marginals: constellations.iter().map(|points| SymbolMarginals::new(points.points())).collect(),
+            sites: Vec::new(),
+            sides: Row::zeros(2 * bits),
+            rows: Row::zeros(bits),
             llrs: vec![0.0; (scheme.bits() - scheme.index_bits()) * LANES],
         });
         let (shape, bits) = (scheme.shape(), vec![0; scheme.bits() * LANES]);
@@ -64,7 +73,10 @@ impl SoftDemapper {
             if let Some(symbols) = &mut self.symbols {
                 dispatch!(self.level, simd => symbols.soften(simd, seen, decisions, width));
                 for (subblock, soft) in llrs.chunks_mut(length).zip(symbols.llrs.chunks(length - index_bits)) {
-                    subblock[index_bits..].iter_mut().zip(soft).for_each(|(llr, &soft)| *llr = limit_llr(soft));
+                    subblock[index_bits..]
+                        .iter_mut()
+                        .zip(soft)
+                        .for_each(|(llr, &soft)| *llr = limit_llr(soft).clamp(-SUREST, SUREST));
                 }
             }
         }
@@ -78,13 +90,29 @@ impl Symbols {
         self.evidence.read(simd, seen, seen.precision());
         self.sites.clear();
         for (subblock, first) in decisions.chunks(width).zip((0..).step_by(width)) {
-            let sites = self.index.sites(self.index.active_set(subblock).0);
-            self.sites.extend(sites.map(|(re, im)| (first + re, first + im)));
+            match &self.index {
+                Some(index) => self
+                    .sites
+                    .extend(index.sites(index.active_set(subblock).0).map(|(re, im)| (first + re, first + im))),
+                None => self.sites.extend((first..first + width).map(|site| (site, site))),
+            }
         }
-        for (sites, llrs) in self.sites.chunks(LANES).zip(self.llrs.chunks_mut(self.rows.len() * LANES)) {
-            self.marginals.compute::<S, Exact>(simd, &self.evidence.gather(simd, sites), &[], &mut self.sides);
-            differences(simd, &self.sides, &mut self.rows);
-            from_rows(&self.rows, llrs);
+        let bits = self.rows.len();
+        for (sites, llrs) in self.sites.chunks(LANES).zip(self.llrs.chunks_mut(bits * LANES)) {
+            let terms = self.evidence.gather(simd, sites);
+            for (mode, marginals) in self.marginals.iter_mut().enumerate() {
+                marginals.compute::<S, Exact>(simd, &terms, &[], &mut self.sides);
+                differences(simd, &self.sides, &mut self.rows);
+                if mode == 0 {
+                    from_rows(&self.rows, llrs);
+                    continue;
+                }
+                for (lane, (site, llrs)) in sites.iter().zip(llrs.chunks_mut(bits)).enumerate() {
+                    if decisions[site.0] > 1 << bits {
+                        llrs.iter_mut().zip(&self.rows).for_each(|(llr, row)| *llr = row.0[lane]);
+                    }
+                }
+            }
         }
     }
 }

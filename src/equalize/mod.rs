@@ -32,14 +32,14 @@ pub enum Method {
     /// Maximum-ratio combining of the receive antennas, for one transmit antenna.
     Combining,
     /// Expectation propagation, for several antennas: MMSE again and again, with priors from the subblocks.
-    Propagation,
+    ExpectationPropagation,
     /// For a moving channel: each subcarrier's mean gain, with the interference left in.
     Diagonal,
 }
 
 impl Method {
     pub(crate) const ALL: [Self; 6] =
-        [Self::Mmse, Self::PlainMmse, Self::ZeroForcing, Self::Combining, Self::Propagation, Self::Diagonal];
+        [Self::Mmse, Self::PlainMmse, Self::ZeroForcing, Self::Combining, Self::ExpectationPropagation, Self::Diagonal];
 
     /// Its value for `receiver.equalizer`.
     pub fn name(self) -> &'static str {
@@ -72,9 +72,10 @@ impl Equalizer {
     pub fn new(method: Method, scheme: &Scheme, layout: &Layout, shape: StateShape) -> Result<Self> {
         let (tx, rx, subcarriers) = (shape.transmitters(), shape.receivers(), layout.subcarriers());
         shape.check()?;
+        layout.check_width(scheme.subcarriers())?;
         let algorithm: Box<dyn Algorithm> = match (shape, method) {
             (StateShape::Varying { .. }, Method::Diagonal) => Box::new(moving::Diagonal),
-            (StateShape::Varying { .. }, Method::Combining | Method::Propagation) => {
+            (StateShape::Varying { .. }, Method::Combining | Method::ExpectationPropagation) => {
                 return Err(method.refusal("it is not offered for a moving channel; use \"mmse\""));
             }
             (StateShape::Varying { terms }, _) => Box::new(moving::Dense::new(method, scheme, layout, terms)?),
@@ -85,7 +86,7 @@ impl Equalizer {
             (_, Method::ZeroForcing) if tx > rx => {
                 return Err(method.refusal("it needs antennas.rx of at least antennas.tx; use \"mmse\""));
             }
-            (_, Method::Propagation) => Box::new(propagation::Propagation::new(scheme, tx, rx)?),
+            (_, Method::ExpectationPropagation) => Box::new(propagation::Propagation::new(scheme, tx, rx)?),
             _ => Box::new(antennas::Linear::new(method, scheme, tx, rx)),
         };
         let zeros = vec![Complex32::ZERO; tx * subcarriers];

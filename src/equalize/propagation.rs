@@ -42,9 +42,8 @@ impl Propagation {
     pub(super) fn new(scheme: &Scheme, tx: usize, rx: usize) -> Result<Self> {
         let index = scheme.as_index().filter(|index| index.clusters == 1 && !index.interleaves_coordinates);
         let Some((index, masks)) = index.and_then(|index| Some((index, index.patterns.listed()?))) else {
-            return Err(
-                Method::Propagation.refusal("it serves \"ofdm\", and \"im\" with up to 4,096 patterns; use \"mmse\"")
-            );
+            return Err(Method::ExpectationPropagation
+                .refusal("it serves \"ofdm\", and \"im\" with up to 4,096 patterns; use \"mmse\""));
         };
         let (n, points) = (scheme.subcarriers(), index.constellation.points().to_vec());
         Ok(Self {

@@ -7,7 +7,7 @@ mod header;
 mod payload;
 mod sequence;
 
-use std::f32::consts::{FRAC_1_SQRT_2, TAU};
+use std::f32::consts::{FRAC_1_SQRT_2, PI, TAU};
 
 pub(crate) use header::{HEADER_BITS, Header, VERSION};
 use num_complex::Complex32;
@@ -78,6 +78,7 @@ impl Format {
         let listed = band.data().iter().chain(band.pilots().iter().map(|(carrier, _)| carrier));
         let mut carriers: Vec<i32> = listed.map(|&carrier| signed(band.bin(carrier))).collect();
         carriers.sort_unstable();
+        check_no_comb(&carriers)?;
         let position = |bin: usize| carriers.partition_point(|&carrier| carrier < signed(bin));
 
         let pilots: Vec<_> =
@@ -198,10 +199,11 @@ impl Format {
         let (mut probe, mut subcarriers) = (vec![0; units * unit.0], vec![Complex32::ZERO; units * unit.1]);
         scramble(0, &mut probe);
         Mapper::new(&self.scheme).map(&probe, &mut subcarriers)?;
+        // With this factor, no point lies just between two whole numbers.
         let parts = subcarriers
             .iter()
             .flat_map(|value| [value.re, value.im])
-            .map(|part| (part * self.payload_gain() * 10.0).round() as i32);
+            .map(|part| (part * self.payload_gain() * PI * PI).round() as i32);
         let places = self.slots.iter().chain([&self.tx]).map(|&number| number as i32);
         parts.chain(places).for_each(|number| crc.update(&number.to_be_bytes()));
         Ok((crc.finalize() % 512) as u16)
@@ -214,6 +216,18 @@ impl Format {
         scramble(0, &mut probe);
         Encoder::new(&frame).encode(&probe, &mut coded)?;
         Ok(1 + (crc32fast::hash(&coded) % 31) as u8)
+    }
+}
+
+/// The training on a comb repeats within one FFT length, which leaves its timing open.
+fn check_no_comb(carriers: &[i32]) -> Result<()> {
+    let is_comb = |step: &i32| carriers.iter().all(|carrier| (carrier - carriers[0]) % step == 0);
+    match (2..=carriers[1] - carriers[0]).rfind(is_comb) {
+        Some(step) => {
+            let fix = "packets cannot be timed on that; use a smaller ofdm.fft, or add carriers in between";
+            Err(Error::setting("ofdm.carriers", format!("a comb with a step of {step}"), fix))
+        }
+        None => Ok(()),
     }
 }
 

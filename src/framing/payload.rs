@@ -40,7 +40,12 @@ impl Format {
         if needed / unit.0 * unit.1 / per_row * self.layout.samples() > MAX_SAMPLES {
             return Err(too_long());
         }
-        let frame = self.frame_holding(needed)?;
+        let frame = self.frame_holding(needed).map_err(|error| match error {
+            Error::Setting { key, value, fix } if key == "code.frame_bits" => {
+                Error::setting("packet.bytes", value, fix)
+            }
+            other => other,
+        })?;
         let (information_bits, channel_bits, subcarriers) = match (&frame, self.scheme.trellis()) {
             (Some(frame), _) => (frame.information_bits(), frame.channel_bits(), frame.subcarriers()),
             (None, Some(trellis)) if trellis.frame().is_some() => {

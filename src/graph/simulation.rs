@@ -106,19 +106,18 @@ impl Simulation {
         let sent = self.builder.add(transmitter, &[])?.0.ports("outputs", tx);
         let Heard { mut antennas, state } = self.propagate(link, &sent, batch)?;
         self.builder.add(NullSink::<Complex32>::new(), &[("input", &state)])?;
-        for antenna in antennas.iter_mut().filter(|_| link.channel().impairments.clock_ppm != 0.0) {
-            *antenna =
-                self.builder.chain(ClockOffset::new(link.channel().impairments.clock_ppm)?, &[("input", antenna)])?;
+        for antenna in antennas.iter_mut().filter(|_| link.channel().clock_ppm() != 0.0) {
+            *antenna = self.builder.chain(ClockOffset::new(link.channel().clock_ppm())?, &[("input", antenna)])?;
         }
-        let receiver = PacketReceiver::with_registry(link, registry)?.expecting_test_packets();
+        let receiver = PacketReceiver::from_registry(link, registry)?.expecting_test_packets();
         self.modem = Some((self.builder.add_with_antennas(receiver, &antennas, &[])?.1, packets));
         Ok(())
     }
 
     fn wire(&mut self, link: &Link, registry: &Registry, batch: &Batch) -> Result<()> {
-        if link.channel().impairments.clock_ppm != 0.0 {
+        if link.channel().clock_ppm() != 0.0 {
             let fix = "only the packet receiver follows a clock; use sweep.measure = \"per\", or 0";
-            return Err(Error::setting("channel.clock_ppm", link.channel().impairments.clock_ppm, fix));
+            return Err(Error::setting("channel.clock_ppm", link.channel().clock_ppm(), fix));
         }
         let in_bursts = link.channel().redraw() == Some(Redraw::Burst);
         let burst = if in_bursts { link.frame_information_bits() * link.frames_per_fade() } else { 0 };

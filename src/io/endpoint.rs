@@ -3,6 +3,7 @@ use std::path::{Path, PathBuf};
 use super::raw::{Datatype, RawReader, RawWriter};
 use super::sigmf::{self, Recording};
 use super::{ByteReader, ByteWriter, SampleReader, SampleWriter, is_special};
+use crate::channel::MAX_ANTENNAS;
 use crate::error::check_range;
 use crate::{Error, Result};
 
@@ -52,7 +53,7 @@ impl Endpoint {
 
     /// Sets the number of antennas, which are a radio's channels.
     pub fn with_antennas(self, antennas: usize) -> Result<Self> {
-        check_range("the antennas", antennas, 1..=8)?;
+        check_range("the antennas", antennas, 1..=MAX_ANTENNAS)?;
         Ok(Self { antennas, ..self })
     }
 
@@ -77,7 +78,7 @@ impl Endpoint {
     }
 
     /// Chooses a radio's antenna port by name.
-    pub fn with_port(self, name: &str) -> Self {
+    pub fn with_antenna_port(self, name: &str) -> Self {
         Self { port: Some(name.into()), ..self }
     }
 
@@ -112,16 +113,10 @@ impl Endpoint {
         }
     }
 
-    /// The same with the sample rate and frequency that its recording notes, if it is one.
-    pub(crate) fn as_recorded(&self) -> Self {
-        let Some(recording) = sigmf::files(&self.address).and_then(|pair| Recording::load(&pair).ok()) else {
-            return self.clone();
-        };
-        Self {
-            sample_rate: recording.sample_rate.or(self.sample_rate),
-            frequency: recording.frequency.or(self.frequency),
-            ..self.clone()
-        }
+    /// The (sample rate, frequency) that its recording notes, if it is one.
+    pub(crate) fn recorded(&self) -> (Option<f64>, Option<f64>) {
+        let recording = sigmf::files(&self.address).and_then(|pair| Recording::load(&pair).ok());
+        recording.map_or((None, None), |recording| (recording.sample_rate, recording.frequency))
     }
 
     fn raw_datatype(&self) -> Datatype {

@@ -1,40 +1,27 @@
 //! Where samples come from and go to: raw files, SigMF, pipes, ZeroMQ and radios.
 
-pub(crate) mod air;
 mod bytes;
 mod endpoint;
 #[cfg(feature = "radio")]
 mod radio;
 mod raw;
 mod replace;
-mod sigmf;
+pub(crate) mod sigmf;
+mod tags;
 #[cfg(feature = "zeromq")]
 pub(crate) mod zeromq;
 
 pub(crate) use bytes::{ByteReader, ByteWriter};
 pub use endpoint::Endpoint;
-use futuresdr::runtime::dev::{ItemTag, Tag};
+use futuresdr::runtime::dev::ItemTag;
 use num_complex::Complex32;
 #[cfg(feature = "radio")]
 pub use radio::radios;
 pub(crate) use replace::{check_writable, is_special, replace_file};
+pub use tags::FRAME_TAG;
+pub(crate) use tags::{Transit, frame_length, frame_tag};
 
 use crate::Result;
-
-/// The name of the `Tag::NamedUsize` on a frame's first item; its value is the frame's length.
-/// FutureSDR's radio sinks read the same tag.
-pub const FRAME_TAG: &str = "burst_start";
-
-pub(crate) fn frame_length(tag: &Tag) -> Option<usize> {
-    match tag {
-        Tag::NamedUsize(name, length) if name == FRAME_TAG => Some(*length),
-        _ => None,
-    }
-}
-
-pub(crate) fn frame_tag(length: usize) -> Tag {
-    Tag::NamedUsize(FRAME_TAG.into(), length)
-}
 
 /// Equally many samples for each antenna, and their tags.
 #[derive(Clone, Debug, Default)]

@@ -108,7 +108,7 @@ macro_rules! tune {
                 return Err(Error::setting(
                     "antenna",
                     port,
-                    crate::error::choices(port, ports.iter().map(String::as_str)),
+                    crate::names::choices(port, ports.iter().map(String::as_str)),
                 ));
             }
             channel.antenna().select(port).map_err(failure("choose the antenna"))?;

@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::{ByteReader, ByteWriter, Chunk, Flow, SampleReader, SampleWriter};
-use crate::error::{choices, same_name};
+use crate::names::{choices, same_name};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +27,10 @@ const PARTS: [(&str, Part, usize); 7] = [
     ("cu8", Part::U8, 1),
 ];
 
+/// The names that SoapySDR and UHD use.
+const ALIASES: [(&str, &str); 6] =
+    [("cs16", "ci16"), ("sc16", "ci16"), ("cs8", "ci8"), ("sc8", "ci8"), ("fc32", "cf32"), ("fc64", "cf64")];
+
 /// Integers are scaled so that their full range is ±1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Datatype {
@@ -41,6 +45,7 @@ impl Datatype {
     pub(super) fn named(key: &str, name: &str) -> Result<Self> {
         let lower = name.to_lowercase();
         let stem = lower.strip_suffix("_le").or(lower.strip_suffix("_be")).unwrap_or(&lower);
+        let stem = ALIASES.iter().find(|(alias, _)| *alias == stem).map_or(stem, |&(_, name)| name);
         let found = PARTS.iter().find(|(known, ..)| same_name(known, stem)).map(|&(_, part, _)| part);
         let real = if lower.starts_with('r') { "real samples cannot hold this signal; " } else { "" };
         let refusal = || {

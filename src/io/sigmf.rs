@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
+use serde::de::{SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::raw::Datatype;
 use super::replace_file;
@@ -14,7 +15,7 @@ const EXTENSIONS: [&str; 2] = [".sigmf-meta", ".sigmf-data"];
 #[derive(Deserialize, Serialize)]
 struct Meta {
     global: Global,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "telling_captures")]
     captures: Vec<Capture>,
     #[serde(skip_deserializing)]
     annotations: [(); 0],
@@ -29,7 +30,7 @@ struct Global {
     #[serde(rename = "core:sample_rate", skip_serializing_if = "Option::is_none")]
     sample_rate: Option<f64>,
     #[serde(rename = "core:num_channels", skip_serializing_if = "Option::is_none")]
-    channels: Option<usize>,
+    channels: Option<serde_json::Number>,
     #[serde(rename = "core:recorder", skip_deserializing)]
     recorder: String,
     #[serde(rename = "core:dataset", skip_serializing)]
@@ -48,10 +49,35 @@ struct Capture {
     header_bytes: Option<u64>,
 }
 
+/// The first capture, and the next that has a header. There may be millions of others.
+fn telling_captures<'de, D: Deserializer<'de>>(list: D) -> Result<Vec<Capture>, D::Error> {
+    struct Sieve;
+
+    impl<'de> Visitor<'de> for Sieve {
+        type Value = Vec<Capture>;
+
+        fn expecting(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            out.write_str("a list of captures")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Vec<Capture>, A::Error> {
+            let mut kept = Vec::new();
+            while let Some(capture) = list.next_element::<Capture>()? {
+                if kept.is_empty() || (kept.len() == 1 && capture.header_bytes.is_some_and(|bytes| bytes > 0)) {
+                    kept.push(capture);
+                }
+            }
+            Ok(kept)
+        }
+    }
+
+    list.deserialize_seq(Sieve)
+}
+
 /// What the metadata says.
 #[derive(Clone, Debug)]
-pub(super) struct Recording {
-    pub(super) data: PathBuf,
+pub(crate) struct Recording {
+    pub(crate) data: PathBuf,
     pub(super) datatype: Datatype,
     pub(super) channels: usize,
     pub(super) sample_rate: Option<f64>,
@@ -74,14 +100,21 @@ impl Recording {
         Self::parse(&text::read(meta, MAX_BYTES)?, data).map_err(|error| Error::input(meta.display(), error))
     }
 
-    fn parse(text: &str, data: &Path) -> Result<Self, String> {
+    pub(crate) fn parse(text: &str, data: &Path) -> Result<Self, String> {
         let Meta { global, captures, .. } =
             serde_json::from_str(text).map_err(|error| format!("this is not SigMF metadata: {error}"))?;
-        if captures.iter().skip(1).any(|capture| capture.header_bytes.is_some_and(|bytes| bytes > 0)) {
+        if captures.len() > 1 {
             return Err(
                 "core:header_bytes is read only in the first capture; convert the recording to a conforming dataset"
                     .into(),
             );
+        }
+        let channels = global.channels.and_then(|number| number.as_f64()).unwrap_or(1.0);
+        if channels < 1.0 || channels.fract() != 0.0 {
+            return Err(format!("core:num_channels is {channels}, but must be a whole number from 1"));
+        }
+        if let Some(rate) = global.sample_rate.filter(|rate| !(1.0..=1e12).contains(rate)) {
+            return Err(format!("core:sample_rate is {rate:?}, but must be from 1 to 1e12"));
         }
         let data = match global.dataset {
             Some(name) if Path::new(&name).file_name() == Some(name.as_ref()) => data.with_file_name(name),
@@ -91,7 +124,7 @@ impl Recording {
         Ok(Self {
             data,
             datatype: Datatype::named("core:datatype", &global.datatype).map_err(|error| error.to_string())?,
-            channels: global.channels.unwrap_or(1),
+            channels: channels as usize,
             sample_rate: global.sample_rate,
             frequency: captures.first().and_then(|capture| capture.frequency),
             margins: (
@@ -107,7 +140,7 @@ impl Recording {
             datatype: self.datatype.name(),
             version: "1.2.0".into(),
             sample_rate: self.sample_rate,
-            channels: Some(self.channels),
+            channels: Some(self.channels.into()),
             recorder: concat!("ofdm-im ", env!("CARGO_PKG_VERSION")).into(),
             ..Global::default()
         };

@@ -68,7 +68,7 @@ impl JointMl {
         let (metrics, vectors) = (&mut self.metrics[i << tx..][..1 << tx], &mut self.vectors[i << tx..][..1 << tx]);
         metrics.fill(Row([f32::NEG_INFINITY; LANES]));
         self.remaining[..tx].copy_from_slice(&self.gram.matched);
-        let (mut digits, mut changed) = ([0; 8], 0);
+        let (mut digits, mut changed) = ([0; crate::channel::MAX_ANTENNAS], 0);
         for prefix in 0..base.pow(tx as u32 - 1) {
             for (t, &digit) in (changed..).zip(&digits[changed..tx - 1]) {
                 let value = self.values[digit].0;

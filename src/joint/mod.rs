@@ -49,6 +49,7 @@ pub fn signal_power(scheme: &Scheme, layout: &Layout, shape: StateShape) -> Resu
 /// A subblock of more than 1,024 words is decided by ML on its matched filters, with its own other
 /// subcarriers held too.
 pub fn with_cancel_pass(first: Box<dyn Detector>, scheme: &Scheme, layout: &Layout) -> Result<Box<dyn Detector>> {
+    layout.check_width(scheme.subcarriers())?;
     match first.shape() {
         StateShape::Varying { terms } => Ok(Box::new(cancel::CancelPass::new(first, scheme, layout, terms)?)),
         _ => Err(Error::setting(

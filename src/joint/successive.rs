@@ -42,6 +42,7 @@ impl Successive {
         shape: StateShape,
     ) -> Result<Box<dyn Detector>> {
         shape.check()?;
+        layout.check_width(scheme.subcarriers())?;
         scheme.mapping_for(name)?;
         if shape.transmitters() * shape.receivers() > 1 {
             return Err(refusal(name, "it takes one antenna; use \"joint-ml\", or \"ml\" behind an equalizer"));

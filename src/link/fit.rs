@@ -4,7 +4,7 @@ use super::Link;
 use crate::channel::StateShape;
 use crate::detect::{Detector, TrellisDetector};
 use crate::equalize::{Equalized, Equalizer};
-use crate::error::same_name;
+use crate::names::same_name;
 use crate::ofdm::Layout;
 use crate::{Error, Result, joint};
 
@@ -27,7 +27,7 @@ impl Link {
     }
 
     /// The one detector of the trellis scheme.
-    pub(crate) fn trellis_detector(&self) -> Result<TrellisDetector> {
+    pub fn trellis_detector(&self) -> Result<TrellisDetector> {
         if !same_name(self.detector(), "ml") || self.receiver.cancels {
             let fix = "the trellis scheme has only its Viterbi detector; use \"ml\", with no cancel pass";
             return Err(Error::setting("receiver.detector", format!("{:?}", self.detector()), fix));

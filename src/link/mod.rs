@@ -93,11 +93,13 @@ impl Link {
 
     /// Adds an outer code.
     pub fn with_code(self, code: &Code) -> Result<Self> {
-        Ok(Self { frame: Some(Frame::new(code, &self.scheme, self.subblocks())?), ..self })
+        let (bytes, frame) = (self.packets.bytes, Frame::new(code, &self.scheme, self.subblocks())?);
+        let coded = Self { frame: Some(frame), ..self };
+        if coded.is_packets() { coded.with_packets(bytes) } else { Ok(coded) }
     }
 
     /// Makes this a link of packets with payloads of `bytes`. Its noise is then set against the packets'
-    /// level, and Eb/N0 and the rate charge all their overhead. Call it after [`with_code`](Self::with_code).
+    /// level, and Eb/N0 and the rate charge all their overhead.
     pub fn with_packets(mut self, bytes: usize) -> Result<Self> {
         if self.channel.acts_on_subcarriers() {
             return Err(Error::setting(
@@ -107,9 +109,10 @@ impl Link {
             ));
         }
         self.packets.bytes = bytes;
-        let format = self.format()?;
-        self.packet_samples = Some(format.samples(format.plan(bytes)?.rows));
-        self.layout = format.layout;
+        self.packet_samples = Some(self.packet_length()?);
+        // The pilots of packets may have taken room from a codeword.
+        self.layout = self.format()?.layout;
+        self.frame = self.frame().map(|frame| Frame::new(frame.code(), &self.scheme, self.subblocks())).transpose()?;
         Ok(self)
     }
 
@@ -183,6 +186,12 @@ impl Link {
         Emulator::with_seeds(&self.channel, &self.layout, (power, self.noise_power()), fading_seed, noise_seed)
     }
 
+    /// The samples of a packet of `packet.bytes`, without its gap.
+    pub(crate) fn packet_length(&self) -> Result<usize> {
+        let format = self.format()?;
+        Ok(format.samples(format.plan(self.packets.bytes)?.rows))
+    }
+
     /// Whether the link carries packets.
     pub fn is_packets(&self) -> bool {
         self.packet_samples.is_some()
@@ -241,7 +250,7 @@ impl Link {
             Some(frame) => (frame.information_bits(), frame.subcarriers()),
             None => self.scheme.unit(),
         };
-        (bits * self.subblocks() * self.scheme.subcarriers()) as f64 / subcarriers as f64
+        (bits * self.layout.subcarriers() * self.channel.antennas.tx) as f64 / subcarriers as f64
     }
 
     /// The channel bits in a frame: a codeword, a terminated trellis, or some OFDM symbols.

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use super::{Link, PatternUse};
 use crate::detect::{self, Detector, Signs, SoftDetector};
-use crate::error::{choices, same_name};
+use crate::names::{choices, same_name};
 use crate::{Error, Result, joint};
 
 type Factory<T> = Arc<dyn Fn(&Link) -> Result<Box<T>> + Send + Sync>;
@@ -56,7 +56,8 @@ impl Default for Registry {
 }
 
 impl Registry {
-    /// Adds or replaces a hard detector. On a coded link it decides the pattern before the soft bits are taken.
+    /// Adds or replaces a hard detector. On a coded link it decides the pattern before the soft bits are taken,
+    /// unless the name has a soft detector too.
     pub fn with_detector<D: Detector + 'static>(
         mut self,
         name: &str,

@@ -20,6 +20,8 @@ const MAX_FFT: usize = 65_536;
 pub struct Carriers {
     fft: usize,
     prefix: usize,
+    /// The carriers that hold data unless a pilot takes them, and those that are left for it.
+    listed: Vec<i32>,
     data: Vec<i32>,
     pilots: Vec<(i32, Complex32)>,
 }
@@ -31,7 +33,7 @@ impl Carriers {
         if prefix > fft {
             return Err(Error::setting("ofdm.cp", prefix, format!("use at most ofdm.fft, which is {fft}")));
         }
-        Self { fft, prefix, data: Vec::new(), pilots: Vec::new() }.centred(fft)
+        Self { fft, prefix, listed: Vec::new(), data: Vec::new(), pilots: Vec::new() }.centred(fft)
     }
 
     /// Data on `count` adjacent carriers around DC, DC included.
@@ -56,19 +58,19 @@ impl Carriers {
     /// Data on these carriers, filled in this order. Those that hold pilots are left out.
     pub fn only(mut self, carriers: &[i32]) -> Result<Self> {
         self.occupancy("ofdm.carriers", carriers)?;
-        self.data = carriers.to_vec();
+        self.listed = carriers.to_vec();
         let (positions, values): (Vec<i32>, Vec<Complex32>) = self.pilots.iter().copied().unzip();
         self.with_pilots(&positions, &values)
     }
 
-    /// Pilots on these carriers, which then hold no data. Without `values` they are all 1.
+    /// Pilots on these carriers in place of data, and of any earlier pilots. Without `values` they are all 1.
     pub fn with_pilots(mut self, carriers: &[i32], values: &[Complex32]) -> Result<Self> {
         let is_pilot = self.occupancy("ofdm.pilots", carriers)?;
         if !(values.is_empty() || values.len() == carriers.len()) || !values.iter().all(|value| value.norm() <= 1e6) {
             let fix = format!("give one value, of size 1e6 at most, for each of the {} pilots", carriers.len());
             return Err(Error::setting("ofdm.pilot_values", format!("{} values", values.len()), fix));
         }
-        self.data = self.data.iter().copied().filter(|&carrier| !is_pilot[self.bin(carrier)]).collect();
+        self.data = self.listed.iter().copied().filter(|&carrier| !is_pilot[self.bin(carrier)]).collect();
         let values = values.iter().copied().chain(std::iter::repeat(Complex32::ONE));
         self.pilots = carriers.iter().copied().zip(values).collect();
         Ok(self)

@@ -45,6 +45,15 @@ impl Layout {
         Self { bins: bins.collect(), ..self.clone() }
     }
 
+    /// Refuses subblocks of `width` that do not fill this layout.
+    pub(crate) fn check_width(&self, width: usize) -> Result<()> {
+        if self.subcarriers().is_multiple_of(width) {
+            return Ok(());
+        }
+        let problem = format!("its {} subcarriers hold no whole subblocks of {width}", self.subcarriers());
+        Err(Error::input("layout", format!("{problem}; make it for this scheme")))
+    }
+
     /// The carriers that this layout fills.
     pub fn carriers(&self) -> &Carriers {
         &self.carriers

@@ -21,13 +21,15 @@ pub(super) const DC_HISTORY: usize = 4096;
 pub(super) struct Lock {
     /// The place of the packet's first sample, such that the echoes fall inside the prefix.
     pub(super) start: usize,
+    /// No sample from here on is read, however many have arrived.
+    pub(super) end: usize,
     /// In subcarrier spacings.
     pub(super) offset: f32,
     pub(super) dc: Vec<Complex32>,
     /// The mean power of a sample.
     pub(super) power: f32,
     /// How well the preamble repeats: the (size of its correlation, energy).
-    strength: (f32, f32),
+    pub(super) strength: (f32, f32),
 }
 
 impl Lock {
@@ -137,7 +139,14 @@ impl Acquisition {
             }
         }
         let power = (energy / (length * antennas.len()) as f32).max(1e-35);
-        Lock { start, offset: product.arg() / TAU, dc: dc.to_vec(), power, strength: (product.norm(), energy) }
+        Lock {
+            start,
+            end: start,
+            offset: product.arg() / TAU,
+            dc: dc.to_vec(),
+            power,
+            strength: (product.norm(), energy),
+        }
     }
 
     /// Fills the first profile, and gives the largest share of its energy that one window holds.

@@ -12,8 +12,9 @@ use crate::equalize::Equalizer;
 use crate::link::{Link, Registry};
 use crate::vector::ComplexRow;
 
-/// The most layouts whose equalizers are kept.
+/// The most layouts whose equalizers are kept, and the most entries in their matrices together.
 const MOST_KEPT: usize = 32;
+const MOST_ENTRIES: usize = 1 << 22;
 
 /// What reads the matrix of one row. On a moving channel it depends on where the subcarriers have moved.
 struct Stages {
@@ -60,7 +61,7 @@ impl Front {
         if self.stages.contains_key(&shift) {
             return Ok(());
         }
-        if self.stages.len() >= MOST_KEPT {
+        if self.stages.len() >= MOST_KEPT.min(MOST_ENTRIES / grid.format.slots.len().pow(2)) {
             self.stages.clear();
         }
         let format = &grid.format;

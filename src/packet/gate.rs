@@ -28,19 +28,19 @@ pub(super) struct Gate {
 }
 
 impl Gate {
-    pub(super) fn new(carriers: &Carriers, position: u64) -> Self {
+    pub(super) fn new(carriers: &Carriers, antennas: usize) -> Self {
         let repeating = carriers.fft() + 2 * carriers.prefix();
         let block = LANES * repeating.div_ceil(8 * LANES);
         let window_blocks = (repeating / block).max(1);
-        let threshold = (RARITY / (window_blocks * block) as f32).max(LOWEST_THRESHOLD * LOWEST_THRESHOLD);
+        let threshold = (RARITY / (antennas * window_blocks * block) as f32).max(LOWEST_THRESHOLD * LOWEST_THRESHOLD);
         Self {
             lag: carriers.fft(),
             block,
             window_blocks,
             threshold,
-            position,
+            position: 0,
             sums: [[0.0; 2 * LANES]; 3],
-            first_valid: position,
+            first_valid: 0,
             peak: None,
         }
     }

@@ -98,7 +98,7 @@ impl Receiver {
             flushed: 0,
             samples: 0,
             stage: Stage::Searching,
-            gate: Gate::new(link.layout().carriers(), 0),
+            gate: Gate::new(link.layout().carriers(), rx),
             acquisition: Acquisition::new(&grid.format, rx),
             header: HeaderDecoder::new(&grid.format),
             payload: PayloadDecoder::new(&link, registry, &grid)?,
@@ -202,7 +202,8 @@ impl Receiver {
                 Stage::Locked { lock, header, is_glanced }
                     if self.antennas[0].len() >= lock.start + length + length / CLOCK_SLACK =>
                 {
-                    packets.push(self.read_payload(lock.clone(), *header, *is_glanced)?);
+                    let end = lock.start + length + length / CLOCK_SLACK;
+                    packets.push(self.read_payload(Lock { end, ..lock.clone() }, *header, *is_glanced)?);
                     Stage::Searching
                 }
                 _ => return Ok(()),
@@ -229,6 +230,7 @@ impl Receiver {
         self.gate.restart(peak + self.gate.window() as u64 / 2);
         let is_confirmed = !locks.is_empty();
         for mut lock in locks {
+            lock.end = (peak - self.origin) as usize + self.grid.format.samples(self.grid.format.header_end() + 1);
             let glanced = match self.glance.as_mut().filter(|_| lock.is_clean()) {
                 Some(glance) => self.header.glance(glance, &self.grid.format, &self.antennas[0], &lock)?,
                 None => None,

@@ -52,7 +52,7 @@ impl Window {
         row: usize,
         predicted: Twist,
     ) -> (&[Complex32], Twist) {
-        let (fft, samples) = (self.turns.len(), &samples[lock.start..]);
+        let (fft, samples) = (self.turns.len(), &samples[lock.start..lock.end]);
         let nominal = row * (fft + self.prefix) + self.prefix;
         let start = ((nominal as f64 - f64::from(predicted.timing) + 0.5) as usize).min(samples.len() - fft);
         let window = &samples[start..][..fft];

@@ -126,7 +126,9 @@ impl Scheme {
     /// patterns. A subblock is one step.
     pub fn trellis_coded(trellis: Trellis, constellation: Constellation) -> Result<Self> {
         let mapping = TrellisMapping::new(trellis, constellation)?;
-        Ok(Self { name: "trellis", shape: mapping.shape(), kind: Kind::Trellis(Arc::new(mapping)) })
+        let scheme = Self { name: "trellis", shape: mapping.shape(), kind: Kind::Trellis(Arc::new(mapping)) };
+        check_frame("scheme.frame_steps", scheme.unit().1)?;
+        Ok(scheme)
     }
 
     fn memoryless(name: &'static str, mapping: impl Mapping) -> Result<Self> {
@@ -184,7 +186,7 @@ impl Scheme {
     }
 
     /// The fewest (bits, subcarriers) that the mapper works on: a subblock, or a terminated frame.
-    pub(crate) fn unit(&self) -> (usize, usize) {
+    pub fn unit(&self) -> (usize, usize) {
         let (steps, tail) = self.trellis().and_then(Trellis::frame).unwrap_or((1, 0));
         (steps * self.bits(), (steps + tail) * self.subcarriers())
     }
@@ -224,6 +226,15 @@ impl Scheme {
         let fix = format!("{piece} is not offered for this scheme; {advice}");
         Error::setting("scheme.kind", format!("\"{}\"", self.name), fix)
     }
+}
+
+/// Refuses a frame that is too long for the buffers, which hold it whole. `key` makes it shorter.
+pub(crate) fn check_frame(key: &str, subcarriers: usize) -> Result<()> {
+    const MOST: usize = 1 << 20;
+    if subcarriers <= MOST {
+        return Ok(());
+    }
+    Err(Error::setting(key, format!("a frame of {subcarriers} subcarriers"), format!("at most {MOST} fit; use fewer")))
 }
 
 impl dyn Mapping {

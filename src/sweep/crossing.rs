@@ -5,6 +5,12 @@ use std::fmt::Write;
 use super::{Figure, Results, Series, Stroke};
 
 impl Series {
+    /// Whether neither axis is known to differ.
+    fn is_like(&self, other: &Self) -> bool {
+        let agree = |a: &Option<String>, b: &Option<String>| a.is_none() || b.is_none() || a == b;
+        agree(&self.x_title, &other.x_title) && agree(&self.y_title, &other.y_title)
+    }
+
     /// Where the curve last falls through `rate`, by a straight line in the logarithm.
     fn crossing(&self, rate: f64) -> Option<f64> {
         let pair = self.points.windows(2).rfind(|pair| pair[0].1 >= rate && pair[1].1 < rate && pair[1].1 > 0.0)?;
@@ -38,7 +44,10 @@ impl Figure {
         let width = curves.iter().map(|series| series.label.chars().count()).max()?.min(80);
         let mut table = format!("{axis} at {target:.1e}:\n");
         for (place, series) in curves.iter().enumerate() {
-            let verdict = match (series.crossing(target), curves[0].crossing(target).filter(|_| place > 0)) {
+            let verdict = match (
+                series.crossing(target),
+                curves[0].crossing(target).filter(|_| place > 0 && series.is_like(curves[0])),
+            ) {
                 (Some(own), Some(first)) => format!("{own:6.2} dB, a gain of {:+.2} dB over the first", first - own),
                 (Some(own), None) => format!("{own:6.2} dB"),
                 (None, _) => "not crossed between two points with errors".into(),

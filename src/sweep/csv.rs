@@ -1,8 +1,9 @@
 //! Results as CSV. Columns are found by name, so later versions may add more.
 
+use std::collections::HashMap;
 use std::path::Path;
 
-use super::outside::Sheet;
+use super::sheet::{Sheet, decimal};
 use super::{Results, Row};
 use crate::link::SnrKind;
 use crate::measure::{Measure, Tallies, Tally};
@@ -77,7 +78,7 @@ fn read_tallies(text: &str) -> Option<Tallies> {
     Some(tallies)
 }
 
-pub(super) fn measure_named(name: &str) -> Option<Measure> {
+fn measure_named(name: &str) -> Option<Measure> {
     Measure::ALL.into_iter().find(|measure| measure.name() == name)
 }
 
@@ -102,11 +103,15 @@ impl Results {
         Self::from_sheet(&Sheet::load(path.as_ref())?)
     }
 
-    pub(super) fn from_sheet(sheet: &Sheet) -> Result<Self> {
+    pub(crate) fn from_sheet(sheet: &Sheet) -> Result<Self> {
         if sheet.column("tallies").is_none() {
             return Err(Error::input(&sheet.name, "this is not a result of `ofdm-im ber`: it has no column `tallies`"));
         }
-        let rows: Vec<Row> = (0..sheet.rows()).map(|row| read_row(sheet, row)).collect::<Result<_>>()?;
+        let mut rows: Vec<Row> = (0..sheet.rows()).map(|row| read_row(sheet, row)).collect::<Result<_>>()?;
+        // A spreadsheet may have sorted the curves into each other.
+        let firsts: HashMap<String, usize> =
+            rows.iter().enumerate().rev().map(|(at, row)| (row.curve.clone(), at)).collect();
+        rows.sort_by_key(|row| firsts[&row.curve]);
         let settings = rows.first().and_then(|row| row.link.parse::<toml::Value>().ok());
         let title = settings.as_ref().and_then(|settings| settings.get("title")?.as_str());
         Ok(Self::new(title.unwrap_or_default(), rows))
@@ -114,12 +119,12 @@ impl Results {
 }
 
 fn read_row(sheet: &Sheet, row: usize) -> Result<Row> {
-    let text = |column| sheet.parsed(row, column, |text| Some(unprotect(text).to_owned()));
-    let finite = |column| sheet.parsed(row, column, super::outside::decimal);
+    let text = |column| sheet.parsed(row, column, |text| Some(unprotect(text.trim()).to_owned()));
+    let finite = |column| sheet.parsed(row, column, decimal);
     let optional = |column| if text(column)?.is_empty() { Ok(None) } else { finite(column).map(Some) };
     let count = |column| sheet.parsed(row, column, |text| text.parse::<u64>().ok());
     Ok(Row {
-        curve: text("curve")?,
+        curve: sheet.parsed(row, "curve", |text| Some(unprotect(text).to_owned()))?,
         snr_db: finite("snr_db")?,
         snr_kind: sheet.parsed(row, "snr_kind", snr_kind_named)?,
         over: Some(text("x_key")?).filter(|key| key != "snr_db"),

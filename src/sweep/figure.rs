@@ -54,7 +54,9 @@ impl Figure {
     /// Error rates on a logarithmic axis. Where the series disagree on an axis, each label names its own.
     pub(crate) fn of_error_rates(title: &str, mut series: Vec<Series>) -> Result<Self> {
         check_count(series.len())?;
-        let x_title = shared_title(&mut series, |series| &series.x_title, "SNR (dB)");
+        let is_snr = series.iter().flat_map(|series| &series.x_title).all(|title| title.ends_with(" (dB)"));
+        let x_title =
+            shared_title(&mut series, |series| &series.x_title, if is_snr { "SNR (dB)" } else { "As in the legend" });
         let y_title = shared_title(&mut series, |series| &series.y_title, "Error rate");
         Ok(Self { title: title.into(), x_title, y_title, is_logarithmic: true, series })
     }

@@ -5,8 +5,14 @@ use std::collections::BTreeMap;
 use super::{Results, Row, Shard};
 use crate::{Error, Result};
 
-/// Adds up all shards of one sweep, each given with the name of its file.
-pub(crate) fn merge(parts: &[(String, Results)]) -> Result<Results> {
+impl Results {
+    /// Adds up all shards of one sweep. Each comes with a name, for the error if it is repeated, unfinished or foreign.
+    pub fn merge(shards: impl IntoIterator<Item = (String, Self)>) -> Result<Self> {
+        merge(&shards.into_iter().collect::<Vec<_>>())
+    }
+}
+
+fn merge(parts: &[(String, Results)]) -> Result<Results> {
     let Some((first_name, first)) = parts.first() else { return Err(Error::input("merge", "no shard was given")) };
     let (mut rows, count) = (first.rows().to_vec(), first.rows()[0].shard.count);
     let mut seen = BTreeMap::new();

@@ -1,7 +1,7 @@
 //! Monte Carlo runs over the points of a link file, their results, and plots.
 //!
 //! A point is a series of *batches*, each a short flowgraph seeded by (seed, point, index). The stop rule
-//! reads batches in index order. Results are therefore the same on any number of threads, shards and
+//! reads batches in index order. Results are therefore the same on any number of threads and
 //! restarts, and curves that differ only in their receiver see the same bits, fades and noise.
 
 mod batches;
@@ -9,23 +9,22 @@ mod crossing;
 mod csv;
 mod figure;
 mod merge;
-mod outside;
+pub(crate) mod outside;
 mod plot;
 mod queue;
 mod results;
-mod scope;
+mod resume;
+pub(crate) mod sheet;
 mod table;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) use figure::{Figure, Series, Stroke};
-pub(crate) use merge::merge;
 pub(crate) use outside::read_series;
 pub(crate) use plot::{check_plot_name, save_panels};
 pub(crate) use results::Shard;
 pub use results::{Results, Row};
-pub(crate) use scope::{Spectrum, reception_figures};
 
 use self::queue::{Job, Queue};
 use crate::error::check_range;
@@ -101,7 +100,8 @@ impl<'a> Sweep<'a> {
         Self { is_timed: true, ..self }
     }
 
-    /// Goes on from those rows of `earlier` that have this sweep's link, seed, shard and version.
+    /// Goes on from those rows of `earlier` that have this sweep's link, seed, shard and version. The list of
+    /// SNRs and the stop rule may differ.
     pub fn resuming(self, earlier: &'a Results) -> Self {
         Self { earlier: Some(earlier), ..self }
     }
@@ -129,27 +129,32 @@ impl<'a> Sweep<'a> {
             let distinct = if curve.over.is_some() { curve.points() } else { &curve.points()[..1] };
             let built = distinct
                 .iter()
+                .take_while(|_| !self.is_stopped())
                 .try_for_each(|point| Simulation::new(point.link(), &self.registry, &Batch::default()).map(drop));
             built.map_err(|error| if self.file.curves().len() > 1 { error.in_curve(curve.label()) } else { error })?;
         }
         Ok(())
     }
 
+    fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
     fn jobs(&self) -> Vec<Job<'a>> {
-        let mut jobs = Vec::new();
+        let (mut jobs, earlier) = (Vec::new(), resume::Index::of(self.earlier));
         for curve in self.file.curves() {
             let (settings, mut theory) = (Arc::from(&curve.settings[..]), None);
             for (place, point) in curve.points().iter().enumerate() {
-                if curve.shows_theory && (place == 0 || curve.over.is_some()) {
+                if curve.shows_theory && !self.is_stopped() && (place == 0 || curve.over.is_some()) {
                     theory = theory::of(point.link(), curve.measure);
                 }
                 let mut row = Row::new(curve, point, Arc::clone(&settings), self.seed, self.shard);
                 let value = theory
                     .as_ref()
+                    .filter(|_| !self.is_stopped())
                     .map(|theory| (theory.at(point.link().noise_power().into()), theory.kind().to_owned()));
                 row.theory = value.filter(|(rate, _)| *rate <= 1.0);
-                let mut earlier = self.earlier.iter().flat_map(|results| results.rows());
-                if let Some(earlier) = earlier.find(|earlier| earlier.is_same_run(&row) && earlier.shard == row.shard) {
+                if let Some(earlier) = earlier.twin_of(&row) {
                     (row.tallies, row.batches) = (earlier.tallies, earlier.batches);
                 }
                 jobs.push(Job::new(point, row));

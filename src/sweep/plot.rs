@@ -78,9 +78,11 @@ fn draw_all<B: DrawingBackend>(backend: B, figures: &[Figure], grid: (usize, usi
 
 /// Text that XML can hold and that fits a line.
 fn printable(text: &str) -> String {
+    const LONGEST: usize = 80;
     text.chars()
-        .take(100)
+        .take(LONGEST)
         .map(|c| if c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}') { ' ' } else { c })
+        .chain(text.chars().nth(LONGEST).map(|_| '…'))
         .collect()
 }
 
@@ -107,6 +109,7 @@ fn draw<B: DrawingBackend>(area: &DrawingArea<B, Shift>, figure: &Figure) -> Dra
         }))?;
     }
     let plain = |value: &f64| format!("{}", format!("{value:.9e}").parse::<f64>().unwrap_or(*value) + 0.0);
+    let is_whole = figure.series.iter().flat_map(|series| &series.points).all(|point| point.0.fract() == 0.0);
     chart
         .configure_mesh()
         .max_light_lines(0)
@@ -117,7 +120,7 @@ fn draw<B: DrawingBackend>(area: &DrawingArea<B, Shift>, figure: &Figure) -> Dra
         .axis_desc_style(font(18))
         .x_desc(printable(&figure.x_title))
         .y_desc(printable(&figure.y_title))
-        .x_label_formatter(&plain)
+        .x_label_formatter(&|value| if is_whole && value.fract() != 0.0 { String::new() } else { plain(value) })
         .y_labels(if figure.is_logarithmic { (y.end - y.start) as usize + 1 } else { 8 })
         .y_label_formatter(&|value| if figure.is_logarithmic { power_of_ten(*value) } else { plain(value) })
         .draw()?;

@@ -141,7 +141,7 @@ impl<'a> Queue<'a> {
                 .is_ok_and(|(_, wait)| wait.timed_out())
             {
                 let failure = look().err();
-                if failure.is_some() || self.sweep.stop.load(Ordering::Relaxed) {
+                if failure.is_some() || self.sweep.is_stopped() {
                     self.lock().cancel(failure);
                 }
             }

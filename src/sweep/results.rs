@@ -108,6 +108,21 @@ impl Row {
         self.x
     }
 
+    /// The kind of its SNR.
+    pub fn snr_kind(&self) -> SnrKind {
+        self.snr_kind
+    }
+
+    /// The information bits per sample.
+    pub fn bits_per_sample(&self) -> f64 {
+        self.bits_per_sample
+    }
+
+    /// The link's `sweep.measure`.
+    pub fn measure(&self) -> Measure {
+        self.measure
+    }
+
     /// Every error rate that was measured.
     pub fn tallies(&self) -> &Tallies {
         &self.tallies

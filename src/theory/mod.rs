@@ -13,9 +13,9 @@ use self::closed_form::ClosedForm;
 use self::trellis_bound::TrellisBound;
 use self::union_bound::UnionBound;
 use crate::channel::{Redraw, StateShape};
-use crate::error::same_name;
 use crate::link::Link;
 use crate::measure::Measure;
+use crate::names::same_name;
 
 /// An error rate as a function of the noise power.
 pub(crate) trait Theory {

@@ -1,5 +1,6 @@
 //! Link files, right and wrong.
 
+use ofdm_im::coding::Code;
 use ofdm_im::link::{Link, LinkFile, built_in_links};
 use ofdm_im::sweep::Sweep;
 
@@ -75,6 +76,10 @@ fn a_wrong_link_names_the_key_the_value_and_the_fix() {
         ("channel.clock_ppm=5", "only the packet receiver"),
         ("sweep.measure=per packet.bytes=9000", "at most 8192"),
         ("scheme.n=64 scheme.patterns=balanced", "set scheme.pattern_count"),
+        ("scheme.modulation=4qam", "\"4qam\": use one of"),
+        ("code={kind='convolutional',polynomials=[5,7,7],rate='1/2'}", "takes two"),
+        ("sweep.db=1 sweep.over.channel.snr_db=[1,2]", "use sweep.db"),
+        ("sweep.measure=per ofdm.carriers=[-11,-9,-7,-5,-3,-1,1,3,5,7,9,11]", "a comb with a step of 2"),
         ("scheme.n", "section.key=value"),
     ] {
         let message = refusal(settings);
@@ -130,7 +135,15 @@ fn ranges_end_where_people_expect() {
 
 #[test]
 fn an_idle_key_and_leftover_carriers_are_named() {
-    assert_eq!(file("scheme.clusters=2").warnings(), ["scheme.clusters has no effect with these settings"]);
+    for (context, key, value) in [
+        ("", "scheme.clusters", "2"),
+        ("channel.kind=awgn", "channel.speed_kmh", "100"),
+        ("channel.speed_kmh=100", "channel.redraw", "never"),
+        ("", "receiver.equalizer", "zf"),
+    ] {
+        let warnings = file(&format!("{context} {key}={value}")).warnings().to_vec();
+        assert_eq!(warnings, [format!("{key} has no effect with these settings")]);
+    }
     assert!(link("scheme.n=6").to_string().contains("2 leftover carriers"));
 }
 
@@ -139,4 +152,25 @@ fn a_trellis_given_as_a_table_is_the_built_in_one() {
     let table = "scheme.kind=trellis scheme.trellis={patterns=[[0,1],[0,2],[1,3],[2,3]],next=[[0,2],[0,2],[1,3],[1,3]],output=[[0,3],[3,0],[1,2],[2,1]]}";
     assert_eq!(link(table).to_string(), link("scheme.kind=trellis scheme.trellis=design-2").to_string());
     assert!(link(table).to_string().contains("free distance 10"));
+}
+
+#[test]
+fn new_pilots_give_the_old_ones_back_to_the_data() {
+    assert_eq!(link("ofdm.carriers=802.11a ofdm.pilots=[-20,20]").layout().carriers().data().len(), 50);
+}
+
+#[test]
+fn code_and_packets_combine_in_either_order() -> ofdm_im::Result<()> {
+    let code = Code::default();
+    let (first, second) = (link("").with_code(&code)?.with_packets(99)?, link("").with_packets(99)?.with_code(&code)?);
+    assert_eq!(first.bits_per_sample(), second.bits_per_sample());
+    assert_eq!(first.frame().unwrap().subcarriers() % first.layout().subcarriers(), 0);
+    Ok(())
+}
+
+#[test]
+fn a_layout_of_another_scheme_is_refused() {
+    let (moving, other) = (link("channel.speed_kmh=100"), link("scheme.n=6"));
+    let refusal = ofdm_im::joint::signal_power(other.scheme(), moving.layout(), moving.state_shape()).err();
+    assert!(refusal.unwrap().to_string().contains("no whole subblocks of 6"));
 }

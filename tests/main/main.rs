@@ -1,7 +1,9 @@
 //! The tests that need no system package. They are one program, because each takes long to link.
 
 mod channels;
+mod combinations;
 mod detectors;
+mod limits;
 mod links;
 mod matrices;
 mod modem_program;
@@ -13,4 +15,5 @@ mod reference;
 mod streams;
 mod support;
 mod sweeps;
+mod tables;
 mod theory;

@@ -96,7 +96,7 @@ fn missing_packets_and_mismatches_are_named() {
     samples[8 * (2400 * 7 + 500)..8 * 2400 * 8].fill(0);
     fs::write(folder.path().join("b.cf32"), &samples[..8 * 2400 * 9]).unwrap();
     program(folder.path(), "rx --in b.cf32 --out got --report report.json")
-        .expect(1, "missing packets: 3-4, 7, those at the end");
+        .expect(1, "missing packets, by number: 3-4, 7, those at the end");
     assert!(read(&folder, "got") == [&data[..300], &data[500..700], &data[800..900]].concat());
     assert_eq!((&report(&folder)["packets_failed"], &report(&folder)["missing"]), (&1.into(), &vec![3, 4, 7].into()));
     program(folder.path(), "rx --in a.cf32 --out got --set scheme.kind=ofdm").expect(1, "link mismatch");
@@ -189,4 +189,16 @@ fn a_file_crosses_zeromq_with_both_patterns() {
         signal(&channel, "INT");
         assert!(finish(channel).status.is_some());
     }
+}
+
+#[test]
+fn a_recording_is_read_at_the_rate_that_it_notes() {
+    const MOVING: &str = "--set channel.kind=multipath --set channel.speed_kmh=300";
+    let (folder, _) = prepare(500);
+    let run = |arguments: &str| program(folder.path(), arguments).expect(0, "");
+    run("tx --in data --out a.sigmf-meta --rate 19.2e6");
+    fs::copy(folder.path().join("a.sigmf-data"), folder.path().join("a.cf32")).unwrap();
+    let noted = run(&format!("channel --in a.sigmf-meta --out - {MOVING}")).bytes;
+    assert!(noted == run(&format!("channel --in a.cf32 --out - --rate 19.2e6 {MOVING}")).bytes);
+    assert!(noted != run(&format!("channel --in a.cf32 --out - {MOVING}")).bytes);
 }

@@ -30,7 +30,8 @@ fn tagged_frames_come_back_with_their_lengths_and_reports() -> Result<()> {
         channel.state > unused; receiver.reports | sink);
     let ended = run(graph)?;
     let sink = ended.block(&sink)?;
-    assert!(sink.items == bytes && sink.tags == tags && sink.messages.len() == 4);
+    assert!(sink.items == bytes && sink.tags == tags && sink.messages.len() == 5);
+    assert!(matches!(&sink.messages[4], Pmt::MapStrPmt(report) if report["last"] == Pmt::Bool(true)));
     let Pmt::MapStrPmt(report) = &sink.messages[1] else { panic!() };
     assert!((f64::try_from(report["carrier_offset"].clone())? - 1.5).abs() < 0.02 && report["passes"] == Pmt::Usize(1));
     Ok(())
@@ -67,4 +68,13 @@ fn messages_wait_for_a_slow_reader_and_none_is_lost() -> Result<()> {
         assert!(running.wait()?.block(&sink)?.messages == sent);
         Ok(())
     })
+}
+
+#[test]
+fn a_clock_scales_the_place_and_the_length_of_a_frame() -> Result<()> {
+    let source = Feed::new(vec![Complex32::ONE; 9000], vec![(1000, frame(5000))], &[777]);
+    let (clock, sink, mut graph) = (ClockOffset::new(1e4)?, Keep::<Complex32>::default(), Flowgraph::new());
+    connect!(graph, source > clock > sink);
+    assert_eq!(run(graph)?.block(&sink)?.tags, [(1010, frame(5050))]);
+    Ok(())
 }

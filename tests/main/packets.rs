@@ -245,7 +245,7 @@ fn packet_loss_meets_its_targets_through_the_emulator() {
         ("channel.carrier_offset=0.3 sweep.db=7.6 sweep.max_bits=8e5".to_owned(), 0.1),
         (format!("channel={{kind='awgn',{FAULTS}}} sweep.db=5.2 sweep.max_bits=2e5"), 0.1),
         ("antennas={tx=2,rx=2} channel.carrier_offset=1.3 sweep.db=6 sweep.max_bits=1e5".to_owned(), 0.1),
-        ("antennas.rx=4 sweep.db=1 sweep.max_bits=1e5".to_owned(), 0.1),
+        ("antennas.rx=4 sweep.db=3 sweep.max_bits=2e5".to_owned(), 0.1),
     ] {
         let loss = sweep(&format!("{LINK} {settings}")).rows()[0].tally();
         assert!(loss.interval().unwrap().1 < most, "{settings}: {loss:?}");

@@ -1,4 +1,4 @@
-//! `ber`, `info`, `list`, `merge` and `plot`, run as a user runs them.
+//! `ber`, `info`, `list` and `merge`, run as a user runs them.
 
 use std::fs;
 use std::path::Path;
@@ -10,7 +10,7 @@ use tempfile::tempdir;
 
 use crate::support::{finish, in_time, program, start};
 
-fn read(folder: &Path, name: &str) -> String {
+pub fn read(folder: &Path, name: &str) -> String {
     fs::read_to_string(folder.join(name)).unwrap()
 }
 
@@ -138,15 +138,33 @@ fn merged_shards_equal_one_run_and_a_wrong_set_is_named() {
 }
 
 #[test]
-fn plot_draws_results_beside_curves_from_spreadsheets() {
+fn unfinished_work_is_continued_or_kept() {
+    const RUN: &str = "ber --set sweep.db=0,100 --set sweep.max_bits=1e15 --csv r.csv";
     let folder = tempdir().unwrap();
-    let write = |name: &str, text: &str| fs::write(folder.path().join(name), text).unwrap();
-    program(folder.path(), "ber --set sweep.db=10,20 --set label=ours --csv ours.csv").expect(0, "");
-    write("excel.csv", "\u{feff}SNR_dB;BER\r\n10;1,00E-01\r\n20;1,00E-03\r\n;\r\n");
-    write("wide.csv", "Eb/N0\tfirst\tsecond\n10\t0.1\t\n20\t1e-5\t0.002\n");
-    let out = program(folder.path(), "plot ours.csv excel.csv wide.csv --plot all.svg --target 1e-2").expect(0, "").out;
-    assert!(out.contains("excel    15.00 dB") && out.contains("first    12.50 dB"), "{out}");
-    assert!(["ours", "excel", "first", "second"].iter().all(|label| read(folder.path(), "all.svg").contains(label)));
-    write("wrong.csv", "snr_db,ber\n1,0.1\n2,oops\n");
-    program(folder.path(), "plot wrong.csv --plot all.svg").expect(1, "line 3, column `ber`: cannot read \"oops\"");
+    let child = start(folder.path(), RUN);
+    wait_for_a_finished_point(&folder.path().join("r.csv"));
+    signal(&child, "KILL");
+    finish(child);
+    let before = read(folder.path(), "r.csv");
+    for change in ["--seed 2", "--shard 1/2", "--set scheme.k=1", "--set sweep.db=5"] {
+        program(folder.path(), &format!("{RUN} {change}")).expect(2, "--fresh");
+        assert_eq!(read(folder.path(), "r.csv"), before);
+    }
+    program(folder.path(), &format!("{RUN} --set sweep.db=0,3,100 --set sweep.max_bits=1e6")).expect(0, "Resuming");
+    assert_eq!(Results::load(folder.path().join("r.csv")).unwrap().rows().len(), 3);
+}
+
+#[test]
+fn ctrl_c_does_not_wait_for_a_slow_detector() {
+    const SLOW: &str = "ber --set scheme={n=10,k=3,modulation='8psk'} --set receiver.detector=exhaustive \
+        --set channel.speed_kmh=100 --set ofdm.fft=1024 --set sweep.db=10 --csv r.csv";
+    let folder = tempdir().unwrap();
+    let (child, path) = (start(folder.path(), SLOW), folder.path().join("r.csv"));
+    in_time(move || {
+        while Results::load(&path).is_err() {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    });
+    signal(&child, "INT");
+    finish(child).expect(1, "1 of 1 points unfinished");
 }

@@ -197,3 +197,17 @@ fn blocks_unroll_the_iterative_receiver() -> Result<()> {
     assert!(errors(&ended.block(&bits)?.items) < errors(&signs(&ended.block(&once)?.items)) / 2);
     Ok(())
 }
+
+#[test]
+fn a_detector_can_wait_for_the_priors_of_a_long_codeword() -> Result<()> {
+    let link = link("code.kind=convolutional code.frame_bits=20000 channel.kind=rayleigh channel.snr_db=20");
+    let soft = || SoftDetector::new(&link, detect::soft_exact(link.scheme())?);
+    let (source, encoder, mapper) = (BitSource::new(1).limited_to(60_000), Encoder::new(&link)?, Mapper::new(&link));
+    let (channel, first, second) = (ChannelEmulator::new(&link, 1)?, soft()?, soft()?.with_priors());
+    let (early, unused) = (BcjrDecoder::new(&link)?.with_extrinsic(), NullSink::<f32>::new());
+    let (late, bits, mut graph) = (ViterbiDecoder::new(&link)?, Keep::<u8>::default(), Flowgraph::new());
+    connect!(graph, source > encoder > mapper > channel > first > early > unused; channel.state > state.first;
+        channel > second > late > bits; channel.state > state.second; early.extrinsic[0] > priors[0].second);
+    assert!(run(graph)?.block(&bits)?.items == random_bits(1, 60_000));
+    Ok(())
+}

@@ -65,7 +65,7 @@ fn an_overflow_costs_one_packet() {
     program(folder.path(), &format!("tx --in data --frequency 1e9 --out radio:{}", device(&folder))).expect(0, "");
     let ended =
         program(folder.path(), &format!("rx --out got --frequency 1e9 --in radio:{},drop=14000", device(&folder)));
-    assert!(ended.expect(1, "missing packets: 1\n").err.contains("overflowed 1 times"));
+    assert!(ended.expect(1, "missing packets, by number: 1\n").err.contains("overflowed 1 times"));
     assert_eq!(fs::read(folder.path().join("got")).unwrap().len(), 2000);
 }
 

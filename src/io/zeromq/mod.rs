@@ -2,14 +2,24 @@
 
 mod pmt;
 mod socket;
-mod wire;
+pub(crate) mod wire;
 
+use futuresdr::runtime::dev::ItemTag;
 use num_complex::Complex32;
 pub(crate) use socket::{Incoming, Outgoing};
 
 use super::raw::{deal, interleaved};
+use super::tags::moved;
 use super::{Chunk, Flow, SampleReader, SampleWriter};
 use crate::Result;
+
+/// On the wire the antennas' samples alternate, and tags count them all.
+fn move_tags(tags: &mut [ItemTag], place_of: impl Fn(u64) -> u64) {
+    for tag in tags {
+        let (place, moved) = moved(tag.index as u64, &tag.tag, &place_of);
+        *tag = ItemTag { index: place as usize, tag: moved };
+    }
+}
 
 struct Reader(Incoming, Vec<Complex32>);
 
@@ -20,7 +30,8 @@ pub(super) fn sample_reader(address: &str) -> Result<Box<dyn SampleReader>> {
 impl SampleReader for Reader {
     fn read(&mut self, chunk: &mut Chunk) -> Result<Flow> {
         let flow = self.0.receive(&mut self.1, &mut chunk.tags)?;
-        chunk.tags.iter_mut().for_each(|tag| tag.index /= chunk.antennas.len());
+        let antennas = chunk.antennas.len() as u64;
+        move_tags(&mut chunk.tags, |number| number / antennas);
         deal(&mut self.1, chunk);
         Ok(flow)
     }
@@ -39,7 +50,7 @@ impl SampleWriter for Writer {
 
     fn write(&mut self, chunk: &Chunk, _: bool) -> Result<()> {
         let mut tags = chunk.tags.clone();
-        tags.iter_mut().for_each(|tag| tag.index *= chunk.antennas.len());
+        move_tags(&mut tags, |number| number.saturating_mul(chunk.antennas.len() as u64));
         self.0.send(interleaved(chunk, &mut self.1), &tags)
     }
 

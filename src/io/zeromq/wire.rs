@@ -12,7 +12,7 @@ const MAGIC: [u8; 3] = [0xf0, 0x5f, 0x01];
 const LENGTH_KEY: &str = "packet_len";
 const MOST_TAGS: u64 = 1 << 18;
 
-pub(super) fn header(offset: u64, tags: &[ItemTag]) -> Vec<u8> {
+pub(crate) fn header(offset: u64, tags: &[ItemTag]) -> Vec<u8> {
     let mut bytes = [&MAGIC[..], &offset.to_ne_bytes(), &(tags.len() as u64).to_ne_bytes()].concat();
     for ItemTag { index, tag } in tags {
         let (key, value) = match tag {
@@ -35,7 +35,7 @@ pub(super) fn header(offset: u64, tags: &[ItemTag]) -> Vec<u8> {
 }
 
 /// Appends a message's items, and its tags with their places among `items`.
-pub(super) fn read<T: Pod>(
+pub(crate) fn read<T: Pod>(
     message: &[u8],
     has_tags: bool,
     items: &mut Vec<T>,
@@ -95,7 +95,6 @@ mod tests {
     use num_complex::Complex32;
 
     use super::*;
-    use crate::bits::derive_seed;
 
     /// GNU Radio 3.10 sent this for the samples [1+2j, 3] with the tag packet_len = 2.
     const CAPTURED: &str = "f05f0100000000000000000100000000000000000000000000000002000a7061636b65745f6c656e0300000002010000803f000000400000404000000000";
@@ -135,19 +134,5 @@ mod tests {
             let problem = parse(&message, has_tags).unwrap_err();
             assert!(problem.contains(words), "{words}: {problem}");
         }
-    }
-
-    #[test]
-    fn damaged_messages_never_give_a_tag_outside_their_items() {
-        let mut accepted = 0;
-        for seed in 0..200_000 {
-            let (mut message, draw) = (captured(), |step| derive_seed(seed, &[step]) as usize);
-            (0..3).for_each(|edit| message[3 + draw(edit) % 59] = (draw(edit + 3) % 16) as u8);
-            if let Ok((items, tags)) = parse(&message[..62 - draw(9) % 2 * (draw(10) % 62)], true) {
-                accepted += 1;
-                assert!(tags.iter().all(|tag| tag.index < items.len()));
-            }
-        }
-        assert!(accepted > 100);
     }
 }

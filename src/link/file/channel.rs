@@ -10,13 +10,14 @@ use crate::error::check_range;
 const LIGHT_KMH: f64 = 299_792_458.0 * 3.6;
 
 pub(super) fn channel(set: &Settings, sample_rate: f64, is_packets: bool) -> Result<Channel> {
-    let motion = doppler(set, "channel.speed_kmh", sample_rate)?;
-    let fading = |channel: Channel| channel.with_k_factor(set.or("channel.k_factor", 0.0)?)?.with_doppler(motion);
+    let motion = || doppler(set, "channel.speed_kmh", sample_rate);
+    let fading = |channel: Channel| channel.with_k_factor(set.or("channel.k_factor", 0.0)?)?.with_doppler(motion()?);
     let mut channel = match set.choose("channel.kind", &["multipath", "rayleigh", "awgn"].map(|name| (name, name)))? {
         "multipath" => {
             let redraws = [("symbol", Redraw::Symbol), ("burst", Redraw::Burst), ("never", Redraw::Never)];
             let natural = if is_packets { Redraw::Burst } else { Redraw::Symbol };
-            fading(profile(set, sample_rate)?)?.with_redraw(set.pick("channel.redraw", &redraws)?.unwrap_or(natural))
+            let redraw = if motion()? == 0.0 { set.pick("channel.redraw", &redraws)? } else { None };
+            fading(profile(set, sample_rate)?)?.with_redraw(redraw.unwrap_or(natural))
         }
         "rayleigh" => fading(Channel::rayleigh())?,
         _ => Channel::awgn(),
@@ -39,7 +40,7 @@ fn profile(set: &Settings, sample_rate: f64) -> Result<Channel> {
     if set.is_list(KEY) {
         let powers: Vec<f32> = set.require(KEY)?;
         let Some(delays) = set.get::<Vec<f64>>("channel.delays_ns")? else { return Channel::multipath(&powers) };
-        return Channel::with_delays(
+        return Channel::from_delays(
             &delays.iter().map(|delay| (delay * 1e-9 * sample_rate) as f32).collect::<Vec<_>>(),
             &powers,
         );

@@ -2,6 +2,7 @@
 
 use toml::Value;
 
+use super::budget::Budget;
 use super::keys::OVER;
 use super::link::link;
 use super::settings::Settings;
@@ -37,10 +38,14 @@ pub struct Point {
 }
 
 impl Curve {
-    pub(super) fn read(set: &Settings) -> Result<Self> {
+    pub(super) fn read(set: &Settings, budget: &mut Budget) -> Result<Self> {
         let snr = set.choose("sweep.snr", &SnrKind::ALL.map(|kind| (kind.name(), kind)))?;
         let measure = set.choose("sweep.measure", &Measure::ALL.map(|measure| (measure.name(), measure)))?;
         let swept: Vec<&str> = set.keys().filter_map(|key| key.strip_prefix(OVER)).collect();
+        if swept.contains(&"channel.snr_db") {
+            return Err(set.refuse("sweep.over.channel.snr_db", "use sweep.db, with sweep.snr = \"snr\""));
+        }
+        let settings = set.to_inline();
         let variants = if swept.is_empty() { vec![(None, set.clone())] } else { variants(set, &swept)? };
 
         let (mut points, is_packets) = (Vec::new(), measure == Measure::Per);
@@ -62,6 +67,7 @@ impl Curve {
             if max_bits == 0 {
                 return Err(set.refuse("sweep.max_bits", "use 1 or more"));
             }
+            budget.charge(&link, dbs.len(), settings.len())?;
             for snr_db in dbs {
                 snr.check(&link, "sweep.db", snr_db)?;
                 let (link, max_bits) = (link.clone().with_snr(snr, snr_db)?, (max_bits as u64).min(1 << 62));
@@ -72,7 +78,7 @@ impl Curve {
         let over = swept.first().map(|&key| key.to_owned());
         let shows_theory = set.or("sweep.theory", true)?;
         set.within("sweep.target", 0.5, 1e-30..=1.0)?;
-        Ok(Self { label, link: first, points, settings: set.to_inline(), snr, measure, over, shows_theory })
+        Ok(Self { label, link: first, points, settings, snr, measure, over, shows_theory })
     }
 
     /// Its name in tables and plots.

@@ -1,7 +1,7 @@
 //! Every key that a link file may hold.
 
 use crate::Error;
-use crate::error::nearest;
+use crate::names::nearest;
 
 /// The keys under this prefix are other keys, each with a list of values to sweep over.
 pub(super) const OVER: &str = "sweep.over.";

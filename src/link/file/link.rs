@@ -4,6 +4,7 @@ use super::channel::{channel, doppler};
 use super::scheme::{code, scheme};
 use super::settings::Settings;
 use crate::Result;
+use crate::channel::StateShape;
 use crate::equalize::Method;
 use crate::error::check_range;
 use crate::framing::{MAX_GAP, PacketSettings};
@@ -58,10 +59,13 @@ fn carriers(set: &Settings) -> Result<Carriers> {
 }
 
 fn with_receiver(set: &Settings, mut link: Link, is_packets: bool) -> Result<Link> {
+    let is_matrix = link.state_shape() != StateShape::OneTap || set.value("receiver.max_speed_kmh").is_some();
     let (is_coded, receiver) = (link.frame.is_some(), &mut link.receiver);
     receiver.detector = set.or("receiver.detector", receiver.detector.clone())?;
-    receiver.equalizer = set.choose("receiver.equalizer", &Method::ALL.map(|method| (method.name(), method)))?;
-    receiver.cancels = set.or("receiver.cancel", false)?;
+    if is_matrix {
+        receiver.equalizer = set.choose("receiver.equalizer", &Method::ALL.map(|method| (method.name(), method)))?;
+        receiver.cancels = set.or("receiver.cancel", false)?;
+    }
     if set.value("receiver.max_speed_kmh").is_some() {
         receiver.doppler = doppler(set, "receiver.max_speed_kmh", link.sample_rate)?;
     }

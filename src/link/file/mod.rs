@@ -1,5 +1,6 @@
 //! Link files: TOML in which every key has a default.
 
+mod budget;
 mod channel;
 mod curve;
 mod keys;
@@ -14,10 +15,11 @@ use std::path::Path;
 pub use curve::{Curve, Point};
 use toml::{Table, Value};
 
+use self::budget::Budget;
 use self::keys::OVER;
 use self::settings::Settings;
 use super::{Link, built_in_links};
-use crate::error::{nearest, same_name};
+use crate::names::{nearest, same_name};
 use crate::{Error, Result, text};
 
 const MAX_BYTES: usize = 1 << 20;
@@ -93,13 +95,14 @@ impl LinkFile {
         let mut given: Vec<String> = assigned.keys().map(str::to_owned).collect();
         // Another kind is expected to leave keys of the file idle.
         let changes_kind = given.iter().any(|key| key.ends_with(".kind"));
+        let mut budget = Budget::default();
         for (number, table) in (1..).zip(&curve_tables) {
             let mut set = base.clone();
             let curve = set.apply(table).and_then(|()| {
                 overrides.iter().try_for_each(|assignment| set.assign(assignment))?;
                 file.title = set.or("title", String::new())?;
                 file.target = set.get("sweep.target")?;
-                Curve::read(&set)
+                Curve::read(&set, &mut budget)
             });
             let name = table.get("label").and_then(Value::as_str).map_or(number.to_string(), str::to_owned);
             let curve = curve.map_err(|error| if curve_tables.len() > 1 { error.in_curve(&name) } else { error })?;

@@ -106,6 +106,10 @@ pub(super) fn code(set: &Settings) -> Result<Option<Code>> {
         ("2/3", Puncturing::TwoThirds),
         ("3/4", Puncturing::ThreeQuarters),
     ];
+    let is_half = set.pick("code.rate", &rates.map(|(name, _)| (name, name == "1/2")))? == Some(true);
+    if is_half && set.get::<Vec<String>>("code.polynomials")?.is_some_and(|polynomials| polynomials.len() != 2) {
+        return Err(set.refuse("code.rate", "that takes two code.polynomials; use \"unpunctured\""));
+    }
     let code = code
         .with_puncturing(set.choose("code.rate", &rates)?)?
         .covering(set.choose("code.covers", &[("all", Coverage::All), ("data", Coverage::Data)])?)

@@ -8,7 +8,7 @@ use toml::{Table, Value};
 
 use super::keys::{self, OVER, RIVALS};
 use super::value::{FromValue, one_line, shown};
-use crate::error::{choices, same_name};
+use crate::names::{choices, same_name};
 use crate::{Error, Result};
 
 /// Builds something from the keys that it needs.

@@ -3,14 +3,14 @@
 use num_complex::Complex32;
 use rustfft::FftDirection;
 
-use super::{Figure, Series, Stroke};
 use crate::ofdm::Transform;
 use crate::packet::View;
+use crate::sweep::{Figure, Series, Stroke};
 
 const ROWS_SHOWN: usize = 40;
 
 /// The mean of the periodograms of a stream.
-pub(crate) struct Spectrum {
+pub(super) struct Spectrum {
     transform: Transform,
     held: Vec<Complex32>,
     window: Vec<f32>,
@@ -20,7 +20,7 @@ pub(crate) struct Spectrum {
 }
 
 impl Spectrum {
-    pub(crate) fn new(fft: usize) -> Self {
+    pub(super) fn new(fft: usize) -> Self {
         let size = (4 * fft).clamp(64, 2048);
         let window = (0..size).map(|at| (std::f32::consts::PI * at as f32 / size as f32).sin().powi(2)).collect();
         let (bins, powers) = (vec![Complex32::ZERO; size], vec![0.0; size]);
@@ -34,7 +34,7 @@ impl Spectrum {
         }
     }
 
-    pub(crate) fn add(&mut self, samples: &[Complex32]) {
+    pub(super) fn add(&mut self, samples: &[Complex32]) {
         self.held.extend_from_slice(samples);
         for piece in self.held.chunks_exact_mut(self.window.len()) {
             piece.iter_mut().zip(&self.window).for_each(|(sample, weight)| *sample *= weight);
@@ -56,7 +56,7 @@ impl Spectrum {
 }
 
 /// The spectrum of the stream, and the channel, constellation and activity of one packet.
-pub(crate) fn reception_figures(spectrum: &Spectrum, sample_rate: f64, view: Option<&View>) -> Vec<Figure> {
+pub(super) fn reception_figures(spectrum: &Spectrum, sample_rate: f64, view: Option<&View>) -> Vec<Figure> {
     let view = view.cloned().unwrap_or_default();
     let figure = |title: &str, (x_title, y_title): (&str, &str), series: Vec<Series>| Figure {
         title: if series.iter().all(|series| series.points.is_empty()) {

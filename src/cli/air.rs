@@ -1,11 +1,10 @@
 //! The emulator on a recording or a stream, whose bursts show only by the silence between them.
 
-use futuresdr::runtime::dev::ItemTag;
 use num_complex::Complex32;
 
-use super::{Chunk, Flow, SampleReader};
 use crate::Result;
 use crate::channel::{ClockOffset, Emulator, Redraw};
+use crate::io::{Chunk, Flow, SampleReader, Transit};
 use crate::link::Link;
 
 /// This many exact zeros in a row are silence.
@@ -23,7 +22,7 @@ fn each_active(chunk: &Chunk, zeros: &mut usize, mut visit: impl FnMut(usize, us
 }
 
 /// The mean power at one antenna outside silence, if there is any signal.
-pub(crate) fn active_power(reader: &mut dyn SampleReader, antennas: usize) -> Result<Option<f64>> {
+pub(super) fn active_power(reader: &mut dyn SampleReader, antennas: usize) -> Result<Option<f64>> {
     const ENOUGH: u64 = 1 << 24;
     let (mut chunk, mut zeros, mut energy, mut count) = (Chunk::new(antennas), SILENCE, 0.0, 0);
     while count < ENOUGH && reader.read(&mut chunk)? != Flow::End {
@@ -39,7 +38,7 @@ pub(crate) fn active_power(reader: &mut dyn SampleReader, antennas: usize) -> Re
     Ok(Some(energy / count as f64 / antennas as f64).filter(|power| (1e-30..1e30).contains(power)))
 }
 
-pub(crate) struct Air {
+pub(super) struct Air {
     emulator: Emulator,
     clocks: Vec<ClockOffset>,
     follows_bursts: bool,
@@ -47,14 +46,12 @@ pub(crate) struct Air {
     /// What does not fill an OFDM symbol yet, so that the output does not depend on the sizes of reads.
     held: Chunk,
     faded: Vec<Vec<Complex32>>,
-    /// The samples that have (entered, left), and each tag that is still inside with its place on leaving.
-    counts: (u64, u64),
-    tags: Vec<(u64, ItemTag)>,
+    tags: Transit,
 }
 
 impl Air {
-    pub(crate) fn new(link: &Link, seed: u64) -> Result<Self> {
-        let (ppm, (tx, rx)) = (link.channel().impairments.clock_ppm, link.channel().antennas());
+    pub(super) fn new(link: &Link, seed: u64) -> Result<Self> {
+        let (ppm, (tx, rx)) = (link.channel().clock_ppm(), link.channel().antennas());
         Ok(Self {
             emulator: link.emulator(seed)?,
             clocks: vec![ClockOffset::new(ppm)?; if ppm == 0.0 { 0 } else { rx }],
@@ -62,13 +59,12 @@ impl Air {
             zeros: 0,
             held: Chunk::new(tx),
             faded: vec![Vec::new(); rx],
-            counts: (0, 0),
-            tags: Vec::new(),
+            tags: Transit::default(),
         })
     }
 
     /// Replaces `received` by what `sent` completes, or with `drains` by all there is.
-    pub(crate) fn pass(&mut self, sent: &Chunk, drains: bool, is_last: bool, received: &mut Chunk) -> Result<()> {
+    pub(super) fn pass(&mut self, sent: &Chunk, drains: bool, is_last: bool, received: &mut Chunk) -> Result<()> {
         let (mut starts, before) = (Vec::new(), self.held.len());
         if self.follows_bursts {
             each_active(sent, &mut self.zeros, |place, zeros| {
@@ -76,11 +72,8 @@ impl Air {
             });
         }
         self.held.antennas.iter_mut().zip(&sent.antennas).for_each(|(held, new)| held.extend_from_slice(new));
-        for tag in &sent.tags {
-            let place = self.counts.0 + tag.index as u64;
-            self.tags.push((self.clocks.first().map_or(place, |clock| clock.place_of(place)), tag.clone()));
-        }
-        self.counts.0 += sent.len() as u64;
+        self.tags
+            .enter(sent.len(), &sent.tags, |number| self.clocks.first().map_or(number, |clock| clock.place_of(number)));
 
         let (last_start, length) = (starts.last().copied().unwrap_or(0), self.held.len());
         let end = if drains { length } else { length - (length - last_start) % self.emulator.symbol_length() };
@@ -112,9 +105,6 @@ impl Air {
                 clock.flush(antenna);
             }
         }
-        let (first, end) = (self.counts.1, self.counts.1 + received.len() as u64);
-        let due = self.tags.extract_if(.., |(place, _)| *place < end);
-        received.tags.extend(due.map(|(place, tag)| ItemTag { index: place.saturating_sub(first) as usize, ..tag }));
-        self.counts.1 = end;
+        self.tags.leave(received.len(), is_last, &mut received.tags);
     }
 }

@@ -1,0 +1,137 @@
+//! Soft Viterbi decoding, 32 butterflies at a time.
+
+mod narrow;
+mod wide;
+
+use self::narrow::Narrow;
+use self::wide::Wide;
+use super::Frame;
+use super::trellis::Butterflies;
+use crate::Result;
+use crate::error::check_ratio;
+use crate::vector::*;
+
+const WIDTH: usize = 32;
+/// The most that the soft bits of one step add up to.
+const STEP_LIMIT: i16 = 1200;
+/// The largest soft bit, over the typical one.
+const HEADROOM: f32 = 16.0;
+
+#[derive(Clone, Debug)]
+enum Search {
+    Narrow(Narrow),
+    Wide(Wide),
+}
+
+/// Finds the likeliest information bits of each frame. The scale of the soft bits does not matter, up to a
+/// typical size of 10⁴.
+#[derive(Clone, Debug)]
+pub struct ViterbiDecoder {
+    level: Level,
+    frame: Frame,
+    search: Search,
+    /// For each bit of the codeword, the channel bit that carries it first; one past the last if none does.
+    carriers: Vec<u32>,
+    /// Each (channel bit, bit of the codeword) that repeats another, and the channel bit of each plain one.
+    repeats: Vec<(u32, u32)>,
+    plain: Vec<u32>,
+    /// The soft bits in the order of the channel with a 0 at the end, and in that of the codeword.
+    received: Vec<i16>,
+    quantised: Vec<i16>,
+    /// For each step and group of butterflies: those that came from the upper state, for the input 0 and then 1.
+    survivors: Vec<u64>,
+}
+
+impl ViterbiDecoder {
+    /// A decoder for `frame`.
+    pub fn new(frame: &Frame) -> Self {
+        let (butterflies, polynomials) = (Butterflies::new(frame.code(), WIDTH), frame.code().polynomials.len());
+        let unsent = frame.channel_bits() as u32;
+        let (mut plain, mut repeats) = (vec![unsent; frame.source_bits()], Vec::new());
+        for (channel_bit, &source) in (0..).zip(frame.sources()) {
+            match &mut plain[source as usize] {
+                first if *first == unsent => *first = channel_bit,
+                _ => repeats.push((channel_bit, source - frame.plain_bits() as u32)),
+            }
+        }
+        Self {
+            level: level(),
+            frame: frame.clone(),
+            search: Narrow::new(frame.code()).map_or_else(|| Search::Wide(Wide::new(frame.code())), Search::Narrow),
+            carriers: plain.split_off(frame.plain_bits()),
+            repeats,
+            plain,
+            received: vec![0; frame.channel_bits() + 1],
+            quantised: vec![0; frame.steps() * polynomials],
+            survivors: vec![0; frame.steps() * butterflies.states / 2 / WIDTH],
+        }
+    }
+
+    /// Decodes whole frames.
+    pub fn decode(&mut self, llrs: &[f32], information: &mut [u8]) -> Result<()> {
+        let unit = (self.frame.channel_bits(), self.frame.information_bits());
+        check_ratio("Viterbi decoder", (llrs.len(), information.len()), unit)?;
+        for (llrs, information) in llrs.chunks(unit.0).zip(information.chunks_mut(unit.1)) {
+            let (plain, coded) = information.split_at_mut(self.plain.len());
+            plain.iter_mut().zip(&self.plain).for_each(|(bit, &from)| *bit = u8::from(llrs[from as usize] > 0.0));
+            self.collect(llrs);
+            let (soft, survivors) = (&self.quantised[..], &mut self.survivors[..]);
+            match &self.search {
+                Search::Narrow(search) => dispatch!(self.level, simd => search.run(simd, soft, survivors, coded)),
+                Search::Wide(search) => dispatch!(self.level, simd => search.run(simd, soft, survivors, coded)),
+            }
+        }
+        Ok(())
+    }
+
+    /// Quantises a frame's soft bits into the order of the codeword.
+    fn collect(&mut self, llrs: &[f32]) {
+        let limit = STEP_LIMIT / self.frame.code().polynomials.len() as i16;
+        let repetition = (llrs.len() as f32 / self.quantised.len() as f32).clamp(1.0, 8.0);
+        dispatch!(self.level, simd => quantise(simd, llrs, f32::from(limit) / repetition, &mut self.received[..llrs.len()]));
+        let received = &self.received[..];
+        let ((fours, rest), (sources, last)) = (self.quantised.as_chunks_mut::<4>(), self.carriers.as_chunks::<4>());
+        fours.iter_mut().zip(sources).for_each(|(four, sources)| *four = sources.map(|from| received[from as usize]));
+        rest.iter_mut().zip(last).for_each(|(soft, &from)| *soft = received[from as usize]);
+        for &(from, to) in &self.repeats {
+            let sum = &mut self.quantised[to as usize];
+            *sum = (*sum + received[from as usize]).clamp(-limit, limit);
+        }
+    }
+}
+
+#[inline(always)]
+fn trace_back<const GROUPS: usize>(survivors: &[[u64; GROUPS]], last: usize, bits: &mut [u8]) {
+    let before = |state: usize, groups: &[u64; GROUPS]| {
+        let (input, butterfly) = (state & 1, state >> 1);
+        let from_upper = groups[butterfly / WIDTH % GROUPS] >> (input * WIDTH + butterfly % WIDTH) & 1;
+        butterfly | (from_upper as usize * GROUPS * WIDTH)
+    };
+    let (survivors, tail) = survivors.split_at(bits.len());
+    let mut state = tail.iter().rfold(last, before);
+    for (bit, groups) in bits.iter_mut().zip(survivors).rev() {
+        *bit = state as u8 & 1;
+        state = before(state, groups);
+    }
+}
+
+/// Scales by the geometric mean of the soft bits that are not 0, which a few huge ones barely move.
+#[inline(always)]
+fn quantise<S: Simd>(simd: S, llrs: &[f32], limit: f32, quantised: &mut [i16]) {
+    let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
+    let (mut exponents, mut count) = (zero, zero);
+    for start in (0..llrs.len()).step_by(if llrs.len() > 2048 { 4 * LANES } else { LANES }) {
+        let size = f32x16::load_array(simd, padded(llrs, start)).abs();
+        let (counts, size) = (size.simd_gt(1e-30), size.min(1e4));
+        exponents += counts.select(split_exponent(size).0, zero);
+        count += counts.select(one, zero);
+    }
+    let typical = (exponents.reduce_sum() / count.reduce_sum().max(1.0)).exp2();
+    let scale = limit / HEADROOM / typical;
+    for start in (0..llrs.len()).step_by(LANES) {
+        let scaled = f32x16::load_array(simd, padded(llrs, start)) * scale;
+        let scaled = scaled.is_nan().select(zero, scaled.max(-limit).min(limit));
+        let (low, high) = scaled.round_ties_even().to_int::<i32x16<S>>().split();
+        store_clipped(&low.narrow(high).to_array(), quantised, start);
+    }
+}

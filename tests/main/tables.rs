@@ -1,0 +1,62 @@
+//! `plot`, on tables as people save them.
+
+use std::fs;
+
+use tempfile::tempdir;
+
+use crate::program::read;
+use crate::support::program;
+
+#[test]
+fn plot_draws_results_beside_curves_from_spreadsheets() {
+    let folder = tempdir().unwrap();
+    let write = |name: &str, text: &str| fs::write(folder.path().join(name), text).unwrap();
+    program(folder.path(), "ber --set sweep.db=10,20 --set label=ours --csv ours.csv").expect(0, "");
+    write("excel.csv", "\u{feff}SNR_dB;BER\r\n10;1,00E-01\r\n20;1,00E-03\r\n;\r\n");
+    write("wide.csv", "Eb/N0\tfirst\tsecond\n10\t0.1\t\n20\t1e-5\t0.002\n");
+    let out = program(folder.path(), "plot ours.csv excel.csv wide.csv --plot all.svg --target 1e-2").expect(0, "").out;
+    assert!(out.contains("excel    15.00 dB") && out.contains("first    12.50 dB"), "{out}");
+    assert!(["ours", "excel", "first", "second"].iter().all(|label| read(folder.path(), "all.svg").contains(label)));
+    write("wrong.csv", "snr_db,ber\n1,0.1\n2,oops\n");
+    program(folder.path(), "plot wrong.csv --plot all.svg").expect(1, "line 3, column `ber`: cannot read \"oops\"");
+}
+
+#[test]
+fn columns_are_found_by_their_meaning_and_a_doubtful_table_is_refused() {
+    let folder = tempdir().unwrap();
+    let plot = |text: &str| {
+        fs::write(folder.path().join("a.csv"), text).unwrap();
+        program(folder.path(), "plot a.csv --plot a.svg --target 1e-2")
+    };
+    for (text, curves) in [
+        (",EbN0,ber\n0,4,0.1\n1,6,0.001\n", &["a"][..]),
+        (",a\n4,0.1\n6,0.001\n", &["a"]),
+        ("BER,SNR\n0.1,4\n0.001,6\n", &["a"]),
+        ("scheme,snr_db,ber\np,4,0.1\nq,4,0.1\np,6,0.001\nq,6,0.001\n", &["p", "q"]),
+        ("Eb/N0 (dB),BER,BER theory,ber_low\n4,0.1,0.1,0\n6,0.001,0.001,0\n", &["BER", "BER theory"]),
+        ("My run,,\nsnr,IM; ML,Remarks\n4,0.1,noisy\n6,0.001,\n", &["IM; ML"]),
+        ("  snr   ber\n  4   1e-1\n  6   1e-3\n", &["a"]),
+    ] {
+        let out = plot(text).expect(0, "").out;
+        let found: Vec<&str> = out.lines().filter_map(|line| Some(line.split_once("5.00 dB")?.0.trim())).collect();
+        assert_eq!(found, curves, "{text}{out}");
+    }
+    plot("snr_db,ber\n0,0,1\n").expect(1, "line 2 has more cells");
+    plot("snr_db,ber\n1,0.1\n1,0.2\n").expect(1, "comes twice");
+}
+
+#[test]
+fn sorted_results_keep_their_curves_and_unlike_snrs_get_no_gain() {
+    let folder = tempdir().unwrap();
+    let run = |arguments: &str| program(folder.path(), arguments).expect(0, "").out;
+    let csv = run("ber demo --set sweep.db=5,15 --set sweep.min_errors=100 --csv -");
+    let lines: Vec<&str> = csv.lines().collect();
+    let by_snr = [0, 1, 3, 5, 7, 2, 4, 6, 8].map(|line| lines[line]).join("\n");
+    fs::write(folder.path().join("a.csv"), &csv).unwrap();
+    fs::write(folder.path().join("b.csv"), by_snr).unwrap();
+    assert_eq!(run("plot a.csv --plot a.svg --target 3e-2"), run("plot b.csv --plot a.svg --target 3e-2"));
+
+    run("ber --set sweep.db=5,15 --set sweep.snr=esn0 --set label=other --csv c.csv");
+    let out = run("plot a.csv c.csv --plot a.svg --target 3e-2");
+    assert!(out.matches("a gain of").count() == 3 && out.trim_end().ends_with(" dB"), "{out}");
+}
