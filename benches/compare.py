@@ -18,7 +18,7 @@ from modem import PROGRAM, ROOT, cpu_seconds
 Figures = dict[str, float]
 MONTE_CARLO = ["ber", *(f"--set={setting}" for setting in [
     "channel.kind=rayleigh", "ofdm.cp=0", "scheme.patterns=[[0,1],[1,2],[2,3],[0,3]]", "sweep.db=10",
-    "sweep.min_errors=0", "sweep.max_bits=2e8"])]
+    "sweep.min_errors=0", "sweep.max_bits=2e8", "sweep.theory=false"])]
 
 # The work, our figure, and the peer's, each by the end of its name.
 ROWS = [
@@ -37,6 +37,8 @@ ROWS = [
     ("Transmitter, uncoded, 1,500 bytes", "im-uncoded.1500B.tx", "qpsk-none.1500B.tx"),
     ("Transmitter, coded, 1,500 bytes", "im-coded.1500B.tx", "qpsk-none.1500B.tx"),
     ("Sweep on two cores, by the clock", "program.two_threads", "program.one_thread"),
+    ("Monte Carlo through 10 taps, FFT 8,192 against 64", "program.fft_8192", "program.fft_64"),
+    ("Monte Carlo, ten times the bits", "program.monte_carlo", "program.tenth"),
 ]
 
 
@@ -52,6 +54,10 @@ def monte_carlo() -> Figures:
         seconds = cpu_seconds(*MONTE_CARLO, "--threads", threads)
         figures[f"program.{name}"] = 200 / (time.perf_counter() - start)
         figures.setdefault("program.monte_carlo", 200 / seconds)
+    figures["program.tenth"] = 20 / cpu_seconds(*MONTE_CARLO, "--threads=1", "--set=sweep.max_bits=2e7")
+    for fft in 64, 8192:
+        settings = ["channel.kind=multipath", f"ofdm.fft={fft}", f"ofdm.cp={fft // 4}", "sweep.max_bits=4e7"]
+        figures[f"program.fft_{fft}"] = 40 / cpu_seconds(*MONTE_CARLO, "--threads=1", *(f"--set={s}" for s in settings))
     return figures
 
 

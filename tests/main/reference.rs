@@ -58,24 +58,24 @@ macro_rules! tables {
 
             #[test]
             fn quick_rows_are_met() {
-                check(TABLE, &$shared, $offset_db, false);
+                check(TABLE, $shared, $offset_db, false);
             }
 
             #[test]
             #[ignore = "takes minutes; run with `cargo test --release -- --ignored`"]
             fn all_rows_are_met() {
-                check(TABLE, &$shared, $offset_db, true);
+                check(TABLE, $shared, $offset_db, true);
             }
         }
     )*};
 }
 
 tables! {
-    base: String::new(), 0.0;
-    diversity: format!("{PAPER} scheme.modulation=qpsk sweep.snr=ebn0-channel"), 0.0;
-    trellis: format!("{PAPER} ofdm.fft=120 sweep.snr=ebn0-index"), 0.0;
-    mimo: "ofdm.fft=512".to_owned(), 0.0;
-    mobility: format!("{MOBILE} scheme.grouping=localized sweep.snr=ebn0-channel"), 0.0;
+    base: "", 0.0;
+    diversity: &format!("{PAPER} scheme.modulation=qpsk sweep.snr=ebn0-channel"), 0.0;
+    trellis: &format!("{PAPER} ofdm.fft=120 sweep.snr=ebn0-index"), 0.0;
+    mimo: "ofdm.fft=512", 0.0;
+    mobility: &format!("{MOBILE} scheme.grouping=localized sweep.snr=ebn0-channel"), 0.0;
     // The reference does not charge the code's tail of 6 bits.
-    coded: format!("{PAPER} code.kind=convolutional"), 10.0 * (2048f64 / 2042.0).log10();
+    coded: &format!("{PAPER} code.kind=convolutional"), 10.0 * (2048f64 / 2042.0).log10();
 }
