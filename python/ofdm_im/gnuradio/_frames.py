@@ -170,7 +170,7 @@ class FrameEngine(Engine):
             self.warn_once(f"the stream ends {len(self.held[0])} items into a frame, which is dropped")
             self.take([len(self.held[0])])
             self.take_tags()
-            self._length = 0
+        self._length = 0
 
     def _read_length(self) -> int:
         tag = next((tag for tag in self.tags if tag.key == self._length_tag), None)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
 
 from .. import _native
 from .._link import Link
@@ -64,6 +63,10 @@ class _SendingStream(FrameEngine):
         self._bursts.send(frame.tobytes(), tags)
 
     def finish(self) -> None:
+        # A file rarely ends where Stream to Tagged Stream ends a packet, and a payload may have any length.
+        if rest := len(self.held[0]):
+            self.warn_once(f"the stream ends {rest} bytes into a packet, which is sent short")
+            self.convert(self.take([rest])[0], self.take_tags())
         super().finish()
         self._bursts.close()
 
@@ -124,6 +127,15 @@ class _Receiving(Engine):
         self.message_port_register_out(_PDUS)
         # The scheduler calls `forecast` once for every halving of this number.
         self.set_max_noutput_items(1 << 14 if stream else 1)
+        # A buffer is sized for its greediest reader, and a large one saves the block upstream most of its wake-ups.
+        for feeder in self.feeders:
+            feeder.set_output_multiple(BUFFER_ITEMS // 2)
+
+    def start(self) -> bool:
+        # The buffers are made by now, and no block has worked yet. A multiple would hold samples back.
+        for feeder in self.feeders:
+            feeder.set_output_multiple(1)
+        return super().start()
 
     def wanted(self) -> Sequence[int]:
         return [1] * len(self.held)
@@ -179,11 +191,6 @@ class PacketReceiver(Block):
         engine = _Receiving(_packet_link(link), stream, length_tag)
         super().__init__(engine, shows_output=stream)
         self._receiving = engine
-        for port in range(len(engine.feeders)):
-            # A buffer is sized for its greediest reader, so this one saves the block upstream most of its wake-ups.
-            widener = blocks.null_sink(gr.sizeof_gr_complex)
-            widener.set_output_multiple(BUFFER_ITEMS // 2)
-            self.connect((self, port), widener)
         self.message_port_register_hier_out("pdus")
         self.msg_connect(engine, "pdus", self, "pdus")
 

@@ -7,7 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, pdu
 from gnuradio.gr import types
-from graphs import TIMEOUT, air, finish, graph_of, random_items, run, running, tagged, tags_of, wait_until
+from graphs import TIMEOUT, air, finish, graph_of, random_items, run, running, source, tagged, tags_of, wait_until
 
 import ofdm_im.gnuradio as im
 from ofdm_im import Link
@@ -38,6 +38,25 @@ def test_the_last_packet_arrives_with_no_sample_after_it():
     samples = link.transmit(np.split(DATA[:2000], 20))
     run((blocks.vector_source_c(samples.tolist()), im.PacketReceiver(link), sink))
     assert sink.data() == DATA[:2000].tolist()
+
+
+def test_a_stream_that_ends_inside_a_packet_loses_nothing(capfd):
+    first, sink = source(DATA[:1234]), blocks.vector_sink_b()
+    packets = blocks.stream_to_tagged_stream(1, 1, 500, "packet_len")
+    run((first, packets, im.PacketTransmitter(LINK), im.PacketReceiver(LINK), sink))
+    assert sink.data() == DATA[:1234].tolist()
+    assert tags_of(sink, "packet_len") == [(0, 500), (500, 500), (1000, 234)]
+    assert "sent short" in "".join(capfd.readouterr())
+
+
+def test_a_receiver_joins_a_running_flowgraph():
+    first, receiver = blocks.vector_source_c(LINK.transmit([b"hello"]).tolist(), True), im.PacketReceiver(LINK)
+    graph = graph_of((first, blocks.null_sink(8)))
+    with running(graph):
+        graph.lock()
+        graph.connect(first, receiver, blocks.null_sink(1))
+        graph.unlock()
+        wait_until(lambda: receiver.packets_ok() > 500)
 
 
 @pytest.mark.parametrize("antennas", [1, 2])
