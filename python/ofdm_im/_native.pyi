@@ -16,7 +16,7 @@ VERSION: str
 class Link:
     warnings: list[str]
     noise_power: float
-    sample_rate: float
+    detector: str
     antennas: tuple[int, int]
     subblock: tuple[int, int]
     symbol: tuple[int, int]

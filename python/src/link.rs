@@ -50,8 +50,8 @@ impl Link {
     }
 
     #[getter]
-    fn sample_rate(&self) -> f64 {
-        self.inner.sample_rate()
+    fn detector(&self) -> &str {
+        self.inner.detector()
     }
 
     #[getter]

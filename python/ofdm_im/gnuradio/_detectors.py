@@ -84,15 +84,14 @@ class _DetectingFrames(FrameEngine, _Swapping):
 
 
 class _Swappable(Block):
-    def __init__(self, engine: _Swapping) -> None:
+    def __init__(self, link: Link, engine: _Swapping) -> None:
         super().__init__(engine)
-        self._stage = engine.stage
+        self._stage, self._default = engine.stage, native(link).detector
         self._add_message_input("detector", engine.swap)
 
     def set_detector(self, name: str | None) -> None:
-        """Swaps the detector, also while the flowgraph runs, as a message to the port `detector` does."""
-        if name:
-            self._stage.swap(name)
+        """Swaps the detector, also while the flowgraph runs. With no name it returns to the link's."""
+        self._stage.swap(name or self._default)
 
 
 class Detector(_Swappable):
@@ -101,7 +100,7 @@ class Detector(_Swappable):
     def __init__(
         self, link: Link, *, output: str = "bits", detector: str | None = None, length_tag: str = "packet_len"
     ) -> None:
-        super().__init__(_Detecting(native(link), output, detector or None, length_tag))
+        super().__init__(link, _Detecting(native(link), output, detector or None, length_tag))
 
 
 class FrameDetector(_Swappable):
@@ -128,4 +127,5 @@ class FrameDetector(_Swappable):
             raise ValueError(f"symbols_skipped = {symbols_skipped}: use the number of OFDM symbols in the header")
         values = [flat("each row of pilot_symbols", np.multiply(row, 1.0), np.complex64) for row in pilot_symbols]
         reader = _native.FrameReader(native(link), occupied_carriers, pilot_carriers, values, symbols_skipped)
-        super().__init__(_DetectingFrames(native(link), reader, output, detector or None, (frame_tag, length_tag)))
+        engine = _DetectingFrames(native(link), reader, output, detector or None, (frame_tag, length_tag))
+        super().__init__(link, engine)

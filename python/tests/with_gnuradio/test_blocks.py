@@ -117,6 +117,9 @@ def test_the_detector_is_swapped_while_running(by_message):
         else:
             detector.set_detector("greedy")
         wait_until(lambda: list(probe.level()) == greedy)
+        strobe.set_msg(pmt.intern("no such detector"))
+        # A message that is still on its way may undo one call.
+        wait_until(lambda: detector.set_detector("") or list(probe.level()) == ml)
 
 
 def test_an_endless_source_ends_with_its_reader():
