@@ -38,8 +38,13 @@ class Link:
         return link
 
     def _build(self, source: str | None, overrides: list[str]) -> None:
-        self._source, self._overrides = source, overrides
         self._native = _native.Link(source, overrides)
+        # Packets have defaults of their own. The file is read for them now, because it may change or move.
+        self._packets: _native.Link | str
+        try:
+            self._packets = _native.Link(source, [*overrides, "sweep.measure=per", "sweep.snr=snr"])
+        except ValueError as refusal:
+            self._packets = str(refusal)
         for warning in self._native.warnings:
             warnings.warn(warning, stacklevel=3)
 
@@ -148,13 +153,13 @@ class Link:
     ) -> NDArray[Any]:
         stage = _native.Detector(self._native, output, detector, False)
         antennas = rows("received", received, self.antennas[1])
-        if len(antennas) * antennas[0].size and (antennas[0].size * self.antennas[0]) % stage.unit[0]:
+        if antennas[0].size * self.antennas[0] % stage.unit[0]:
             raise ValueError(f"received has {antennas[0].size} subcarriers, which is not a multiple of {stage.unit[0]}")
         noise = np.atleast_1d(self.noise_power if noise_power is None else noise_power)
         found = stage.run(
             antennas,
             self._flat_gains(gains),
-            flat("noise_power", noise * 1.0, np.float32),
+            flat("noise_power", noise.astype(float) if noise.dtype.kind in "iu" else noise, np.float32),
             None if priors is None else flat("priors", priors, np.float32),
         )
         return np.concatenate([found, stage.flush()]) if self._native.is_trellis else found
@@ -204,7 +209,9 @@ class Link:
 
     def _for_packets(self) -> _native.Link:
         """The link as the program's `tx` and `rx` read it."""
-        return _native.Link(self._source, [*self._overrides, "sweep.measure=per", "sweep.snr=snr"])
+        if isinstance(self._packets, str):
+            raise ValueError(self._packets)  # noqa: TRY004
+        return self._packets
 
 
 def checked_seed(seed: int) -> int:

@@ -1,8 +1,8 @@
 """The stages against NumPy and against theory."""
 
 import itertools
+import sys
 import threading
-import time
 
 import numpy as np
 import pytest
@@ -110,12 +110,28 @@ def test_strided_and_wider_arrays_give_the_same():
     np.testing.assert_array_equal(link.detect(strided, gains.tolist()), link.detect(received, gains))
 
 
+def test_a_link_outlives_its_file(tmp_path):
+    (tmp_path / "link.toml").write_text("packet.gap = 7")
+    link = Link.load(tmp_path / "link.toml")
+    (tmp_path / "link.toml").unlink()
+    np.testing.assert_array_equal(link.transmit([b"a"]), Link({"packet.gap": 7}).transmit([b"a"]))
+
+
 def test_python_runs_on_while_a_stage_works():
-    link = Link({**RAYLEIGH, "scheme.modulation": "16qam", "receiver.detector": "exhaustive"})
-    seen = link.fade(link.map(random_bits(2_000_000)), seed=1)
-    worker, ticks = threading.Thread(target=link.detect, args=seen), [time.perf_counter()]
-    worker.start()
-    while worker.is_alive():
-        time.sleep(0.001)
-        ticks.append(time.perf_counter())
-    assert max(np.diff(ticks)) < (ticks[-1] - ticks[0]) / 2
+    link, has_run = Link({"code.kind": "convolutional"}), threading.Event()
+    llrs, calls = link.encode(random_bits(50 * link.frame_bits)) - np.float32(0.5), iter(range(1000))
+
+    def work():
+        while not has_run.is_set() and next(calls, None) is not None:
+            link.decode(llrs)
+
+    # With so long an interval, this thread gets a turn before the worker ends only if the stage gives it one.
+    worker, interval = threading.Thread(target=work), sys.getswitchinterval()
+    sys.setswitchinterval(1000)
+    try:
+        worker.start()
+        has_run.set()
+        worker.join()
+    finally:
+        sys.setswitchinterval(interval)
+    assert next(calls, None) is not None
