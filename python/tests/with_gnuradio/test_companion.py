@@ -5,11 +5,12 @@ import re
 import shutil
 import subprocess
 import sys
+from ast import literal_eval
 from pathlib import Path
 
 import pytest
 import yaml
-from graphs import TIMEOUT, free_address, process, random_items
+from graphs import TIMEOUT, free_addresses, process, random_items, wait_until
 
 import ofdm_im.gnuradio
 
@@ -28,7 +29,7 @@ graph = im_loopback()
 graph.connect(graph.counter, rates)
 graph.start()
 graph.show()
-for snr_db, rule in (30, "ml"), (6, "ml"), (6, "greedy"):
+for snr_db, rule in (30, "ml"), (3, "ml"), (3, "top-k"):
     graph.set_snr_db(snr_db)
     graph.set_rule(rule)
     # The buffers hold some windows from before the change.
@@ -43,7 +44,7 @@ graph.wait()
 
 
 def output(*command, **options):
-    ended = subprocess.run(command, capture_output=True, text=True, check=False, timeout=100, **options)
+    ended = subprocess.run(command, capture_output=True, text=True, check=False, timeout=4 * TIMEOUT, **options)
     return ended.returncode, ended.stdout + ended.stderr
 
 
@@ -66,8 +67,9 @@ def test_the_loopback_obeys_its_slider_and_its_chooser(generated):
         *PYTHON, "-c", WATCH_THE_LOOPBACK, cwd=generated, env={**os.environ, "QT_QPA_PLATFORM": "offscreen"}
     )
     assert status == 0, said
-    clean, noisy, greedy = map(float, re.findall(r"^rate (\S+)", said, re.MULTILINE))
-    assert clean == 0 < noisy < 0.95 * greedy
+    clean, noisy, top_k = map(float, re.findall(r"^rate (\S+)", said, re.MULTILINE))
+    # The rates are near 0.053 and 0.079, and a window measures them to a few percent.
+    assert clean == 0 < noisy < 0.85 * top_k
 
 
 def test_index_modulation_crosses_the_stock_ofdm_chain(generated):
@@ -78,7 +80,7 @@ def test_index_modulation_crosses_the_stock_ofdm_chain(generated):
 
 
 def test_the_bridge_joins_two_runs_of_the_program(program, generated):
-    there, back = free_address(), free_address()
+    there, back = free_addresses(2)
     with process(*PYTHON, generated / "im_zeromq.py", "--source", there, "--sink", back):
         command = [program, "rx", "--in", f"zmq:{back},tags", "--out", generated / "bridged.bin"]
         with process(*command) as receiver:
@@ -87,6 +89,22 @@ def test_the_bridge_joins_two_runs_of_the_program(program, generated):
             )
             assert receiver.wait(TIMEOUT) == 0
     assert (generated / "bridged.bin").read_bytes() == DATA
+
+
+def test_a_file_crosses_the_soapy_flowgraphs(generated, tmp_path):
+    source = Path(__file__).with_name("ranged_loopback.cpp")
+    status, said = output("c++", "-std=c++17", "-shared", "-fPIC", source, "-o", tmp_path / "loop.so", "-lSoapySDR")
+    assert status == 0, said
+    # With this root, SoapySDR loads no other module, and so looks for no real radio.
+    options = {"cwd": tmp_path, "env": {**os.environ, "SOAPY_SDR_ROOT": tmp_path, "SOAPY_SDR_PLUGIN_PATH": tmp_path}}
+    radio = ["--driver", "imranged", "--device", "air=air", "--antenna", "left"]
+    (tmp_path / "sent.bin").write_bytes(DATA)
+    status, said = output(*PYTHON, generated / "im_soapy_tx.py", *radio, **options)
+    assert status == 0, said
+    received = tmp_path / "received.bin"
+    with process(*PYTHON, generated / "im_soapy_rx.py", *radio, **options):
+        wait_until(lambda: received.exists() and received.stat().st_size >= len(DATA))
+    assert received.read_bytes() == DATA
 
 
 def write_flowgraph(path, blocks, connections):
@@ -149,6 +167,20 @@ def test_every_block_has_a_definition_that_documents_its_parameters():
     assert made - {None} == set(ofdm_im.gnuradio.__all__)
     for block in definitions:
         assert all(f"{parameter['label']}: " in block["documentation"] for parameter in block["parameters"])
+
+
+def test_the_link_block_offers_every_detector_and_only_choices_that_work(program):
+    definition = Path(ofdm_im.gnuradio.__path__[0]) / "grc" / "variable_ofdm_im_link.block.yml"
+    block = yaml.safe_load(definition.read_text())
+    parameters = {parameter["id"]: parameter for parameter in block["parameters"]}
+    offered = [literal_eval(option) for option in parameters["detector"]["options"]]
+    assert f"Detectors: {', '.join(offered)}\n" in output(program, "list")[1]
+    defaults = {name: literal_eval(parameter["default"]) for name, parameter in parameters.items()}
+    for name, parameter in parameters.items():
+        for choice in map(literal_eval, parameter.get("options", [])):
+            settings = {"scheme.codebook": [[1, 0], [0, 1]]} if choice == "codebook" else {}
+            values = {**defaults, name: choice, "settings": settings, "ofdm_im": ofdm_im}
+            assert eval(block["value"].strip("${ }"), values).frame_bits > 0
 
 
 def test_the_check_names_each_fault_and_the_installer_mends_it(root, tmp_path):

@@ -5,12 +5,14 @@ import subprocess
 import numpy as np
 import pmt
 import pytest
+import zmq
 from gnuradio import blocks, zeromq
 from graphs import (
     TIMEOUT,
     air,
     as_pmt,
     free_address,
+    free_addresses,
     graph_of,
     process,
     random_items,
@@ -87,7 +89,7 @@ def test_tags_of_many_kinds_and_the_tail_cross_the_program(program):
     tags = [(0, "packet_len", 77), *((9973 * place, "note", value) for place, value in enumerate([*values, *changed]))]
     samples = np.exp(0.1j * np.arange(200_003)).astype(np.complex64)
     tags.append((len(samples) - 1, "tx_eob", True))
-    there, back, sent, sink = free_address(), free_address(), blocks.vector_sink_c(), blocks.vector_sink_c()
+    (there, back), sent, sink = free_addresses(2), blocks.vector_sink_c(), blocks.vector_sink_c()
     first = source(samples, tags)
     graph = graph_of((first, their_sink(there, False, True)), (first, sent), (their_source(back, False, True), sink))
     with process(program, "channel", "--in", f"zmq:{there},tags", "--out", f"zmq:{back},tags"), running(graph):
@@ -106,4 +108,42 @@ def test_a_mismatch_of_tags_is_named(program, tmp_path, they_pass_tags):
     with running(graph_of((source(LINK.transmit([b"hello"])), their_sink(address, False, they_pass_tags)))):
         ended = subprocess.run(command, capture_output=True, text=True, check=False, timeout=TIMEOUT)
     assert ended.returncode == 1
-    assert "tags" in ended.stderr
+    assert "tags mismatch" in ended.stderr
+
+
+def receive_one_message(program, folder, message):
+    """What `ofdm-im rx` makes of a message that GNU Radio's own sinks would not send."""
+    with zmq.Context() as context, context.socket(zmq.PUSH) as sender:
+        sender.linger, sender.sndtimeo = 0, 1000 * TIMEOUT
+        port = sender.bind_to_random_port("tcp://127.0.0.1")
+        command = [program, "rx", "--in", f"zmq:{port},tags", "--out", folder / "data"]
+        with process(*command, stderr=subprocess.PIPE, text=True) as receiver:
+            sender.send(message)
+            said = receiver.communicate(timeout=TIMEOUT)[1]
+    return receiver.returncode, said
+
+
+def header(tags):
+    return b"\xf0\x5f\x01" + np.array([0, tags], np.uint64).tobytes()
+
+
+def test_a_message_larger_than_any_buffer_arrives(program, tmp_path):
+    samples = np.pad(LINK.transmit(np.split(DATA, 40)), (4_000_000, 0))
+    status, said = receive_one_message(program, tmp_path, header(0) + samples.tobytes())
+    assert status == 0, said
+    assert (tmp_path / "data").read_bytes() == DATA.tobytes()
+
+
+@pytest.mark.parametrize(
+    ("message", "cause"),
+    [
+        pytest.param(header(1), "ends too soon", id="short"),
+        pytest.param(header(2**60), "at most", id="many tags"),
+        pytest.param(header(1) + bytes(8) + b"\x07" * 100_000, "nested", id="deep"),
+        pytest.param(header(0) + bytes(9), "item type", id="part of an item"),
+    ],
+)
+def test_a_malformed_message_is_named(program, tmp_path, message, cause):
+    status, said = receive_one_message(program, tmp_path, message)
+    assert status == 1
+    assert cause in said
