@@ -30,6 +30,11 @@ from gnuradio.grc.core.Config import Config
 config = Config(gr.version(), prefs=gr.prefs())
 print(config.hier_block_lib_dir, *config.block_paths, sep="\\n")
 """
+WINDOWS = """
+import gi
+gi.require_version("Gtk", "3.0")
+gi.require_version("PangoCairo", "1.0")
+"""
 ROUND_TRIP = """
 from gnuradio import blocks, gr
 import ofdm_im, ofdm_im.gnuradio as im
@@ -116,36 +121,17 @@ def install(python: str, wheel: Path | None) -> None:
     # An externally managed Python may have no pip, so a throwaway environment lends one.
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        run(
-            "Python cannot make an environment; try `sudo apt install python3-venv`",
-            python,
-            "-m",
-            "venv",
-            folder / "tools",
-        )
-        pip: list[str | Path] = [
-            folder / "tools" / "bin" / "python",
-            "-m",
-            "pip",
-            "--disable-pip-version-check",
-            "--quiet",
-        ]
+        tools, staged = folder / "tools", folder / "staged"
+        run("Python cannot make an environment; try `sudo apt install python3-venv`", python, "-m", "venv", tools)
+        pip: list[str | Path] = [tools / "bin" / "python", "-m", "pip", "--disable-pip-version-check", "--quiet"]
         if wheel is None:
             print("Building the package, which takes some minutes.", flush=True)
             run("the build failed; its messages are above", *pip, "wheel", "--no-deps", "--wheel-dir", folder, HERE)
             wheel = next(folder.glob("*.whl"))
-        staged = folder / "staged"
-        run(
-            f"{wheel} cannot be installed",
-            *pip,
-            "install",
-            "--no-deps",
-            "--no-index",
-            "--target",
-            staged / "lib",
-            wheel,
-        )
+        run(f"{wheel} cannot be installed", *pip, "install", "--no-deps", "--no-index", "-t", staged / "lib", wheel)
         shutil.copy(wheel, staged)
+        if not (staged / "lib" / "ofdm_im").is_dir():
+            raise Problem(f"{wheel} is not a wheel of ofdm_im")
         uninstall(python)
         shutil.copytree(staged, HOME)
     for folder in path_file.parent, blocks:
@@ -179,6 +165,11 @@ def check(python: str) -> None:
     print("ok: Companion finds the blocks, under OFDM-IM; restart it if it is open")
     ask(python, ROUND_TRIP, "a flowgraph of the blocks fails", INSTALL)
     print("ok: a flowgraph sends and receives packets")
+    # grcc and flowgraphs need no windows, so a machine without them is no failure.
+    try:
+        ask(python, WINDOWS, "Companion's window cannot open", "try `sudo apt install gir1.2-gtk-3.0`")
+    except Problem as problem:
+        print(f"warning: {problem}")
 
 
 def main() -> None:
