@@ -21,7 +21,7 @@ CODEBOOK = LINK.map(WORDS.ravel()).reshape(-1, SUBCARRIERS)
 def nearest_word(received: NDArray[np.complex64], gains: NDArray[np.complex64]) -> NDArray[np.uint8]:
     """Maximum likelihood by brute force. Put your own detector here."""
     misses = received.reshape(-1, 1, SUBCARRIERS) - gains.reshape(-1, 1, SUBCARRIERS) * CODEBOOK
-    return WORDS[np.argmin(np.sum(np.abs(misses) ** 2, axis=2), axis=1)].ravel()
+    return np.ravel(WORDS[np.argmin(np.sum(np.abs(misses) ** 2, axis=2), axis=1)])
 
 
 def main(path: str) -> None:

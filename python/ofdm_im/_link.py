@@ -109,6 +109,8 @@ class Link:
         antennas = rows("sent", sent, self.antennas[0])
         stage, symbol = _native.Emulator(self._native, checked_seed(seed)), len(self._native.bins)
         received, state = stage.run(antennas, True)
+        if self._native.clock_ppm:
+            received = [self._native.resample(antenna) for antenna in received]
         gains = split_state(state, self._native.record_length)[0]
         if self._native.is_one_tap:
             return stacked(received), gains[: len(antennas[0])]

@@ -17,6 +17,7 @@ class Link:
     warnings: list[str]
     noise_power: float
     detector: str
+    clock_ppm: float
     antennas: tuple[int, int]
     subblock: tuple[int, int]
     symbol: tuple[int, int]
@@ -27,6 +28,7 @@ class Link:
     information_bits: int | None
     def __init__(self, source: str | None, overrides: Sequence[str]) -> None: ...
     def with_snr(self, db: float, kind: str) -> Link: ...
+    def resample(self, samples: _Complex) -> _Complex: ...
     def iterate(self, received: _Complex, gains: _Complex, noise_power: float, passes: int) -> _Bits: ...
 
 class Encoder:

@@ -5,7 +5,7 @@ use ofdm_im::link::Link;
 use ofdm_im::{Complex32, Result, coding, ofdm, scheme};
 use pyo3::prelude::*;
 
-use crate::link::{frame, mapping_unit};
+use crate::link::frame;
 use crate::support::{In, Out, Shared, exception};
 
 macro_rules! converter {
@@ -48,7 +48,7 @@ converter!(Decoder, coding::ViterbiDecoder, decode, f32 => u8, |link| {
 });
 
 converter!(Mapper, scheme::Mapper, map, u8 => Complex32, |link| {
-    Ok((scheme::Mapper::new(link.scheme()), mapping_unit(link.scheme())))
+    Ok((scheme::Mapper::new(link.scheme()), link.scheme().unit()))
 });
 
 converter!(Demapper, scheme::Demapper, demap, u16 => u8, |link| {

@@ -9,7 +9,6 @@ use ofdm_im::scheme::Demapper;
 use ofdm_im::{Complex32, Error, Result};
 use pyo3::prelude::*;
 
-use crate::link::mapping_unit;
 use crate::support::{In, Shared, exception, slices};
 
 const STAGE: &str = "detector";
@@ -170,7 +169,7 @@ impl Detector {
     fn new(link: &crate::link::Link, output: String, name: Option<String>, one_tap: bool) -> PyResult<Self> {
         let link = if one_tap { link.inner.equalized() } else { link.inner.clone() };
         let link = name.iter().fold(link, |link, name| link.with_detector(name));
-        let (bits, subcarriers) = mapping_unit(link.scheme());
+        let (bits, subcarriers) = link.scheme().unit();
         let unit = (subcarriers, if output == "decisions" { subcarriers } else { bits });
         Ok(Self { chain: Shared::new(Chain::new(link, &output).map_err(exception)?), output, unit })
     }

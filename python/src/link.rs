@@ -1,11 +1,10 @@
 //! A link, and the facts about it that size arrays.
 
 use numpy::PyArray1;
-use ofdm_im::channel::StateShape;
+use ofdm_im::channel::{ClockOffset, StateShape};
 use ofdm_im::coding::{Frame, IterativeReceiver};
-use ofdm_im::detect::{Observation, TrellisDetector};
+use ofdm_im::detect::Observation;
 use ofdm_im::link::{self, LinkFile, Registry, SnrKind};
-use ofdm_im::scheme::{Mapper, Scheme};
 use ofdm_im::{Complex32, Error, Result};
 use pyo3::prelude::*;
 
@@ -97,6 +96,22 @@ impl Link {
         self.inner.frame().map(Frame::information_bits)
     }
 
+    #[getter]
+    fn clock_ppm(&self) -> f64 {
+        self.inner.channel().clock_ppm()
+    }
+
+    /// A whole recording as the receiver's clock samples it.
+    fn resample<'py>(&self, py: Python<'py>, samples: In<'py, Complex32>) -> PyResult<Out<'py, Complex32>> {
+        let (samples, mut output) = (samples.as_slice()?, Vec::new());
+        let mut clock = ClockOffset::new(self.clock_ppm()).map_err(exception)?;
+        py.detach(|| {
+            clock.resample(samples, &mut output);
+            clock.flush(&mut output);
+        });
+        Ok(PyArray1::from_vec(py, output))
+    }
+
     /// Lets the soft detector and the decoder take turns on a one-tap observation.
     fn iterate<'py>(
         &self,
@@ -120,18 +135,4 @@ impl Link {
 
 pub fn frame(link: &link::Link) -> Result<&Frame> {
     link.frame().ok_or_else(|| Error::setting("code.kind", "\"none\"", "this link has no code; use \"convolutional\""))
-}
-
-/// The fewest (bits, subcarriers) that the mapper works on: a subblock, or a terminated frame of a trellis.
-pub fn mapping_unit(scheme: &Scheme) -> (usize, usize) {
-    let (bits, width) = (scheme.bits(), scheme.subcarriers());
-    let Ok(detector) = TrellisDetector::new(scheme) else { return (bits, width) };
-    // The detector's window is one frame, and the mapper takes only the right number of bits for it.
-    let steps = detector.delay() / bits;
-    let (mut mapper, zeros) = (Mapper::new(scheme), vec![0; steps * bits]);
-    let mut frame = vec![Complex32::ZERO; steps * width];
-    match (0..steps).find(|tail| mapper.map(&zeros[tail * bits..], &mut frame).is_ok()) {
-        Some(tail @ 1..) => ((steps - tail) * bits, steps * width),
-        _ => (bits, width),
-    }
 }

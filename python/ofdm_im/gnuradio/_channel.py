@@ -20,6 +20,8 @@ class _Emulating(RatioEngine):
         )
         self.stage, self._gives_state = _native.Emulator(link, checked_seed(seed)), state
         self.step, self.tagged_outputs = self.stage.symbol_length, rx
+        if link.clock_ppm:
+            self.warn_once("channel.clock_ppm is not applied, as it changes the length; use Channel Model's epsilon")
 
     def convert(self, inputs: list[Items]) -> Sequence[Items]:
         received, state = self.stage.run(inputs, self._gives_state)

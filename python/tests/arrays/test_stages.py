@@ -103,6 +103,14 @@ def test_packets_arrive_with_their_offset_measured():
     assert packets[1].carrier_offset == pytest.approx(1.3, abs=0.02)
 
 
+def test_a_fast_clock_takes_more_samples_and_is_measured():
+    link = Link.load("packet", {"channel.clock_ppm": 50}).with_snr(30, "snr")
+    sent = link.transmit([bytes(8000)])
+    received = link.fade(sent, seed=1)[0]
+    assert len(received) - len(sent) == pytest.approx(50e-6 * len(sent), abs=1.5)
+    assert [packet.clock_ppm for packet in link.receive(received)] == [pytest.approx(50, abs=5)]
+
+
 def test_strided_and_wider_arrays_give_the_same():
     link = Link(RAYLEIGH).with_snr(5)
     received, gains = link.fade(link.map(random_bits(600)), seed=1)
