@@ -169,6 +169,7 @@ def test_every_block_has_a_definition_that_documents_its_parameters():
         assert all(f"{parameter['label']}: " in block["documentation"] for parameter in block["parameters"])
 
 
+@pytest.mark.filterwarnings("error")
 def test_the_link_block_offers_every_detector_and_only_choices_that_work(program):
     definition = Path(ofdm_im.gnuradio.__path__[0]) / "grc" / "variable_ofdm_im_link.block.yml"
     block = yaml.safe_load(definition.read_text())
@@ -179,8 +180,9 @@ def test_the_link_block_offers_every_detector_and_only_choices_that_work(program
     for name, parameter in parameters.items():
         for choice in map(literal_eval, parameter.get("options", [])):
             settings = {"scheme.codebook": [[1, 0], [0, 1]]} if choice == "codebook" else {}
-            values = {**defaults, name: choice, "settings": settings, "ofdm_im": ofdm_im}
-            assert eval(block["value"].strip("${ }"), values).frame_bits > 0
+            # Two receive antennas give an equalizer something to do.
+            values = {**defaults, "rx": 1 + (name == "equalizer"), name: choice, "settings": settings}
+            assert eval(block["value"].strip("${ }"), {"ofdm_im": ofdm_im}, values).frame_bits > 0
 
 
 def test_the_check_names_each_fault_and_the_installer_mends_it(root, tmp_path):

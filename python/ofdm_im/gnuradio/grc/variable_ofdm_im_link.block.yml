@@ -142,7 +142,8 @@ value: '${ ofdm_im.Link({''scheme.kind'': kind, ''scheme.n'': n if kind not in (
   else None, ''scheme.grouping'': grouping, ''code.kind'': code, ''sweep.measure'': carries, ''ofdm.fft'': fft, ''ofdm.cp'':
   cp, ''ofdm.carriers'': carriers, ''ofdm.sample_rate'': rate, ''antennas.tx'': tx, ''antennas.rx'': rx, ''channel.kind'':
   channel, ''channel.taps'': taps if channel == ''multipath'' else None, ''channel.speed_kmh'': speed if channel == ''multipath''
-  else None, ''receiver.detector'': detector, ''receiver.equalizer'': equalizer, **settings}) }'
+  else None, ''receiver.detector'': detector, ''receiver.equalizer'': equalizer if equalizer != ''mmse'' else None,
+  **settings}) }'
 
 asserts:
 - ${ not (kind not in ('ofdm', 'trellis', 'codebook')) or 1 <= k <= n }
@@ -180,7 +181,9 @@ templates:
         'channel.speed_kmh': ${speed},
     % endif
         'receiver.detector': ${detector},
+    % if context.get('equalizer')() != 'mmse':
         'receiver.equalizer': ${equalizer},
+    % endif
         **${settings}})
 
 documentation: |-
