@@ -137,7 +137,8 @@ fn long_frames_decode_at_any_scale_and_through_broken_soft_bits() {
         let frame = frame(code, 20_000, 32);
         let (information, mut llrs) = transmit(&frame, 2, 0.4);
         llrs.iter_mut().step_by(101).for_each(|llr| *llr = f32::NAN);
-        llrs.iter_mut().step_by(53).for_each(|llr| *llr *= f32::INFINITY);
+        let certain = llrs.iter_mut().zip(encode(&frame, &information)).step_by(53);
+        certain.for_each(|(llr, bit)| *llr = (f32::from(bit) - 0.5) * f32::INFINITY);
         for scale in [1e-12, 1.0, 1e30] {
             let scaled: Vec<f32> = llrs.iter().map(|llr| llr * scale).collect();
             let mut decoded = vec![0; information.len()];

@@ -258,7 +258,7 @@ fn the_soft_demapper_gives_the_llrs_of_a_known_pattern() {
             let mut llrs = vec![0.0; signs.len()];
             SoftDemapper::new(&scheme).unwrap().demap(signal.seen(), &decisions, &mut llrs).unwrap();
             for (i, &got) in llrs.iter().enumerate() {
-                let want = if is_index(i) { 4.0 * f64::from(signs[i]) } else { expected[i].clamp(-30.0, 30.0) };
+                let want = if is_index(i) { 4.0 * f64::from(signs[i]) } else { expected[i] };
                 assert!((f64::from(got) - want).abs() < 1e-4 * (1.0 + want.abs()), "{got} for {want}: {scheme:?}");
             }
         });

@@ -11,13 +11,11 @@ use crate::vector::*;
 
 /// The LLR of a bit that comes from a hard decision. It stands for an error rate of 2%.
 const DECIDED: f32 = 4.0;
-/// Larger symbol LLRs would drown those in a decoder that scales and rounds.
-const SUREST: f32 = 30.0;
 
 /// Gives soft bits after a hard detector has decided the patterns.
 ///
-/// Symbol bits get exact LLRs, up to ±30, on the assumption that the pattern is right. Index bits, and all
-/// bits of a codebook, get ±4.
+/// Symbol bits get exact LLRs on the assumption that the pattern is right. Index bits, and all bits of
+/// a codebook, get ±4.
 pub struct SoftDemapper {
     level: Level,
     shape: Shape,
@@ -73,10 +71,7 @@ impl SoftDemapper {
             if let Some(symbols) = &mut self.symbols {
                 dispatch!(self.level, simd => symbols.soften(simd, seen, decisions, width));
                 for (subblock, soft) in llrs.chunks_mut(length).zip(symbols.llrs.chunks(length - index_bits)) {
-                    subblock[index_bits..]
-                        .iter_mut()
-                        .zip(soft)
-                        .for_each(|(llr, &soft)| *llr = limit_llr(soft).clamp(-SUREST, SUREST));
+                    subblock[index_bits..].iter_mut().zip(soft).for_each(|(llr, &soft)| *llr = limit_llr(soft));
                 }
             }
         }

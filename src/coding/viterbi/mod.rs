@@ -24,7 +24,7 @@ enum Search {
 }
 
 /// Finds the likeliest information bits of each frame. The scale of the soft bits does not matter, up to a
-/// typical size of 10⁴.
+/// typical size of 10⁴. They are clipped at 16 times the typical size; for two polynomials of K = 7, at 7 times.
 #[derive(Clone, Debug)]
 pub struct ViterbiDecoder {
     level: Level,
@@ -130,7 +130,8 @@ fn quantise<S: Simd>(simd: S, llrs: &[f32], limit: f32, quantised: &mut [i16]) {
     let scale = limit / HEADROOM / typical;
     for start in (0..llrs.len()).step_by(LANES) {
         let scaled = f32x16::load_array(simd, padded(llrs, start)) * scale;
-        let scaled = scaled.is_nan().select(zero, scaled.max(-limit).min(limit));
+        // No sign is rounded away: beside the symbol bits of a high SNR, decided index bits are tiny.
+        let scaled = scaled.abs().simd_gt(0.0).select(scaled.abs().max(1.0).min(limit).copysign(scaled), zero);
         let (low, high) = scaled.round_ties_even().to_int::<i32x16<S>>().split();
         store_clipped(&low.narrow(high).to_array(), quantised, start);
     }

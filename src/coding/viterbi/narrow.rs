@@ -1,4 +1,4 @@
-//! The search with 8-bit metrics, for codes of two polynomials and up to 64 states.
+//! The search with 8-bit metrics, for the usual codes: two polynomials of constraint length 7.
 //!
 //! A metric is the cost of the soft bits that a path contradicts. Only hopeless paths saturate.
 
@@ -6,7 +6,7 @@ use fearless_simd::{i16x32, u8x32, u32x8};
 
 use super::{WIDTH, trace_back};
 use crate::coding::Code;
-use crate::coding::trellis::{Butterflies, final_states};
+use crate::coding::trellis::Butterflies;
 use crate::vector::*;
 
 /// The largest cost of one soft bit, where a typical one costs 9.
@@ -18,33 +18,29 @@ pub(super) struct Narrow {
     /// For each branch of each butterfly, its two coded bits.
     outputs: [[u8; WIDTH]; 4],
     antipodal: bool,
-    ends: Vec<usize>,
 }
 
 impl Narrow {
     pub(super) fn new(code: &Code) -> Option<Self> {
         let butterflies = Butterflies::new(code, WIDTH);
-        (code.polynomials.len() == 2 && butterflies.states == 2 * WIDTH).then(|| Self {
+        (code.polynomials.len() == 2 && code.constraint_length() == 7).then(|| Self {
             outputs: std::array::from_fn(|branch| std::array::from_fn(|lane| butterflies.outputs(lane, branch))),
             antipodal: butterflies.are_antipodal(),
-            ends: final_states(code, butterflies.states).collect(),
         })
     }
 
     #[inline(always)]
     pub(super) fn run<S: Simd>(&self, simd: S, soft: &[i16], survivors: &mut [u64], bits: &mut [u8]) {
-        let [lower, upper] = if self.antipodal {
-            self.search::<S, true>(simd, soft, survivors)
+        if self.antipodal {
+            self.search::<S, true>(simd, soft, survivors);
         } else {
-            self.search::<S, false>(simd, soft, survivors)
-        };
-        let metrics = [lower.to_array(), upper.to_array()];
-        let last = self.ends.iter().copied().min_by_key(|&state| metrics.as_flattened()[state]);
-        trace_back::<1>(survivors.as_chunks().0, last.unwrap_or(0), bits);
+            self.search::<S, false>(simd, soft, survivors);
+        }
+        trace_back::<1>(survivors.as_chunks().0, 0, bits);
     }
 
     #[inline(always)]
-    fn search<S: Simd, const ANTIPODAL: bool>(&self, simd: S, soft: &[i16], survivors: &mut [u64]) -> [u8x32<S>; 2] {
+    fn search<S: Simd, const ANTIPODAL: bool>(&self, simd: S, soft: &[i16], survivors: &mut [u64]) {
         let [a, b, c, d] = &self.outputs;
         let (a, b) = (u8x32::load_array_ref(simd, a), u8x32::load_array_ref(simd, b));
         let (c, d) = if ANTIPODAL { (b, a) } else { (u8x32::load_array_ref(simd, c), u8x32::load_array_ref(simd, d)) };
@@ -70,7 +66,6 @@ impl Narrow {
                 (lower, upper) = (lower - least, upper - least);
             }
         }
-        [lower, upper]
     }
 }
 
@@ -78,9 +73,15 @@ impl Narrow {
 #[inline(always)]
 fn costs<S: Simd>(simd: S, pairs: &[[i16; 2]; LANES]) -> [u32; LANES] {
     let soft = i16x32::from_slice(simd, pairs.as_flattened());
-    let of_zeros = ((soft + 2) >> 2).max(0).min(LARGEST_COST).bitcast::<u32x16<S>>();
-    let of_ones = ((i16x32::splat(simd, 2) - soft) >> 2).max(0).min(LARGEST_COST).bitcast::<u32x16<S>>();
+    let of_zeros = cost(soft);
+    let of_ones = cost(i16x32::splat(simd, 0) - soft);
     let first = (of_zeros & 0xff) | (of_ones & 0xff) << 8;
     let second = of_zeros >> 16 | (of_ones & 0xff_0000);
     ((first | first << 16) + (second | second << 8)).to_array()
+}
+
+/// The cost of a 0 for two soft bits in each lane: a quarter of the soft bit, and at least 1 if it is positive.
+#[inline(always)]
+fn cost<S: Simd>(soft: i16x32<S>) -> u32x16<S> {
+    ((soft + 2) >> 2).max(soft.min(1)).max(0).min(LARGEST_COST).bitcast()
 }
