@@ -68,6 +68,8 @@ pub(crate) struct Incoming {
     monitor: Socket,
     peers: usize,
     has_lost_a_peer: bool,
+    /// libzmq dials again after a peer has left, but not after it has hung up itself.
+    is_redialling: bool,
     has_received: bool,
 }
 
@@ -82,15 +84,28 @@ impl Incoming {
             if options.publishes {
                 socket.set_subscribe(b"")?;
             }
-            let events =
-                [SocketEvent::CONNECTED, SocketEvent::ACCEPTED, SocketEvent::DISCONNECTED].map(SocketEvent::to_raw);
+            let events = [
+                SocketEvent::CONNECTED,
+                SocketEvent::ACCEPTED,
+                SocketEvent::DISCONNECTED,
+                SocketEvent::CONNECT_RETRIED,
+            ]
+            .map(SocketEvent::to_raw);
             socket.monitor("inproc://monitor", events.iter().sum::<u16>().into())?;
             let monitor = context.socket(SocketType::PAIR)?;
             monitor.connect("inproc://monitor")?;
             options.attach(&socket).map(|()| (socket, monitor))
         };
         let (socket, monitor) = open().map_err(|cause| options.failure(cause))?;
-        Ok(Self { options, socket, monitor, peers: 0, has_lost_a_peer: false, has_received: false })
+        Ok(Self {
+            options,
+            socket,
+            monitor,
+            peers: 0,
+            has_lost_a_peer: false,
+            is_redialling: false,
+            has_received: false,
+        })
     }
 
     /// Appends the items and tags of the next message. The stream ends when its last sender has left.
@@ -99,7 +114,10 @@ impl Incoming {
         if !poll(&self.socket, zmq::POLLIN, WAIT_MS).map_err(|cause| self.options.failure(cause))? {
             return match (is_deserted, self.has_received) {
                 (false, _) => Ok(Flow::Idle),
-                (true, true) => Ok(Flow::End),
+                (true, true) if self.has_peer_hung_up().map_err(|cause| self.options.failure(cause))? => Ok(Flow::End),
+                (true, true) => Err(self.options.failure(format!(
+                    "the peer sent a broken message, or one of over {MAX_MESSAGE} bytes, and was disconnected"
+                ))),
                 (true, false) => Err(self.options.failure(format!(
                     "the peer hung up before any message; pair PUSH with PULL and PUB with SUB, and keep messages under {MAX_MESSAGE} bytes"
                 ))),
@@ -115,10 +133,25 @@ impl Incoming {
         Ok(Flow::Data)
     }
 
+    /// Whether it was the peer that ended the connection. A socket that binds cannot tell.
+    fn has_peer_hung_up(&mut self) -> zmq::Result<bool> {
+        const PATIENCE_MS: i64 = 3000;
+        if !self.options.binds && !self.is_redialling && poll(&self.monitor, zmq::POLLIN, PATIENCE_MS)? {
+            self.is_deserted()?;
+        }
+        Ok(self.options.binds || self.is_redialling)
+    }
+
     fn is_deserted(&mut self) -> zmq::Result<bool> {
         while poll(&self.monitor, zmq::POLLIN, 0)? {
-            let has_left =
-                self.monitor.recv_multipart(0)?[0].starts_with(&SocketEvent::DISCONNECTED.to_raw().to_ne_bytes());
+            let event = self.monitor.recv_multipart(0)?;
+            let is = |kind: SocketEvent| event[0].starts_with(&kind.to_raw().to_ne_bytes());
+            if is(SocketEvent::CONNECT_RETRIED) {
+                self.is_redialling = true;
+                continue;
+            }
+            let has_left = is(SocketEvent::DISCONNECTED);
+            self.is_redialling &= !has_left;
             self.peers = if has_left { self.peers.saturating_sub(1) } else { self.peers + 1 };
             self.has_lost_a_peer |= has_left;
         }
@@ -167,5 +200,34 @@ impl Outgoing {
         message.extend_from_slice(bytemuck::cast_slice(items));
         self.offset += items.len() as u64;
         self.socket.send(message, 0).map_err(|cause| self.options.failure(cause))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sender_that_leaves_ends_the_stream_and_a_huge_message_is_an_error() {
+        for second in [1, MAX_MESSAGE as usize + 1] {
+            let folder = tempfile::tempdir().unwrap();
+            let address = format!("ipc://{}/stream", folder.path().display());
+            let (mut sender, mut receiver) = (Outgoing::open(&address).unwrap(), Incoming::open(&address).unwrap());
+            let mut items = Vec::<u8>::new();
+            let mut next = || {
+                (0..600)
+                    .map(|_| receiver.receive(&mut items, &mut Vec::new()))
+                    .find(|flow| !matches!(flow, Ok(Flow::Idle)))
+            };
+            sender.send(&[7u8], &[]).unwrap();
+            assert!(matches!(next(), Some(Ok(Flow::Data))));
+            sender.send(&vec![0u8; second], &[]).unwrap();
+            if second == 1 {
+                drop(sender);
+                assert!(matches!([next(), next()], [Some(Ok(Flow::Data)), Some(Ok(Flow::End))]));
+            } else {
+                assert!(next().unwrap().unwrap_err().to_string().contains("over 268435456 bytes"));
+            }
+        }
     }
 }
