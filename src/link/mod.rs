@@ -236,7 +236,9 @@ impl Link {
         let catastrophic = self.frame().filter(|frame| frame.code().is_catastrophic()).map(|_| {
             "code.polynomials share a factor, so a few channel errors can spoil the rest of a frame".to_owned()
         });
-        short_prefix.into_iter().chain(catastrophic).collect()
+        let still_pilots = (self.is_packets() && self.receiver.doppler > 0.0 && self.packets.pilot_step == 0)
+            .then(|| "pilots that stay in place follow only a few moving echoes; set packet.pilot_step".to_owned());
+        short_prefix.into_iter().chain(catastrophic).chain(still_pilots).collect()
     }
 
     /// The subblocks in one OFDM symbol, on all transmit antennas together.

@@ -43,6 +43,8 @@ pub(super) struct Estimator {
     delays: Vec<usize>,
     /// The edge of the Doppler spectrum in cycles per row, and the share of a row that its FFT spans.
     motion: Option<(f32, f32)>,
+    /// Whether some rows leave the delays open, because their pilots never visit the other carriers.
+    has_blind_spots: bool,
     blends: Vec<Blend>,
     forward: Transform,
     inverse: Transform,
@@ -65,6 +67,7 @@ impl Estimator {
             parts,
             delays: (0..(prefix + 1 + 2 * MARGIN).min(fft)).map(|delay| (delay + fft - MARGIN) % fft).collect(),
             motion: band.map(|band| (band, fft as f32 / (fft + prefix) as f32)),
+            has_blind_spots: band.is_some() && format.shift(1) == 0,
             blends: Vec::new(),
             forward: Transform::new(fft, FftDirection::Forward),
             inverse: Transform::new(fft, FftDirection::Inverse),
@@ -103,6 +106,10 @@ impl Estimator {
         let weight = (total / knots.saturating_sub(KNOTS_PER_ROW - 1).max(1) as f32).max(1e-6);
         let penalties: Vec<f32> = self.prior_powers(taps, noise / weight).iter().map(|power| noise / power).collect();
         let scales: Vec<f32> = penalties.iter().map(|penalty| (weight + penalty).recip()).collect();
+        // Where the data leave a choice, the steps must lean to the strong delays, or they spread over all alike.
+        let least = penalties.iter().copied().fold(f32::INFINITY, f32::min);
+        let lean = |penalty: &f32| if self.has_blind_spots { least / penalty } else { 1.0 };
+        let leaning: Vec<f32> = scales.iter().zip(&penalties).map(|(scale, penalty)| scale * lean(penalty)).collect();
         taps.values.resize(knots * count, Complex32::ZERO);
 
         let [mut residual, mut direction, mut image] = std::mem::take(&mut self.vectors);
@@ -112,17 +119,20 @@ impl Estimator {
         direction.resize(residual.len(), Complex32::ZERO);
         let mut earlier = f32::INFINITY;
         for _ in 0..if self.motion.is_some() { 60 } else { 30 } {
-            let size: f32 =
-                residual.iter().zip(scales.iter().cycle()).map(|(value, scale)| value.norm_sqr() * scale).sum();
+            let size_by = |scales: &[f32]| -> f32 {
+                residual.iter().zip(scales.iter().cycle()).map(|(value, scale)| value.norm_sqr() * scale).sum()
+            };
+            let size = size_by(&scales);
             // What is left to gain is then far under what the noise takes.
             if size.is_nan() || size < 0.1 * noise * (knots as f32).sqrt() {
                 break;
             }
+            let size = if self.has_blind_spots { size_by(&leaning) } else { size };
             let keep = size / std::mem::replace(&mut earlier, size);
             direction
                 .iter_mut()
                 .zip(&residual)
-                .zip(scales.iter().cycle())
+                .zip(leaning.iter().cycle())
                 .for_each(|((way, value), scale)| *way = value * scale + *way * keep);
             self.apply(&direction, None, energies, &penalties, &mut image);
             let step =

@@ -33,7 +33,7 @@ const CHOICES: [&[&str]; 9] = [
         "channel.kind=awgn",
         "channel.kind=rayleigh channel.k_factor=30",
         "channel.k_factor=100 channel.redraw=burst",
-        "channel.k_factor=100 channel.speed_kmh=100",
+        "channel.k_factor=100 channel.speed_kmh=100 packet.pilot_step=5",
         "channel.k_factor=100 antennas.rx=3",
         "channel.k_factor=100 antennas.tx=2 antennas.rx=2",
     ],
@@ -44,7 +44,7 @@ const CHOICES: [&[&str]; 9] = [
 
 #[test]
 fn any_combination_is_refused_by_name_or_works() {
-    let mut working = 0;
+    let (mut working, mut faults) = (0, Vec::new());
     for seed in 0..400 {
         let pick = |(options, draw): (&&[&'static str], u8)| options[usize::from(draw) % options.len()];
         let mut picked: Vec<String> = CHOICES.iter().zip(random_bytes(seed, 9)).map(pick).map(String::from).collect();
@@ -54,13 +54,13 @@ fn any_combination_is_refused_by_name_or_works() {
         match in_time(move || Sweep::new(&file?).run()) {
             Ok(results) => {
                 let tally = results.rows()[0].tally();
-                assert!(tally.trials() > 0 && tally.errors() == 0, "{settings}: {tally:?}");
+                faults.extend((tally.trials() == 0 || tally.errors() > 0).then(|| format!("{settings}: {tally:?}")));
                 working += 1;
             }
             Err(error) => assert!(matches!(error, Error::Setting { .. }), "{settings}: {error}"),
         }
     }
-    assert!(working > 150, "{working}");
+    assert!(working > 150 && faults.is_empty(), "{working} ran: {faults:#?}");
 }
 
 #[test]

@@ -152,3 +152,10 @@ fn packets_follow_300_kmh_and_undoing_the_interference_saves_uncoded_ones() {
     ]);
     assert!(undone.interval().unwrap().1 < one_tap.interval().unwrap().0, "{one_tap:?} {undone:?}");
 }
+
+#[test]
+fn still_pilots_follow_a_single_path_at_any_snr() {
+    let link = "ofdm={fft=64,carriers='802.11a'} channel={taps=1,k_factor=10,speed_kmh=100} packet.bytes=61";
+    let results = sweep(&format!("{link} sweep={{measure='per',max_bits=1e4,db=[25,30,35,60]}}"));
+    assert!(results.rows().iter().all(|row| row.tally().errors() == 0), "{results}");
+}
