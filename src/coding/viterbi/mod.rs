@@ -6,7 +6,6 @@ mod wide;
 use self::narrow::Narrow;
 use self::wide::Wide;
 use super::Frame;
-use super::trellis::Butterflies;
 use crate::Result;
 use crate::error::check_ratio;
 use crate::vector::*;
@@ -19,7 +18,7 @@ const HEADROOM: f32 = 16.0;
 
 #[derive(Clone, Debug)]
 enum Search {
-    Narrow(Narrow),
+    Narrow(Box<Narrow>),
     Wide(Wide),
 }
 
@@ -35,18 +34,15 @@ pub struct ViterbiDecoder {
     /// Each (channel bit, bit of the codeword) that repeats another, and the channel bit of each plain one.
     repeats: Vec<(u32, u32)>,
     plain: Vec<u32>,
-    /// The soft bits in the order of the channel with a 0 at the end, and in that of the codeword.
+    /// The soft bits in the order of the channel with zeros up to a power of two, and in that of the codeword.
     received: Vec<i16>,
     quantised: Vec<i16>,
-    /// For each step and group of butterflies: those that came from the upper state, for the input 0 and then 1.
-    survivors: Vec<u64>,
 }
 
 impl ViterbiDecoder {
     /// A decoder for `frame`.
     pub fn new(frame: &Frame) -> Self {
-        let (butterflies, polynomials) = (Butterflies::new(frame.code(), WIDTH), frame.code().polynomials.len());
-        let unsent = frame.channel_bits() as u32;
+        let (polynomials, unsent) = (frame.code().polynomials.len(), frame.channel_bits() as u32);
         let (mut plain, mut repeats) = (vec![unsent; frame.source_bits()], Vec::new());
         for (channel_bit, &source) in (0..).zip(frame.sources()) {
             match &mut plain[source as usize] {
@@ -57,13 +53,12 @@ impl ViterbiDecoder {
         Self {
             level: level(),
             frame: frame.clone(),
-            search: Narrow::new(frame.code()).map_or_else(|| Search::Wide(Wide::new(frame.code())), Search::Narrow),
+            search: Narrow::new(frame).map(Box::new).map_or_else(|| Search::Wide(Wide::new(frame)), Search::Narrow),
             carriers: plain.split_off(frame.plain_bits()),
             repeats,
             plain,
-            received: vec![0; frame.channel_bits() + 1],
+            received: vec![0; (frame.channel_bits() + 1).next_power_of_two()],
             quantised: vec![0; frame.steps() * polynomials],
-            survivors: vec![0; frame.steps() * butterflies.states / 2 / WIDTH],
         }
     }
 
@@ -75,10 +70,9 @@ impl ViterbiDecoder {
             let (plain, coded) = information.split_at_mut(self.plain.len());
             plain.iter_mut().zip(&self.plain).for_each(|(bit, &from)| *bit = u8::from(llrs[from as usize] > 0.0));
             self.collect(llrs);
-            let (soft, survivors) = (&self.quantised[..], &mut self.survivors[..]);
-            match &self.search {
-                Search::Narrow(search) => dispatch!(self.level, simd => search.run(simd, soft, survivors, coded)),
-                Search::Wide(search) => dispatch!(self.level, simd => search.run(simd, soft, survivors, coded)),
+            match &mut self.search {
+                Search::Narrow(search) => dispatch!(self.level, simd => search.run(simd, &self.quantised, coded)),
+                Search::Wide(search) => dispatch!(self.level, simd => search.run(simd, &self.quantised, coded)),
             }
         }
         Ok(())
@@ -89,29 +83,14 @@ impl ViterbiDecoder {
         let limit = STEP_LIMIT / self.frame.code().polynomials.len() as i16;
         let repetition = (llrs.len() as f32 / self.quantised.len() as f32).clamp(1.0, 8.0);
         dispatch!(self.level, simd => quantise(simd, llrs, f32::from(limit) / repetition, &mut self.received[..llrs.len()]));
-        let received = &self.received[..];
-        let ((fours, rest), (sources, last)) = (self.quantised.as_chunks_mut::<4>(), self.carriers.as_chunks::<4>());
-        fours.iter_mut().zip(sources).for_each(|(four, sources)| *four = sources.map(|from| received[from as usize]));
-        rest.iter_mut().zip(last).for_each(|(soft, &from)| *soft = received[from as usize]);
+        // The mask changes no index, but spares the check of each.
+        let mask = self.received.len() - 1;
+        let received = &self.received[..=mask];
+        self.quantised.iter_mut().zip(&self.carriers).for_each(|(soft, &from)| *soft = received[from as usize & mask]);
         for &(from, to) in &self.repeats {
             let sum = &mut self.quantised[to as usize];
             *sum = (*sum + received[from as usize]).clamp(-limit, limit);
         }
-    }
-}
-
-#[inline(always)]
-fn trace_back<const GROUPS: usize>(survivors: &[[u64; GROUPS]], last: usize, bits: &mut [u8]) {
-    let before = |state: usize, groups: &[u64; GROUPS]| {
-        let (input, butterfly) = (state & 1, state >> 1);
-        let from_upper = groups[butterfly / WIDTH % GROUPS] >> (input * WIDTH + butterfly % WIDTH) & 1;
-        butterfly | (from_upper as usize * GROUPS * WIDTH)
-    };
-    let (survivors, tail) = survivors.split_at(bits.len());
-    let mut state = tail.iter().rfold(last, before);
-    for (bit, groups) in bits.iter_mut().zip(survivors).rev() {
-        *bit = state as u8 & 1;
-        state = before(state, groups);
     }
 }
 
@@ -129,10 +108,10 @@ fn quantise<S: Simd>(simd: S, llrs: &[f32], limit: f32, quantised: &mut [i16]) {
     let typical = (exponents.reduce_sum() / count.reduce_sum().max(1.0)).exp2();
     let scale = limit / HEADROOM / typical;
     for start in (0..llrs.len()).step_by(LANES) {
-        let scaled = f32x16::load_array(simd, padded(llrs, start)) * scale;
+        let llr = f32x16::load_array(simd, padded(llrs, start));
         // No sign is rounded away: beside the symbol bits of a high SNR, decided index bits are tiny.
-        let scaled = scaled.abs().simd_gt(0.0).select(scaled.abs().max(1.0).min(limit).copysign(scaled), zero);
-        let (low, high) = scaled.round_ties_even().to_int::<i32x16<S>>().split();
-        store_clipped(&low.narrow(high).to_array(), quantised, start);
+        let size = llr.abs().simd_gt(0.0).select(llr.abs().mul_add(scale, 0.5).max(1.0).min(limit), zero);
+        let (low, high) = size.copysign(llr).to_int::<i32x16<S>>().split();
+        store_clipped(&low.saturating_narrow(high).to_array(), quantised, start);
     }
 }

@@ -2,8 +2,8 @@
 
 use fearless_simd::{i8x64, i16x32};
 
-use super::{WIDTH, trace_back};
-use crate::coding::Code;
+use super::WIDTH;
+use crate::coding::Frame;
 use crate::coding::trellis::{Butterflies, final_states};
 use crate::vector::*;
 
@@ -17,10 +17,13 @@ pub(super) struct Wide {
     signs: Vec<[i16; WIDTH]>,
     antipodal: bool,
     ends: Vec<usize>,
+    /// For each step and group of butterflies: those that came from the upper state, for the input 0 and then 1.
+    survivors: Vec<u64>,
 }
 
 impl Wide {
-    pub(super) fn new(code: &Code) -> Self {
+    pub(super) fn new(frame: &Frame) -> Self {
+        let code = frame.code();
         let (butterflies, polynomials) = (Butterflies::new(code, WIDTH), code.polynomials.len());
         let mut signs = Vec::new();
         for first in (0..butterflies.states / 2).step_by(WIDTH) {
@@ -30,27 +33,23 @@ impl Wide {
             }
         }
         let ends = final_states(code, butterflies.states).collect();
-        Self { polynomials, signs, antipodal: butterflies.are_antipodal(), ends }
+        let survivors = vec![0; frame.steps() * butterflies.states / 2 / WIDTH];
+        Self { polynomials, signs, antipodal: butterflies.are_antipodal(), ends, survivors }
     }
 
     #[inline(always)]
-    pub(super) fn run<S: Simd>(&self, simd: S, soft: &[i16], survivors: &mut [u64], bits: &mut [u8]) {
+    pub(super) fn run<S: Simd>(&mut self, simd: S, soft: &[i16], bits: &mut [u8]) {
         // With known sizes the metrics stay in registers.
         match self.signs.len() / 4 / self.polynomials {
-            1 => self.search::<S, 1>(simd, soft, survivors.as_chunks_mut().0, bits),
-            2 => self.search::<S, 2>(simd, soft, survivors.as_chunks_mut().0, bits),
-            _ => self.search::<S, 4>(simd, soft, survivors.as_chunks_mut().0, bits),
+            1 => self.search::<S, 1>(simd, soft, bits),
+            2 => self.search::<S, 2>(simd, soft, bits),
+            _ => self.search::<S, 4>(simd, soft, bits),
         }
     }
 
     #[inline(always)]
-    fn search<S: Simd, const GROUPS: usize>(
-        &self,
-        simd: S,
-        soft: &[i16],
-        survivors: &mut [[u64; GROUPS]],
-        bits: &mut [u8],
-    ) {
+    fn search<S: Simd, const GROUPS: usize>(&mut self, simd: S, soft: &[i16], bits: &mut [u8]) {
+        let survivors = self.survivors.as_chunks_mut::<GROUPS>().0;
         let Self { polynomials, antipodal, .. } = *self;
         let signs = &self.signs[..GROUPS * 4 * polynomials];
         let mut first = [i16::MIN; WIDTH];
@@ -112,4 +111,19 @@ fn correlate<S: Simd>(simd: S, soft: &[i16], signs: &[[i16; WIDTH]]) -> i16x32<S
         sum += i16x32::load_array_ref(simd, signs) * value;
     }
     sum
+}
+
+#[inline(always)]
+fn trace_back<const GROUPS: usize>(survivors: &[[u64; GROUPS]], last: usize, bits: &mut [u8]) {
+    let before = |state: usize, groups: &[u64; GROUPS]| {
+        let (input, butterfly) = (state & 1, state >> 1);
+        let from_upper = groups[butterfly / WIDTH % GROUPS] >> (input * WIDTH + butterfly % WIDTH) & 1;
+        butterfly | (from_upper as usize * GROUPS * WIDTH)
+    };
+    let (survivors, tail) = survivors.split_at(bits.len());
+    let mut state = tail.iter().rfold(last, before);
+    for (bit, groups) in bits.iter_mut().zip(survivors).rev() {
+        *bit = state as u8 & 1;
+        state = before(state, groups);
+    }
 }
