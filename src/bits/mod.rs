@@ -59,19 +59,6 @@ pub(crate) fn read(bits: &[u8]) -> u128 {
     bits.iter().fold(0, |number, &bit| number << 1 | u128::from(bit))
 }
 
-/// The number that the first `count` bits spell, for a count from 1 to 16.
-#[inline]
-pub(crate) fn read_short(bits: &[u8], count: usize) -> usize {
-    let Some(ahead) = bits.first_chunk::<16>() else {
-        return read(&bits[..count]) as usize;
-    };
-    let halves = ahead.as_chunks().0;
-    if count <= 8 {
-        return usize::from(gather(halves[0])) >> (8 - count);
-    }
-    (usize::from(gather(halves[0])) << 8 | usize::from(gather(halves[1]))) >> (16 - count)
-}
-
 /// Spells the lowest bits of `number`.
 #[inline]
 pub(crate) fn write(mut number: u128, bits: &mut [u8]) {

@@ -132,21 +132,24 @@ impl Observer {
             let alike = symbols.take_while(|(_, other)| other.to_bits() == noise.to_bits()).count() * symbol;
             let end = (start + (alike / unit * unit).max(unit)).min(received.len());
 
-            self.gains.clear();
             let records = records.take((end - start).div_ceil(symbol));
-            records.clone().for_each(|(gains, _)| self.gains.extend_from_slice(gains));
-            self.gains.truncate(end - start);
+            self.gains.resize(self.gains.len().max(end - start + symbol), Complex32::ZERO);
+            records
+                .clone()
+                .zip(self.gains.chunks_exact_mut(symbol))
+                .for_each(|((gains, _), to)| to.copy_from_slice(gains));
+            let gains = &mut self.gains[..end - start];
             let seen = if alike >= unit {
-                Observation::new(&received[start..end], &self.gains, noise)?
+                Observation::new(&received[start..end], gains, noise)?
             } else {
                 self.received.clear();
                 self.received.extend_from_slice(&received[start..end]);
-                let symbols = self.received.chunks_mut(symbol).zip(self.gains.chunks_mut(symbol));
+                let symbols = self.received.chunks_mut(symbol).zip(gains.chunks_mut(symbol));
                 for ((received, gains), (_, noise)) in symbols.zip(records) {
                     let scale = Observation::new(&[], &[], noise)?.precision().sqrt();
                     received.iter_mut().chain(gains).for_each(|value| *value *= scale);
                 }
-                Observation::new(&self.received, &self.gains, 1.0)?
+                Observation::new(&self.received, gains, 1.0)?
             };
             stage(seen, self.pace.scale(start)..self.pace.scale(end))?;
             start = end;

@@ -29,6 +29,9 @@ impl Antennas {
     /// Turns independent values, a plane for each pair, into ones whose correlation is ρ^|i − j| between
     /// the antennas i and j of either end.
     pub(super) fn correlate(self, planes: &mut [Complex32]) {
+        if self.correlation == (0.0, 0.0) {
+            return;
+        }
         let length = planes.len() / self.pairs();
         for (rho, stride, count) in [(self.correlation.0, 1, self.tx), (self.correlation.1, self.tx, self.rx)] {
             for pair in (0..self.pairs()).filter(|pair| rho > 0.0 && pair / stride % count > 0) {

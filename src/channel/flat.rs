@@ -35,31 +35,28 @@ impl Propagation for Independent {
         let (antennas, plane) = (self.channel.antennas, symbol.gains.len() / self.channel.antennas.pairs());
         self.fades.fill(symbol.gains);
         antennas.correlate(symbol.gains);
-        for (pair, gains) in symbol.gains.chunks_mut(plane).enumerate() {
-            if self.channel.k_factor > 0.0 {
-                let (direct, scattered) = self.channel.rice_amplitudes();
+        if self.channel.k_factor > 0.0 {
+            let (direct, scattered) = self.channel.rice_amplitudes();
+            for (pair, gains) in symbol.gains.chunks_mut(plane).enumerate() {
                 let direct = antennas.direct(pair) * direct;
                 gains.iter_mut().for_each(|gain| *gain = *gain * scattered + direct);
             }
-            let kept = if pair % antennas.tx == 0 { symbol.sigma } else { 1.0 };
-            let (sent, received) = (symbol.sent[pair % antennas.tx], &mut *symbol.received[pair / antennas.tx]);
-            dispatch!(level(), simd => fade(simd, sent, gains, kept, received));
+        }
+        for (r, received) in symbol.received.iter_mut().enumerate() {
+            for (t, sent) in symbol.sent.iter().enumerate() {
+                let (gains, kept) =
+                    (&symbol.gains[(r * antennas.tx + t) * plane..], if t == 0 { symbol.sigma } else { 1.0 });
+                dispatch!(level(), simd => fade(simd, sent, gains, kept, received));
+            }
         }
     }
 }
 
 #[inline(always)]
 fn fade<S: Simd>(simd: S, sent: &[Complex32], gains: &[Complex32], kept: f32, received: &mut [Complex32]) {
-    for start in (0..sent.len()).step_by(LANES) {
-        let mut values = [Complex32::ZERO; LANES];
-        let faded = Cx::load(simd, gains, start) * Cx::load(simd, sent, start);
-        store_complex(faded.re, faded.im, &mut values);
-        // Scaling and adding need no shuffles, so they come after the parts are together again.
-        let before = padded(received, start);
-        let (sums, before) = (bytemuck::cast_slice_mut::<_, [f32; LANES]>(&mut values), bytemuck::cast_slice(&before));
-        for (sum, before) in sums.iter_mut().zip(before) {
-            f32x16::load_array_ref(simd, before).mul_add(kept, f32x16::load_array_ref(simd, sum)).store_array(sum);
-        }
-        store_clipped(&values, received, start);
+    let (gains, received) = (&gains[..sent.len()], &mut received[..sent.len()]);
+    for start in (0..sent.len()).step_by(PAIRS) {
+        let faded = Pairs::load(simd, gains, start) * Pairs::load(simd, sent, start);
+        Pairs(Pairs::load(simd, received, start).0.mul_add(kept, faded.0)).store(received, start);
     }
 }

@@ -1,6 +1,5 @@
 //! The cheap first test for a preamble: does the signal repeat after one FFT length?
 
-use fearless_simd::u64x8;
 use num_complex::Complex32;
 
 use crate::ofdm::Carriers;
@@ -122,9 +121,8 @@ impl Gate {
             let (mut re, mut im, mut power) = (splat(simd, 0.0), splat(simd, 0.0), splat(simd, 0.0));
             for (a, b) in early.iter().zip(late) {
                 let (a, b) = (f32x16::load_array_ref(simd, a) - mean, f32x16::load_array_ref(simd, b) - mean);
-                let pairs = b.bitcast::<u64x8<S>>();
                 re = a.mul_add(b, re);
-                im = a.mul_add((pairs << 32 | pairs >> 32).bitcast::<f32x16<S>>(), im);
+                im = a.mul_add(Pairs(b).swapped(), im);
                 power = a.mul_add(a, b.mul_add(b, power));
             }
             self.sums[0][LANES + block] += re.reduce_sum();

@@ -57,8 +57,10 @@ impl Window {
         let start = ((nominal as f64 - f64::from(predicted.timing) + 0.5) as usize).min(samples.len() - fft);
         let window = &samples[start..][..fft];
         dispatch!(level(), simd => {
-            for at in (0..fft).step_by(LANES) {
-                ((Cx::load(simd, window, at) - Cx::splat(simd, dc)) * Cx::load(simd, &self.turns, at)).below(1e12).store(&mut self.symbol, at);
+            for at in (0..fft).step_by(PAIRS) {
+                let centred = Pairs(Pairs::load(simd, window, at).0 - Pairs::splat(simd, dc).0);
+                let turned = (centred * Pairs::load(simd, &self.turns, at)).0;
+                Pairs(turned.abs().simd_lt(1e6).select(turned, splat(simd, 0.0))).store(&mut self.symbol, at);
             }
         });
         self.transform.run(&self.symbol, &mut self.spectrum);

@@ -26,6 +26,7 @@ pub struct Demapper {
 struct Table {
     /// Multiplying four decisions, read as one number, by this gathers them in its top 16 bits.
     gatherer: u64,
+    /// A power of two of them.
     words: Vec<[u8; 8]>,
 }
 
@@ -84,15 +85,26 @@ impl Demapper {
 }
 
 impl Table {
-    /// Reads and writes past each subblock, so it leaves the last few, and gives the number it did.
+    /// Writes past each subblock, so it leaves the last few, and gives the number it did.
     fn look_up(&self, shape: Shape, decisions: &[u16], bits: &mut [u8]) -> usize {
-        let count = (decisions.len() / shape.subcarriers).saturating_sub(8);
-        for position in 0..count {
-            let four = &decisions[position * shape.subcarriers..][..4];
-            let number = four.iter().rev().fold(0, |number, &decision| number << 16 | u64::from(decision));
-            let key = (number.wrapping_mul(self.gatherer) >> 48) as usize;
-            bits[position * shape.bits..][..8].copy_from_slice(&self.words[key]);
+        match shape.subcarriers {
+            1 => self.look_up_of::<1>(shape.bits, decisions, bits),
+            2 => self.look_up_of::<2>(shape.bits, decisions, bits),
+            3 => self.look_up_of::<3>(shape.bits, decisions, bits),
+            _ => self.look_up_of::<4>(shape.bits, decisions, bits),
         }
-        count
+    }
+
+    fn look_up_of<const WIDTH: usize>(&self, length: usize, decisions: &[u16], mut bits: &mut [u8]) -> usize {
+        // The mask changes no key, but spares the check of each.
+        let (subblocks, mask) = (decisions.as_chunks::<WIDTH>().0, self.words.len() - 1);
+        let words = &self.words[..=mask];
+        for (done, subblock) in subblocks.iter().enumerate() {
+            let Some(word) = bits.first_chunk_mut() else { return done };
+            let number = subblock.iter().rev().fold(0, |number, &decision| number << 16 | u64::from(decision));
+            *word = words[(number.wrapping_mul(self.gatherer) >> 48) as usize & mask];
+            bits = &mut bits[length.min(8)..];
+        }
+        subblocks.len()
     }
 }

@@ -1,7 +1,9 @@
+use fearless_simd::u8x64;
 use num_complex::Complex32;
 
 use super::{Kind, Scheme, Shape, TrellisMapping};
 use crate::error::check_ratio;
+use crate::vector::*;
 use crate::{Result, bits};
 
 const STAGE: &str = "mapper";
@@ -24,6 +26,7 @@ const MOST_TABLE_ENTRIES: usize = 16_384;
 #[derive(Clone, Debug)]
 pub struct Mapper {
     scheme: Scheme,
+    /// Every subblock, by the number that its bits spell with the first as the least significant.
     table: Option<Vec<Complex32>>,
     decisions: Vec<u16>,
     trellis_state: usize,
@@ -34,7 +37,12 @@ impl Mapper {
     /// A mapper for `scheme`.
     pub fn new(scheme: &Scheme) -> Self {
         let table = match &scheme.kind {
-            Kind::Memoryless(mapping) => mapping.words(MOST_TABLE_ENTRIES).map(|words| words.subcarriers),
+            Kind::Memoryless(mapping) => mapping.words(MOST_TABLE_ENTRIES).map(|words| {
+                let reversed = |word: usize| word.reverse_bits() >> (usize::BITS as usize - scheme.bits());
+                let subblock =
+                    |word| &words.subcarriers[reversed(word) * scheme.subcarriers()..][..scheme.subcarriers()];
+                (0..1 << scheme.bits()).flat_map(subblock).copied().collect()
+            }),
             Kind::Trellis(_) => None,
         };
         let (decisions, tail_labels) = (vec![0; scheme.subcarriers()], vec![0; scheme.bits()]);
@@ -53,13 +61,13 @@ impl Mapper {
         let Shape { bits: length, subcarriers: width, .. } = self.scheme.shape;
         match (&self.table, &self.scheme.kind) {
             // A copy of a known size is a single move.
-            (Some(table), _) => match width {
-                1 => look_up(table, 1, length, bits, subcarriers),
-                2 => look_up(table, 2, length, bits, subcarriers),
-                4 => look_up(table, 4, length, bits, subcarriers),
-                8 => look_up(table, 8, length, bits, subcarriers),
-                _ => look_up(table, width, length, bits, subcarriers),
-            },
+            (Some(table), _) => dispatch!(level(), simd => match width {
+                1 => look_up(simd, table, (length, 1), bits, subcarriers),
+                2 => look_up(simd, table, (length, 2), bits, subcarriers),
+                4 => look_up(simd, table, (length, 4), bits, subcarriers),
+                8 => look_up(simd, table, (length, 8), bits, subcarriers),
+                _ => look_up(simd, table, (length, width), bits, subcarriers),
+            }),
             (None, Kind::Memoryless(mapping)) => {
                 for (word, subblock) in bits.chunks_exact(length).zip(subcarriers.chunks_exact_mut(width)) {
                     mapping.decide(word, &mut self.decisions);
@@ -89,10 +97,21 @@ impl Mapper {
     }
 }
 
+/// Packs 64 bits at a time, and copies the subblocks of the whole words among them.
 #[inline(always)]
-fn look_up(table: &[Complex32], width: usize, length: usize, bits: &[u8], subcarriers: &mut [Complex32]) {
-    for (position, subblock) in subcarriers.chunks_exact_mut(width).enumerate() {
-        let word = bits::read_short(&bits[position * length..], length);
-        subblock.copy_from_slice(&table[word * width..][..width]);
+fn look_up<S: Simd>(
+    simd: S,
+    table: &[Complex32],
+    (length, width): (usize, usize),
+    bits: &[u8],
+    subcarriers: &mut [Complex32],
+) {
+    let (words, mask) = (64 / length, (1 << length) - 1);
+    for (start, subblocks) in (0..).step_by(words * length).zip(subcarriers.chunks_mut(words * width)) {
+        let mut packed = u8x64::load_array(simd, padded(bits, start)).simd_eq(1).to_bitmask();
+        for subblock in subblocks.chunks_exact_mut(width) {
+            subblock.copy_from_slice(&table[(packed & mask) as usize * width..][..width]);
+            packed >>= length;
+        }
     }
 }

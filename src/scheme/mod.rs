@@ -30,6 +30,7 @@ pub(crate) use patterns::{Mask, members};
 pub use trellis::Trellis;
 pub(crate) use trellis::TrellisMapping;
 
+use crate::vector::*;
 use crate::{Error, Result, bits};
 
 /// A way to carry bits on a subblock of subcarriers. Cloning is cheap.
@@ -240,8 +241,10 @@ pub(crate) fn check_frame(key: &str, subcarriers: usize) -> Result<()> {
 impl dyn Mapping {
     /// Refuses decisions that stand for nothing, as a faulty detector may give.
     pub(crate) fn check_decisions(&self, stage: &str, decisions: &[u16]) -> Result<()> {
-        let (found, allowed) = (decisions.iter().fold(0, |a, &b| b.max(a)), self.largest_decision());
-        if found > allowed {
+        let allowed = self.largest_decision();
+        let excess =
+            dispatch!(level(), _simd => decisions.iter().fold(0, |any, found| any | found.saturating_sub(allowed)));
+        if let Some(found) = (excess > 0).then(|| decisions.iter().max()).flatten() {
             return Err(Error::input(stage, format!("got the decision {found}, but this scheme's end at {allowed}")));
         }
         Ok(())

@@ -5,13 +5,14 @@ use crate::link::Point;
 
 /// Batches start small, so that a point with many errors ends soon, and double after this many.
 const BATCHES_PER_DOUBLING: u64 = 3;
+/// Larger batches would leave threads idle at the end of a sweep.
+const DOUBLINGS: u64 = 5;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Batches {
     /// Every batch but the last is a multiple of this many bits.
     group: u64,
     smallest: u64,
-    doublings: u64,
     total: u64,
 }
 
@@ -23,7 +24,6 @@ impl Batches {
         Self {
             group: frame * link.frames_per_fade() as u64,
             smallest: if is_quick { 1 << 18 } else { 1 << 16 },
-            doublings: if is_quick { 7 } else { 5 },
             total: point.max_bits.next_multiple_of(frame),
         }
     }
@@ -34,13 +34,13 @@ impl Batches {
 
     /// The bits in a batch; 0 past the last.
     pub(super) fn bits(&self, index: u64) -> u64 {
-        let growing = index.min(self.doublings * BATCHES_PER_DOUBLING);
+        let growing = index.min(DOUBLINGS * BATCHES_PER_DOUBLING);
         let before = (0..growing).map(|earlier| self.full_size(earlier)).fold(0, u64::saturating_add);
         let before = before.saturating_add((index - growing).saturating_mul(self.full_size(index)));
         self.full_size(index).min(self.total.saturating_sub(before))
     }
 
     fn full_size(&self, index: u64) -> u64 {
-        (self.smallest << (index / BATCHES_PER_DOUBLING).min(self.doublings)).next_multiple_of(self.group)
+        (self.smallest << (index / BATCHES_PER_DOUBLING).min(DOUBLINGS)).next_multiple_of(self.group)
     }
 }

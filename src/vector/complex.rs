@@ -155,12 +155,3 @@ pub(crate) fn phasor<S: Simd>(turns: f32x16<S>) -> Cx<S> {
     let sign = halves.bitcast::<u32x16<S>>() << 31;
     Cx { re: (cos.bitcast::<u32x16<S>>() ^ sign).bitcast(), im: (sin.bitcast::<u32x16<S>>() ^ sign).bitcast() }
 }
-
-/// Writes the product of each of `a` with its partner in `b`.
-pub(crate) fn multiply_all(a: &[Complex32], b: &[Complex32], products: &mut [Complex32]) {
-    dispatch!(level(), simd => {
-        for start in (0..products.len()).step_by(LANES) {
-            (Cx::load(simd, a, start) * Cx::load(simd, b, start)).store(products, start);
-        }
-    });
-}

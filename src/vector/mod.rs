@@ -5,15 +5,17 @@
 
 mod complex;
 mod math;
+mod pairs;
 mod rows;
 
 use std::sync::LazyLock;
 
-pub(crate) use complex::{ComplexRow, Cx, multiply_all, phasor};
+pub(crate) use complex::{ComplexRow, Cx, phasor};
 pub(crate) use fearless_simd::prelude::*;
 pub(crate) use fearless_simd::{Level, f32x16, i32x16, mask32x16, u32x16};
 pub(crate) use math::{Exact, Join, MaxLog, exp, half_circle, ln, ln_near_one, split_exponent};
 use num_complex::Complex32;
+pub(crate) use pairs::{PAIRS, Pairs, multiply_all};
 pub(crate) use rows::{Row, from_rows, to_rows};
 
 pub(crate) const LANES: usize = 16;
@@ -109,15 +111,15 @@ pub(crate) fn store_complex<S: Simd>(re: f32x16<S>, im: f32x16<S>, values: &mut 
     second.store_slice(high);
 }
 
-/// Up to 16 items from `start`, filled up with zeros, so that a slice's tail takes the same path
+/// Up to N items from `start`, filled up with zeros, so that a slice's tail takes the same path
 /// as the rest.
 #[inline(always)]
-pub(crate) fn padded<T: Copy + Default>(items: &[T], start: usize) -> [T; LANES] {
+pub(crate) fn padded<T: Copy + Default, const N: usize>(items: &[T], start: usize) -> [T; N] {
     let rest = &items[start..];
     if let Some(whole) = rest.first_chunk() {
         return *whole;
     }
-    let mut lanes = [T::default(); LANES];
+    let mut lanes = [T::default(); N];
     copy_tail(rest, &mut lanes[..rest.len()]);
     lanes
 }

@@ -61,6 +61,17 @@ pub(crate) fn to_rows<S: Simd>(simd: S, flat: &[f32], rows: &mut [Row]) {
 /// The inverse of [`to_rows`], for as many subblocks as `flat` holds.
 #[inline(always)]
 pub(crate) fn from_rows(rows: &[Row], flat: &mut [f32]) {
+    // With known sizes the loops unroll.
+    match (rows.len(), flat.len() / LANES) {
+        (2, 2) => transpose(&rows[..2], &mut flat[..2 * LANES]),
+        (4, 4) => transpose(&rows[..4], &mut flat[..4 * LANES]),
+        (6, 6) => transpose(&rows[..6], &mut flat[..6 * LANES]),
+        _ => transpose(rows, flat),
+    }
+}
+
+#[inline(always)]
+fn transpose(rows: &[Row], flat: &mut [f32]) {
     for (lane, subblock) in flat.chunks_exact_mut(rows.len()).enumerate().take(LANES) {
         for (value, row) in subblock.iter_mut().zip(rows) {
             *value = row.0[lane];
