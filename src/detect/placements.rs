@@ -5,12 +5,10 @@
 
 use std::collections::HashMap;
 
-use num_complex::Complex32;
-
 use super::evidence::{Best, Evidence};
 use super::{Detector, Observation};
 use crate::Result;
-use crate::scheme::{DualMode, Mask, Patterns, Scheme};
+use crate::scheme::{Constellation, DualMode, Mask, Patterns, Scheme};
 use crate::vector::*;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -24,8 +22,7 @@ pub(super) struct Placement {
 }
 
 pub(super) struct Placements {
-    /// The points of each constellation.
-    pub(super) modes: Vec<Vec<Complex32>>,
+    pub(super) modes: Vec<Constellation>,
     pub(super) distinct: Vec<Placement>,
     /// For each pattern, its symbols' entries in `distinct`.
     pub(super) of_pattern: Vec<Vec<usize>>,
@@ -35,20 +32,19 @@ impl Placements {
     /// For a scheme whose patterns are few enough to be listed.
     pub(super) fn of(scheme: &Scheme) -> Option<Self> {
         if let Some(dual) = scheme.downcast::<DualMode>() {
-            let modes = dual.modes.iter().map(|mode| mode.points().to_vec()).collect();
-            return Self::list(&dual.patterns, modes, |mask| {
+            return Self::list(&dual.patterns, dual.modes.to_vec(), |mask| {
                 (0..dual.patterns.n())
                     .map(|i| Placement { symbol: i, site: (i, i), mode: DualMode::mode(mask, i) })
                     .collect()
             });
         }
         let index = scheme.as_index()?;
-        Self::list(&index.patterns, vec![index.constellation.points().to_vec()], |mask| {
+        Self::list(&index.patterns, vec![index.constellation.clone()], |mask| {
             index.sites(mask).enumerate().map(|(symbol, site)| Placement { symbol, site, mode: 0 }).collect()
         })
     }
 
-    fn list(patterns: &Patterns, modes: Vec<Vec<Complex32>>, place: impl Fn(Mask) -> Vec<Placement>) -> Option<Self> {
+    fn list(patterns: &Patterns, modes: Vec<Constellation>, place: impl Fn(Mask) -> Vec<Placement>) -> Option<Self> {
         let (mut distinct, mut entries) = (Vec::new(), HashMap::new());
         let mut entry = |placement| {
             *entries.entry(placement).or_insert_with(|| {
@@ -98,7 +94,7 @@ impl PlacementMl {
         for (entry, placement) in self.placements.distinct.iter().enumerate() {
             let terms = self.evidence.across_subblocks(simd, placement.site);
             let mut best = Best::new(simd);
-            let points = &self.placements.modes[placement.mode];
+            let points = self.placements.modes[placement.mode].points();
             for (label, &point) in points.iter().enumerate() {
                 best.offer(terms.metric(point), placement.mode * points.len() + label);
             }

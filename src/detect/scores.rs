@@ -18,13 +18,11 @@ pub(super) enum Slicer {
 
 impl Slicer {
     pub(super) fn new(constellation: &Constellation) -> Self {
-        let Some((i_levels, q_levels)) = constellation.axes() else {
-            return Self::Points(Points(constellation.points().to_vec()));
-        };
-        match (&i_levels[..], &q_levels[..]) {
-            (&[i, minus_i], &[0.0]) if minus_i == -i => Self::Binary(Binary(i)),
-            (&[i, minus_i], &[q, minus_q]) if minus_i == -i && minus_q == -q => Self::Quadrature(Quadrature(i, q)),
-            _ => Self::Grid(Grid { i_levels, q_levels }),
+        match (constellation.antipodal_levels().as_deref(), constellation.axes()) {
+            (Some(&[i]), _) => Self::Binary(Binary(i)),
+            (Some(&[i, q]), _) => Self::Quadrature(Quadrature(i, q)),
+            (_, Some((i_levels, q_levels))) => Self::Grid(Grid { i_levels, q_levels }),
+            (_, None) => Self::Points(Points(constellation.points().to_vec())),
         }
     }
 

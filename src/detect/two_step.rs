@@ -48,7 +48,7 @@ impl SoftDemapper {
         let symbols = constellations.first().map(|first| first.bits()).filter(|&bits| bits > 0).map(|bits| Symbols {
             index: scheme.as_index().cloned(),
             evidence: Evidence::new(scheme.subcarriers()),
-            marginals: constellations.iter().map(|points| SymbolMarginals::new(points.points())).collect(),
+            marginals: constellations.iter().map(SymbolMarginals::new).collect(),
             sites: Vec::new(),
             sides: Row::zeros(2 * bits),
             rows: Row::zeros(bits),

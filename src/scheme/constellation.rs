@@ -100,6 +100,16 @@ impl Constellation {
         (product(&i_levels, &q_levels) == self.points).then_some((i_levels, q_levels))
     }
 
+    /// The levels of label 0, if each bit of a label only chooses the sign of I, and then of Q.
+    pub(crate) fn antipodal_levels(&self) -> Option<Vec<f32>> {
+        let (i_levels, q_levels) = self.axes()?;
+        match (&i_levels[..], &q_levels[..]) {
+            (&[i, minus_i], &[0.0]) if minus_i == -i => Some(vec![i]),
+            (&[i, minus_i], &[q, minus_q]) if minus_i == -i && minus_q == -q => Some(vec![i, q]),
+            _ => None,
+        }
+    }
+
     fn square(name: &str, side: usize) -> Self {
         Self::grid(name, &gray_levels(side), &gray_levels(side))
     }

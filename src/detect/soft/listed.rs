@@ -25,13 +25,13 @@ pub(super) struct Listed {
 
 impl Listed {
     pub(super) fn new(scheme: &Scheme, placements: Placements) -> Self {
-        let (index_bits, label_bits) = (scheme.index_bits(), placements.modes[0].len().ilog2() as usize);
+        let (index_bits, label_bits) = (scheme.index_bits(), placements.modes[0].bits());
         let count = placements.distinct.len();
         Self {
             index_bits,
             label_bits,
             evidence: Evidence::new(scheme.subcarriers()),
-            modes: placements.modes.iter().map(|points| SymbolMarginals::new(points)).collect(),
+            modes: placements.modes.iter().map(SymbolMarginals::new).collect(),
             totals: Row::zeros(count),
             placement_sides: Row::zeros(count * 2 * label_bits),
             weights: Row::zeros(count),

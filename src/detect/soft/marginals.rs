@@ -5,6 +5,7 @@
 use num_complex::Complex32;
 
 use crate::detect::evidence::Terms;
+use crate::scheme::Constellation;
 use crate::vector::*;
 
 /// The metric of what cannot happen. It is finite, so that differences are never NaN.
@@ -54,12 +55,15 @@ pub(in crate::detect) fn differences<S: Simd>(simd: S, sides: &[Row], llrs: &mut
 /// Marginals of one symbol.
 pub(in crate::detect) struct SymbolMarginals {
     points: Vec<Complex32>,
+    /// If set, each bit has an axis of its own and needs no sum over the points.
+    antipodal_levels: Option<Vec<f32>>,
     metrics: Vec<Row>,
 }
 
 impl SymbolMarginals {
-    pub(in crate::detect) fn new(points: &[Complex32]) -> Self {
-        Self { points: points.to_vec(), metrics: Row::zeros(points.len()) }
+    pub(in crate::detect) fn new(constellation: &Constellation) -> Self {
+        let points = constellation.points().to_vec();
+        Self { antipodal_levels: constellation.antipodal_levels(), metrics: Row::zeros(points.len()), points }
     }
 
     /// Gives the join of all points, and fills `sides` relative to it. Small differences then
@@ -72,6 +76,14 @@ impl SymbolMarginals {
         priors: &[Row],
         sides: &mut [Row],
     ) -> f32x16<S> {
+        if let Some(levels) = &self.antipodal_levels {
+            let sides = sides.as_chunks_mut().0;
+            let mut total = antipodal_bit::<S, J>((terms.re, terms.power_re), levels[0], priors.first(), &mut sides[0]);
+            if let Some(&level) = levels.get(1) {
+                total += antipodal_bit::<S, J>((terms.im, terms.power_im), level, priors.get(1), &mut sides[1]);
+            }
+            return total;
+        }
         for (metric, &point) in self.metrics.iter_mut().zip(&self.points) {
             metric.set(terms.metric(point));
         }
@@ -82,4 +94,23 @@ impl SymbolMarginals {
         }
         total
     }
+}
+
+/// The same for a bit that is sent as `level` if it is 0, and as its negative if it is 1.
+#[inline(always)]
+fn antipodal_bit<S: Simd, J: Join>(
+    (along, power): (f32x16<S>, f32x16<S>),
+    level: f32,
+    prior: Option<&Row>,
+    sides: &mut [Row; 2],
+) -> f32x16<S> {
+    let zero = along * level;
+    let one = match prior {
+        Some(prior) => prior.get(along.simd) - zero,
+        None => -zero,
+    };
+    let either = J::join(zero, one);
+    sides[0].set(zero - either);
+    sides[1].set(one - either);
+    power.mul_add(-level * level, either)
 }

@@ -45,7 +45,7 @@ impl<J: Join> Shortlist<J> {
             shape,
             slicer: Slicer::new(&index.constellation),
             evidence: Evidence::new(shape.subcarriers),
-            symbol: SymbolMarginals::new(index.constellation.points()),
+            symbol: SymbolMarginals::new(&index.constellation),
             scores: vec![0.0; shape.subcarriers],
             unused_decisions: vec![0; shape.subcarriers],
             order: (0..index.patterns.n()).collect(),
