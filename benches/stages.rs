@@ -12,6 +12,7 @@ use ofdm_im::coding::{BcjrDecoder, Encoder, IterativeReceiver, ViterbiDecoder};
 use ofdm_im::detect::{Observation, TrellisDetector};
 use ofdm_im::link::{Link, LinkFile, Registry};
 use ofdm_im::ofdm::{Demodulator, Modulator};
+use ofdm_im::packet::{Receiver, Transmitter};
 use ofdm_im::scheme::{Demapper, Mapper};
 use ofdm_im::{Complex32, Result};
 
@@ -196,7 +197,29 @@ fn matrices() -> Result<()> {
     Ok(())
 }
 
+/// At 30 dB a glance reads a packet, and at 3 dB it takes the full estimator.
+fn packets() -> Result<()> {
+    for (name, code, snr_db) in [("uncoded", "none", 30), ("coded", "convolutional", 30), ("weak", "convolutional", 3)]
+    {
+        let settings = [&format!("code.kind={code}")[..], &format!("channel.snr_db={snr_db}")];
+        let link = LinkFile::load("packet", &settings)?.link().clone();
+        let (mut transmitter, mut burst) = (Transmitter::new(&link)?, [Vec::new()]);
+        transmitter.send_test(1500, true, &mut burst)?;
+        let mut heard = vec![Complex32::ZERO; burst[0].len()];
+        link.emulator(1)?.emulate(&burst[0], &mut heard, &mut [])?;
+        let (mut receiver, samples) = (Receiver::new(&link, &Registry::default())?, (heard.len(), "sample"));
+        report(&format!("packet_rx_{name}"), samples, || receiver.receive(&[&heard]).map(drop))?;
+        if snr_db == 30 {
+            report(&format!("packet_tx_{name}"), samples, || {
+                burst[0].clear();
+                transmitter.send(&[0; 1500], true, &mut burst)
+            })?;
+        }
+    }
+    Ok(())
+}
+
 fn main() -> Result<()> {
     eprintln!("Vector instructions: {}", ofdm_im::vector_instructions());
-    [bits_and_subcarriers, detectors, coding, waveforms, matrices].iter().try_for_each(|group| group())
+    [bits_and_subcarriers, detectors, coding, waveforms, matrices, packets].iter().try_for_each(|group| group())
 }

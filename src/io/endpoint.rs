@@ -34,6 +34,7 @@ pub struct Endpoint {
     pub(crate) sample_rate: Option<f64>,
     pub(crate) frequency: Option<f64>,
     pub(super) gain: Option<f64>,
+    #[cfg_attr(not(feature = "radio"), expect(dead_code, reason = "only a radio has ports"))]
     pub(super) port: Option<String>,
 }
 
