@@ -64,7 +64,9 @@ impl Acquisition {
         let zeros = vec![Complex32::ZERO; fft];
         let mut matched = zeros.clone();
         format.bins.iter().zip(&format.training).for_each(|(&bin, value)| matched[bin] = value.conj());
-        let width = prefix.clamp(2, fft / 4) + 1;
+        // A narrow band blurs every echo over many delays.
+        let blur = fft / (format.carriers[format.carriers.len() - 1] - format.carriers[0] + 1) as usize;
+        let width = prefix.max(2 * blur).clamp(2, fft / 4) + 1;
         let by_chance = width as f32 / fft as f32;
         let spread = (by_chance * (1.0 - by_chance) / (format.bins.len() * rx) as f32).sqrt();
         Self {

@@ -3,6 +3,7 @@
 use num_complex::Complex32;
 
 use super::acquire::Lock;
+use super::drift;
 use super::estimator::{Estimator, Taps};
 use super::leakage::Leakage;
 use super::tracker::{Match, Tracker, Twist};
@@ -96,6 +97,9 @@ impl Grid {
 
     /// Reads on to `rows`. The timing is tracked at widening horizons, so that no window drifts far.
     pub(super) fn extend(&mut self, antennas: &[Vec<Complex32>], lock: &Lock, rows: usize) {
+        if self.is_moving {
+            self.tracker.assume_slip(drift::slip(&self.format.layout, &antennas[0], lock, rows));
+        }
         let first = if self.is_moving { rows } else { self.format.payload_row() };
         if first > self.rows {
             self.demodulate(antennas, lock, first);

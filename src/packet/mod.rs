@@ -16,6 +16,7 @@
 //! ```
 
 mod acquire;
+mod drift;
 mod estimator;
 mod front;
 mod gate;

@@ -50,6 +50,11 @@ impl Tracker {
         self.wander.clear();
     }
 
+    /// Sets the timing's slope, where it is not tracked.
+    pub(super) fn assume_slip(&mut self, samples_per_row: f32) {
+        self.timing.1 = samples_per_row;
+    }
+
     /// The (turns, samples) per row that have been taken out.
     pub(super) fn slopes(&self) -> (f32, f32) {
         (self.phase.1 as f32, self.timing.1)

@@ -154,6 +154,16 @@ fn packets_follow_300_kmh_and_undoing_the_interference_saves_uncoded_ones() {
 }
 
 #[test]
+fn the_longest_packet_at_300_kmh_survives_clocks_that_differ() {
+    for ppm in [-100, -50, 0, 50, 100] {
+        let settings = [&format!("channel.clock_ppm={ppm}"), "packet.bytes=8192", "sweep={db=8,max_bits=5e5}"];
+        let file = LinkFile::load("vehicular", &settings).unwrap();
+        let lost = in_time(move || Sweep::new(&file).run().unwrap()).rows()[0].tally();
+        assert_eq!((lost.errors(), lost.trials()), (0, 8), "{ppm} ppm");
+    }
+}
+
+#[test]
 fn still_pilots_follow_a_single_path_at_any_snr() {
     let link = "ofdm={fft=64,carriers='802.11a'} channel={taps=1,k_factor=10,speed_kmh=100} packet.bytes=61";
     let results = sweep(&format!("{link} sweep={{measure='per',max_bits=1e4,db=[25,30,35,60]}}"));

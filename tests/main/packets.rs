@@ -109,6 +109,16 @@ fn every_scheme_detector_and_layout_crosses_echoes_and_an_offset() {
 }
 
 #[test]
+fn a_narrow_band_in_a_large_fft_is_found() {
+    for settings in ["ofdm.fft=8192", "ofdm.fft=2048 ofdm.carriers=16", "ofdm.fft=1024 ofdm.carriers=12"] {
+        let (link, sent) = (modem(settings), payloads(3, 20));
+        for snr_db in [0.0, 60.0] {
+            assert_eq!(delivered(&receive(&link, &spoil(&send(&link, &sent, 333), 0.0, snr_db))), sent, "{settings}");
+        }
+    }
+}
+
+#[test]
 fn offsets_of_several_subcarriers_decode_and_are_reported() {
     let (link, sent) = (modem(""), payloads(4, 60));
     for offset in [-4.4, -4.0, -2.5, -0.5, 0.0, 0.49, 1.0, 3.3, 4.0] {
