@@ -2,12 +2,14 @@
 
 use std::fmt::Write;
 
+use super::figure::may_be_alike;
 use super::{Figure, Results, Series, Stroke};
 
 impl Series {
     /// Whether neither axis is known to differ.
     fn is_like(&self, other: &Self) -> bool {
-        let agree = |a: &Option<String>, b: &Option<String>| a.is_none() || b.is_none() || a == b;
+        let agree =
+            |a: &Option<String>, b: &Option<String>| a.as_ref().zip(b.as_ref()).is_none_or(|(a, b)| may_be_alike(a, b));
         agree(&self.x_title, &other.x_title) && agree(&self.y_title, &other.y_title)
     }
 

@@ -62,9 +62,16 @@ impl Figure {
     }
 }
 
+/// Whether one title says no more than the other, as a bare Eb/N0 does beside any way of counting it.
+pub(super) fn may_be_alike(a: &str, b: &str) -> bool {
+    let is_vaguer = |vague: &str, exact: &str| vague.strip_suffix(" (dB)").is_some_and(|stem| exact.starts_with(stem));
+    a == b || is_vaguer(a, b) || is_vaguer(b, a)
+}
+
 fn shared_title(series: &mut [Series], title: fn(&Series) -> &Option<String>, fallback: &str) -> String {
     let mut titles: Vec<String> = series.iter().filter_map(|series| title(series).clone()).collect();
-    titles.dedup();
+    titles.sort_by_key(|title| std::cmp::Reverse(title.len()));
+    titles.dedup_by(|shorter, longer| may_be_alike(shorter, longer));
     if titles.len() <= 1 {
         return titles.pop().unwrap_or(fallback.into());
     }

@@ -7,6 +7,7 @@ use super::csv::{snr_kind_named, unprotect};
 use super::figure::check_count;
 use super::sheet::{Sheet, decimal};
 use super::{Results, Series, Stroke};
+use crate::link::SnrKind;
 use crate::measure::Measure;
 use crate::{Error, Result};
 
@@ -26,7 +27,9 @@ pub(crate) fn series_in(sheet: &Sheet, stem: &str) -> Result<(String, Vec<Series
     let columns = Columns::of(sheet)?;
     let (mut series, mut seen) = (Vec::<Series>::new(), HashSet::new());
     for (&column, row) in columns.rates.iter().flat_map(|column| (0..sheet.rows()).map(move |row| (column, row))) {
-        let Some(rate) = sheet.number(row, column)? else { continue };
+        let Some(number) = sheet.number(row, column)? else { continue };
+        let is_percent = sheet.header[column].contains('%') && !sheet.cell(row, column).ends_with('%');
+        let rate = if is_percent { number / 100.0 } else { number };
         if !(0.0..=1.0).contains(&rate) {
             return Err(sheet.refusal(row, column, format!("{rate} is no error rate; those lie from 0 to 1")));
         }
@@ -36,7 +39,7 @@ pub(crate) fn series_in(sheet: &Sheet, stem: &str) -> Result<(String, Vec<Series
         if found == series.len() {
             let kind = sheet.column("snr_kind").and_then(|column| snr_kind_named(sheet.cell(row, column)));
             series.push(Series {
-                x_title: kind.map(|kind| format!("{} (dB)", kind.description())),
+                x_title: kind.map(SnrKind::description).or(columns.ratio).map(|name| format!("{name} (dB)")),
                 y_title: columns.measure.map(|measure| measure.description().into()),
                 ..Series::new(&label, Stroke::Marked, Vec::new())
             });
@@ -58,6 +61,8 @@ pub(crate) fn series_in(sheet: &Sheet, stem: &str) -> Result<(String, Vec<Series
 /// What each column is taken for.
 struct Columns {
     x: usize,
+    /// Eb/N0 or Es/N0, if the heading of `x` says so.
+    ratio: Option<&'static str>,
     labels: Option<usize>,
     rates: Vec<usize>,
     measure: Option<Measure>,
@@ -82,31 +87,35 @@ impl Columns {
             .filter(|&column| Some(column) != named_labels && !is_row_number(column))
             .partition(|&column| cells(column).any(|cell| decimal(cell).is_some()));
 
-        let named = Measure::ALL.into_iter().find_map(|measure| Some((measure, sheet.column(measure.name())?)));
-        let is_snr = |&column: &usize| {
-            let letters: String = heading(column).chars().filter(char::is_ascii_alphanumeric).collect();
-            ["snr", "ebn0", "ebno", "esn0", "esno"].iter().any(|name| letters.starts_with(name))
+        // Beside `ber` there may be `ber theory`, but `ber_low` is no curve.
+        let columns_of = |measure: Measure| -> Vec<usize> {
+            let is_kin = |rest: &str| rest.starts_with([' ', '_', '-', '(']) && !["_low", "_high"].contains(&rest);
+            let kin =
+                numeric.iter().filter(|&&column| heading(column).strip_prefix(measure.name()).is_some_and(is_kin));
+            sheet.column(measure.name()).into_iter().chain(kin.copied()).collect()
         };
-        let candidates = || numeric.iter().copied().filter(|&column| named.is_none_or(|(_, rates)| rates != column));
+        let named =
+            Measure::ALL.into_iter().map(|measure| (measure, columns_of(measure))).find(|(_, rates)| !rates.is_empty());
+        let letters =
+            |column: usize| heading(column).replace('o', "0").replace(|c: char| !c.is_ascii_alphanumeric(), "");
+        let ratio = |column| {
+            let found =
+                [("ebn0", "Eb/N0"), ("esn0", "Es/N0")].into_iter().find(|name| letters(column).starts_with(name.0));
+            found.map(|(_, ratio)| ratio)
+        };
+        let is_snr = |&column: &usize| letters(column).starts_with("snr") || ratio(column).is_some();
+        let candidates =
+            || numeric.iter().copied().filter(|column| named.as_ref().is_none_or(|(_, rates)| !rates.contains(column)));
         let x = sheet.column("snr_db").or(candidates().find(is_snr)).or(candidates().next());
         let x = x.ok_or_else(|| refusal("it has no column of SNRs; give the columns `snr_db` and `ber`"))?;
-        let rates = match named {
-            // Beside `ber` there may be `ber theory`, but `ber_low` is no curve.
-            Some((measure, first)) => {
-                let is_kin = |&column: &usize| {
-                    let rest = heading(column).strip_prefix(measure.name()).map(str::to_owned);
-                    rest.is_some_and(|rest| {
-                        rest.starts_with([' ', '_', '-', '(']) && !["_low", "_high"].contains(&&rest[..])
-                    })
-                };
-                std::iter::once(first).chain(candidates().filter(is_kin)).collect()
-            }
+        let rates = match &named {
+            Some((_, rates)) => rates.clone(),
             None => candidates().filter(|&column| column != x && !heading(column).is_empty()).collect(),
         };
         let x_repeats = cells(x).collect::<HashSet<_>>().len() < sheet.rows();
         let is_full = |&column: &usize| cells(column).all(|cell| !cell.is_empty());
         let labels = named_labels.or(texts.into_iter().find(is_full).filter(|_| x_repeats));
-        Ok(Self { x, labels, rates, measure: named.map(|(measure, _)| measure) })
+        Ok(Self { x, ratio: ratio(x), labels, rates, measure: named.map(|(measure, _)| measure) })
     }
 
     fn label(&self, sheet: &Sheet, (row, column): (usize, usize), stem: &str) -> String {

@@ -35,6 +35,8 @@ fn columns_are_found_by_their_meaning_and_a_doubtful_table_is_refused() {
         ("scheme,snr_db,ber\np,4,0.1\nq,4,0.1\np,6,0.001\nq,6,0.001\n", &["p", "q"]),
         ("Eb/N0 (dB),BER,BER theory,ber_low\n4,0.1,0.1,0\n6,0.001,0.001,0\n", &["BER", "BER theory"]),
         ("My run,,\nsnr,IM; ML,Remarks\n4,0.1,noisy\n6,0.001,\n", &["IM; ML"]),
+        ("snr_db,BER OFDM,BER IM,Frames\n4,0.1,0.1,1000\n6,0.001,0.001,9000\n", &["BER OFDM", "BER IM"]),
+        ("snr_db,BER (%)\n4,10\n6,0.1%\n", &["a"]),
         ("  snr   ber\n  4   1e-1\n  6   1e-3\n", &["a"]),
     ] {
         let out = plot(text).expect(0, "").out;
@@ -59,4 +61,8 @@ fn sorted_results_keep_their_curves_and_unlike_snrs_get_no_gain() {
     run("ber --set sweep.db=5,15 --set sweep.snr=esn0 --set label=other --csv c.csv");
     let out = run("plot a.csv c.csv --plot a.svg --target 3e-2");
     assert!(out.matches("a gain of").count() == 3 && out.trim_end().ends_with(" dB"), "{out}");
+    for (heading, gains) in [("Eb/No", 4), ("SNR", 4), ("Es/N0 (dB)", 3)] {
+        fs::write(folder.path().join("d.csv"), format!("{heading},ber\n0,0.1\n5,0.01\n")).unwrap();
+        assert_eq!(run("plot a.csv d.csv --plot a.svg --target 3e-2").matches("a gain of").count(), gains, "{heading}");
+    }
 }
