@@ -154,6 +154,7 @@ impl Kernel for SampleSink {
     }
 
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        self.writer.warning().iter().for_each(|warning| warn!("{warning}"));
         Ok(self.writer.finish()?)
     }
 }

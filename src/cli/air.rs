@@ -11,9 +11,9 @@ use crate::link::Link;
 const SILENCE: usize = 16;
 
 /// Calls `visit` with the place of each sample that is not zero, and the zeros before it.
-fn each_active(chunk: &Chunk, zeros: &mut usize, mut visit: impl FnMut(usize, usize)) {
-    for place in 0..chunk.len() {
-        if chunk.antennas.iter().all(|antenna| antenna[place] == Complex32::ZERO) {
+fn each_active(antennas: &[Vec<Complex32>], zeros: &mut usize, mut visit: impl FnMut(usize, usize)) {
+    for place in 0..antennas[0].len() {
+        if antennas.iter().all(|antenna| antenna[place] == Complex32::ZERO) {
             *zeros = zeros.saturating_add(1);
         } else {
             visit(place, std::mem::take(zeros));
@@ -21,21 +21,24 @@ fn each_active(chunk: &Chunk, zeros: &mut usize, mut visit: impl FnMut(usize, us
     }
 }
 
-/// The mean power at one antenna outside silence, if there is any signal.
+/// The mean power at one antenna, if there is any signal. Each antenna's own silences are left out, as when
+/// another sends its training.
 pub(super) fn active_power(reader: &mut dyn SampleReader, antennas: usize) -> Result<Option<f64>> {
     const ENOUGH: u64 = 1 << 24;
-    let (mut chunk, mut zeros, mut energy, mut count) = (Chunk::new(antennas), SILENCE, 0.0, 0);
-    while count < ENOUGH && reader.read(&mut chunk)? != Flow::End {
-        each_active(&chunk, &mut zeros, |place, zeros| {
-            let power: f32 = chunk.antennas.iter().map(|antenna| antenna[place].norm_sqr()).sum();
-            if power.is_finite() {
-                (energy, count) =
-                    (energy + f64::from(power), count + 1 + if zeros < SILENCE { zeros as u64 } else { 0 });
-            }
-        });
+    let (mut chunk, mut sums) = (Chunk::new(antennas), vec![(SILENCE, 0.0, 0); antennas]);
+    while sums.iter().all(|&(.., count)| count < ENOUGH) && reader.read(&mut chunk)? != Flow::End {
+        for (antenna, (zeros, energy, count)) in chunk.antennas.iter().zip(&mut sums) {
+            each_active(std::slice::from_ref(antenna), zeros, |place, zeros| {
+                if antenna[place].norm_sqr().is_finite() {
+                    *energy += f64::from(antenna[place].norm_sqr());
+                    *count += 1 + if zeros < SILENCE { zeros as u64 } else { 0 };
+                }
+            });
+        }
         chunk.clear();
     }
-    Ok(Some(energy / count as f64 / antennas as f64).filter(|power| (1e-30..1e30).contains(power)))
+    let total: f64 = sums.iter().map(|&(_, energy, count)| energy / count.max(1) as f64).sum();
+    Ok(Some(total / antennas as f64).filter(|power| (1e-30..1e30).contains(power)))
 }
 
 pub(super) struct Air {
@@ -67,7 +70,7 @@ impl Air {
     pub(super) fn pass(&mut self, sent: &Chunk, drains: bool, is_last: bool, received: &mut Chunk) -> Result<()> {
         let (mut starts, before) = (Vec::new(), self.held.len());
         if self.follows_bursts {
-            each_active(sent, &mut self.zeros, |place, zeros| {
+            each_active(&sent.antennas, &mut self.zeros, |place, zeros| {
                 starts.extend((zeros >= SILENCE).then_some(before + place))
             });
         }

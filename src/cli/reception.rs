@@ -17,6 +17,8 @@ pub(super) struct Reception {
     pub(super) ledger: Ledger,
     /// The sums of the packets' (carrier offsets, passes).
     sums: (f64, u64),
+    /// Whether a packet passed its CRC, but does not hold the test sequence that was expected.
+    has_seen_data: bool,
 }
 
 impl Reception {
@@ -28,7 +30,13 @@ impl Reception {
         if keeps_view {
             receiver = receiver.keeping_a_view();
         }
-        Ok(Self { label: curve.label().into(), receiver, ledger: Ledger::default(), sums: (0.0, 0) })
+        Ok(Self {
+            label: curve.label().into(),
+            receiver,
+            ledger: Ledger::default(),
+            sums: (0.0, 0),
+            has_seen_data: false,
+        })
     }
 
     pub(super) fn receive(&mut self, chunk: &Chunk, flushes: bool) -> Result<Vec<Packet>> {
@@ -38,6 +46,7 @@ impl Reception {
         }
         for packet in &packets {
             self.ledger.record(packet);
+            self.has_seen_data |= packet.outcome.is_ok() && packet.errors.is_some_and(|(_, after)| after.errors() > 0);
             self.sums = (self.sums.0 + f64::from(packet.carrier_offset), self.sums.1 + packet.passes as u64);
         }
         Ok(packets)
@@ -102,6 +111,9 @@ impl Reception {
     /// Names what is missing. In a test, losses are the result and no failure.
     pub(super) fn verdict(&self, is_test: bool) -> Result<()> {
         let ledger = &self.ledger;
+        if self.has_seen_data {
+            bail!("these are not test packets, so the error rates mean nothing; send with `tx --test`");
+        }
         if ledger.is_complete() || (is_test && ledger.errors().0.trials() > 0) {
             return Ok(());
         }

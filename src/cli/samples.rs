@@ -110,6 +110,7 @@ impl Output {
 
     pub(super) fn finish(mut self) -> Result<u64> {
         self.writer.finish()?;
+        self.writer.warning().iter().for_each(|warning| say(format_args!("warning: {warning}")));
         Ok(self.samples)
     }
 }

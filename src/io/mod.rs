@@ -76,4 +76,9 @@ pub(crate) trait SampleWriter: Send {
     fn write(&mut self, chunk: &Chunk, ends_burst: bool) -> Result<()>;
 
     fn finish(&mut self) -> Result<()>;
+
+    /// What the user should know about the stream so far.
+    fn warning(&self) -> Option<String> {
+        None
+    }
 }

@@ -68,6 +68,11 @@ impl Datatype {
         2 * PARTS[self.part as usize].2
     }
 
+    /// The step between two values, if they are integers.
+    fn step(self) -> Option<f32> {
+        (!matches!(self.part, Part::F32 | Part::F64)).then(|| 0.5f32.powi(4 * self.size() as i32 - 1))
+    }
+
     /// Turns each part around, if it is big-endian.
     fn reorder(self, bytes: &mut [u8]) {
         if self.is_big_endian {
@@ -177,11 +182,15 @@ pub(super) struct RawWriter {
     datatype: Datatype,
     samples: Vec<Complex32>,
     bytes: Vec<u8>,
+    /// Of the parts written as integers: their number, those past ±1, and the largest size.
+    parts: u64,
+    clipped: u64,
+    peak: f32,
 }
 
 impl RawWriter {
     pub(super) fn new(sink: ByteWriter, datatype: Datatype) -> Self {
-        Self { sink, datatype, samples: Vec::new(), bytes: Vec::new() }
+        Self { sink, datatype, samples: Vec::new(), bytes: Vec::new(), parts: 0, clipped: 0, peak: 0.0 }
     }
 }
 
@@ -191,11 +200,26 @@ impl SampleWriter for RawWriter {
         if self.datatype == Datatype::NATIVE {
             return self.sink.write(bytemuck::cast_slice(samples));
         }
+        let sizes = bytemuck::cast_slice::<_, f32>(samples).iter().map(|part| part.abs());
+        self.parts += sizes.len() as u64;
+        self.clipped += sizes.clone().filter(|&size| size > 1.0).count() as u64;
+        self.peak = sizes.fold(self.peak, f32::max);
         self.datatype.encode(samples, &mut self.bytes);
         self.sink.write(&self.bytes)
     }
 
     fn finish(&mut self) -> Result<()> {
         self.sink.flush()
+    }
+
+    fn warning(&self) -> Option<String> {
+        let (step, name) = (self.datatype.step()?, self.datatype.name());
+        let share = self.clipped as f64 / self.parts as f64;
+        let fault = match self.peak {
+            _ if share > 1e-4 => format!("{:.2}% of the values were clipped to ±1", share * 100.0),
+            peak if peak > 0.0 && peak < 4.0 * step => format!("the peak of {peak:.1e} is lost in steps of {step:.1e}"),
+            _ => return None,
+        };
+        Some(format!("as {name}, {fault}; write cf32, or change the level"))
     }
 }

@@ -238,7 +238,9 @@ impl Link {
         });
         let still_pilots = (self.is_packets() && self.receiver.doppler > 0.0 && self.packets.pilot_step == 0)
             .then(|| "pilots that stay in place follow only a few moving echoes; set packet.pilot_step".to_owned());
-        short_prefix.into_iter().chain(catastrophic).chain(still_pilots).collect()
+        let restless = (self.is_packets() && self.channel.redraw() == Some(Redraw::Symbol))
+            .then(|| "no packet survives new taps in every symbol; set channel.redraw = \"burst\"".to_owned());
+        [short_prefix, catastrophic, still_pilots, restless].into_iter().flatten().collect()
     }
 
     /// The subblocks in one OFDM symbol, on all transmit antennas together.

@@ -160,6 +160,28 @@ fn a_test_sequence_gives_error_rates_for_each_receiver_and_a_plot() {
 }
 
 #[test]
+fn the_snr_of_several_antennas_is_the_same_from_a_file_and_from_the_link() {
+    const EIGHT: &str = "--set antennas.tx=8 --set antennas.rx=8";
+    let (folder, _) = prepare(3000);
+    program(folder.path(), &format!("tx --in data --out a.cf32 --packet-bytes 100 {EIGHT}")).expect(0, "");
+    let said = program(folder.path(), &format!("channel --in a.cf32 --out b.cf32 --set channel.snr_db=10 {EIGHT}")).err;
+    let noise: f64 = said.split_once("noise power ").unwrap().1.split(',').next().unwrap().parse().unwrap();
+    assert!((noise / (8.0 * 0.25 * 0.25 / 10.0) - 1.0).abs() < 0.03, "{said}");
+}
+
+#[test]
+fn likely_mistakes_are_named() {
+    let (folder, _) = prepare(1000);
+    let run = |arguments: &str| program(folder.path(), arguments);
+    assert!(!run("tx --in data --out a.ci8").expect(0, "").err.contains("warning"));
+    run("channel --in a.ci8 --out b.ci16 --set channel.snr_db=-15").expect(0, "% of the values were clipped");
+    run("tx --in data --out b.ci8 --set packet.level=1e-3").expect(0, "is lost in steps");
+    run("channel --in a.ci8 --out b.cf32 --set channel={kind='multipath',redraw='symbol'}")
+        .expect(0, "no packet survives");
+    run("rx --in a.ci8 --test").expect(1, "not test packets");
+}
+
+#[test]
 fn two_antennas_carry_a_file_in_about_half_the_time() {
     const TWO: &str = "--set antennas.tx=2 --set antennas.rx=2";
     let (folder, data) = prepare(15_000);
