@@ -16,6 +16,8 @@ use crate::measure::Measure;
 use crate::{Error, Result};
 
 const TICK: Duration = Duration::from_millis(200);
+/// The errors of a few long fades say little about the rate, however many they are.
+const FEWEST_GROUPS: u64 = 16;
 
 /// The work on one point. It counts the batches of its own shard from 0.
 pub(super) struct Job<'a> {
@@ -50,11 +52,12 @@ impl<'a> Job<'a> {
         self.batches.bits(self.row.shard.batch_index(ordinal))
     }
 
-    /// The share of this shard's errors that has been seen.
+    /// The share of this shard's errors that has been seen, or of its independent groups if that is less.
     fn error_share(&self) -> f64 {
-        match self.point.min_errors.div_ceil(self.row.shard.count.into()) {
-            0 => 0.0,
-            wanted => self.row.tallies[self.row.measure].errors() as f64 / wanted as f64,
+        let share = |seen: u64, wanted: u64| seen as f64 / wanted.div_ceil(self.row.shard.count.into()) as f64;
+        match (self.point.min_errors, self.row.tally()) {
+            (0, _) => 0.0,
+            (wanted, tally) => share(tally.errors, wanted).min(share(tally.groups, FEWEST_GROUPS)),
         }
     }
 

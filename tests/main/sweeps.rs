@@ -27,6 +27,13 @@ fn a_point_ends_at_its_errors_or_its_bits() {
 }
 
 #[test]
+fn a_point_does_not_end_within_a_few_slow_fades() {
+    let results = sweep("channel.speed_kmh=20 receiver.equalizer=diagonal sweep={db=5,min_errors=10}");
+    let (low, high) = results.rows()[0].tally().interval().unwrap();
+    assert!(high < 1.5 * low, "{results}");
+}
+
+#[test]
 fn curves_that_differ_in_their_receiver_see_the_same_signal() {
     let text = "sweep.db = 10\ncurve = [{}, { receiver.detector = 'exhaustive' }]";
     let results = in_time(|| Sweep::new(&LinkFile::parse(text, &[]).unwrap()).run().unwrap());
