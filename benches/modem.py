@@ -73,7 +73,9 @@ def vehicular(packets: int) -> None:
     payloads = rng.integers(0, 256, (packets, 500), np.uint8)
     receivers = {name: [UNCODED, f"receiver.{key}={name}"] for key, name in [
         ("equalizer", "diagonal"), ("equalizer", "mmse"), ("detector", "signal-power")]}
-    for sent, snrs, variants in [([], [2, 4, 5.5], {"coded": []}), ([UNCODED], [35], receivers)]:
+    cases: list[tuple[list[str], list[float], dict[str, list[str]]]] = [
+        ([], [2, 4, 5.5], {"coded": []}), ([UNCODED], [35], receivers)]
+    for sent, snrs, variants in cases:
         bursts = Modem(sent, "vehicular").transmit(payloads)[1]
         faded = link.vehicular(bursts, rng)
         noise = link.gaussian(rng, len(faded))

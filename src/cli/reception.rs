@@ -67,6 +67,8 @@ impl Reception {
         );
         match (ledger.snr_db(), self.mean(self.sums.0), self.mean(self.sums.1 as f64)) {
             (Some(snr), Some(offset), Some(passes)) => {
+                // Adding zero turns -0.00 into +0.00.
+                let offset = (offset * 100.0).round() / 100.0 + 0.0;
                 format!("{counts}; SNR per sample {snr:.1} dB, offset {offset:+.2} subcarriers, {passes:.2} passes")
             }
             _ => counts,
