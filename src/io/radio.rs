@@ -35,13 +35,18 @@ fn plain<'a>(pairs: impl Iterator<Item = (&'a str, &'a str)>) -> Arguments {
     renamed.map(|(key, value)| (key.into(), value.into())).collect()
 }
 
-fn probe(wanted: &Arguments) -> Result<Vec<Arguments>> {
+/// What the drivers answer. Some report all their devices, whatever they were asked.
+fn reported(wanted: &Arguments) -> Result<Vec<Arguments>> {
     let found = Soapy::probe(&to_args(wanted)).map_err(failure("look for radios"))?;
-    let found = found.iter().map(|args| plain(args.iter().map(|(key, value)| (&key[..], &value[..]))));
-    // Some drivers report their devices whatever they were asked.
-    Ok(found
-        .filter(|device| wanted.iter().all(|(key, value)| device.get(key).is_none_or(|own| own == value)))
-        .collect())
+    Ok(found.iter().map(|args| plain(args.iter().map(|(key, value)| (&key[..], &value[..])))).collect())
+}
+
+fn is_match(device: &Arguments, wanted: &Arguments) -> bool {
+    wanted.iter().all(|(key, value)| device.get(key).is_none_or(|own| own == value))
+}
+
+fn probe(wanted: &Arguments) -> Result<Vec<Arguments>> {
+    Ok(reported(wanted)?.into_iter().filter(|device| is_match(device, wanted)).collect())
 }
 
 fn describe(device: &Arguments) -> String {
@@ -86,6 +91,10 @@ fn open(endpoint: &Endpoint, arguments: &str) -> Result<(DynDevice, f64)> {
             ));
         }
         several => return Err(refuse(&format!("several radios match; name one:{}", listed(several.to_vec())))),
+    }
+    // SoapySDR opens the first device that is reported, even against the arguments.
+    if let Some(other) = reported(&wanted)?.first().filter(|first| !is_match(first, &wanted)) {
+        return Err(refuse(&format!("its driver would open radio:{} instead; unplug that one", describe(other))));
     }
     wanted.remove("driver").map(|driver| wanted.insert("soapy_driver".into(), driver));
     Ok((DynDevice::from_impl(Soapy::open(to_args(&wanted)).map_err(failure("open the device"))?), frequency))

@@ -4,6 +4,7 @@
 //   air=PATH     the file; PATH.log gets a line for every setting and every burst
 //   timeouts=N   every Nth read and write times out
 //   drop=N       the receiver loses 1,000 samples after the Nth, and reports an overflow
+//   careless=1   the search reports both devices, whichever was asked for
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -105,9 +106,16 @@ private:
     double rate = 1e6;
 };
 
-SoapySDR::KwargsList find(const SoapySDR::Kwargs &)
+SoapySDR::KwargsList find(const SoapySDR::Kwargs &args)
 {
-    return {{{"serial", "a"}, {"label", "Loopback A"}}, {{"serial", "b"}, {"label", "Loopback B"}}};
+    SoapySDR::KwargsList found;
+    for (const std::string serial : {"a", "b"}) {
+        if (args.count("serial") && args.at("serial") != serial && !args.count("careless")) continue;
+        found.push_back({{"serial", serial}, {"label", "Loopback " + serial}});
+        // SoapySDR shares one object among all who find the same, and each test has its own air.
+        if (args.count("air")) found.back()["air"] = args.at("air");
+    }
+    return found;
 }
 
 SoapySDR::Device *make(const SoapySDR::Kwargs &args) { return new Loopback(args); }

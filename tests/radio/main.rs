@@ -78,6 +78,7 @@ fn nothing_is_sent_without_one_named_device_and_a_frequency() {
     send("driver=imloop --frequency 1e9").expect(2, "several radios match");
     assert!(send("driver=imloop,serial=c --frequency 1e9").expect(1, "no radio matches").err.contains("serial=b"));
     send(&format!("{} --frequency 1e9 --antenna top", device(&folder))).expect(2, "\"left\", \"right\"");
+    send(&format!("{},careless=1 --frequency 1e9", device(&folder))).expect(2, "serial=a instead");
     assert!(!folder.path().join("air").exists());
     assert_eq!(program(folder.path(), "radios").expect(0, "").out.matches("radio:driver=imloop").count(), 2);
 }
