@@ -33,7 +33,8 @@ pub(super) trait Propagation: Send {
 /// Applies a [`Channel`] and noise to a signal, and gives out the channel state.
 ///
 /// Fades, noise and estimation errors are separate streams of the seed, so changing the power of one
-/// leaves the others as they were. The state knows nothing of the faults of radios.
+/// leaves the others as they were. Of the faults of radios, the state knows only the oscillator's mean
+/// turn over each symbol, as a receiver with perfect pilots would.
 pub struct Emulator {
     channel: Channel,
     propagation: Box<dyn Propagation>,
@@ -163,6 +164,9 @@ impl Emulator {
                 gains,
             });
             self.front_ends.receive(&mut received[..rx]);
+            if is_wanted {
+                self.front_ends.add_common_turn(gains);
+            }
             if is_wanted && self.channel.estimation_error > 0.0 {
                 add_errors(&mut self.errors, self.channel.estimation_error.sqrt(), gains);
             }

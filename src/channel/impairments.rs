@@ -43,7 +43,9 @@ pub(super) struct FrontEnds {
     walk_per_sample: f64,
     phase: f64,
     noise: Gaussian,
+    /// The oscillator's phasor at each sample of the latest symbol.
     turns: Vec<Complex32>,
+    prefix: usize,
 }
 
 impl FrontEnds {
@@ -62,6 +64,7 @@ impl FrontEnds {
             phase: 0.0,
             noise,
             turns: Vec::new(),
+            prefix: symbol - fft,
         }
     }
 
@@ -100,12 +103,22 @@ impl FrontEnds {
             self.phase += step;
         }
         self.phase = self.phase.rem_euclid(TAU);
-        for antenna in antennas {
-            dispatch!(level(), simd => {
-                for start in (0..antenna.len()).step_by(LANES) {
-                    (Cx::load(simd, antenna, start) * phasor(Cx::load(simd, &self.turns, start).re)).store(antenna, start);
+        dispatch!(level(), simd => {
+            for start in (0..self.turns.len()).step_by(LANES) {
+                let turn = phasor(Cx::load(simd, &self.turns, start).re);
+                turn.store(&mut self.turns, start);
+                for antenna in antennas.iter_mut() {
+                    (Cx::load(simd, antenna, start) * turn).store(antenna, start);
                 }
-            });
+            }
+        });
+    }
+
+    /// Gives `gains` the factor that the oscillator put on all subcarriers of the latest symbol alike.
+    pub(super) fn add_common_turn(&self, gains: &mut [Complex32]) {
+        if let Some(window) = self.turns.get(self.prefix..).filter(|window| !window.is_empty()) {
+            let mean = window.iter().sum::<Complex32>() / window.len() as f32;
+            gains.iter_mut().for_each(|gain| *gain *= mean);
         }
     }
 }

@@ -3,7 +3,7 @@
 use ofdm_im::Complex32;
 use ofdm_im::channel::{Emulator, Gaussian};
 use ofdm_im::link::{Link, SnrKind};
-use ofdm_im::ofdm::Modulator;
+use ofdm_im::ofdm::{Demodulator, Modulator};
 use ofdm_im::scheme::Mapper;
 
 use crate::support::{file, link, random_bits, sweep};
@@ -119,4 +119,28 @@ fn a_short_prefix_gets_a_warning_and_an_error_floor() {
     let errors = |cp| sweep(&format!("ofdm.cp={cp} sweep.db=100 sweep.max_bits=3e5")).rows()[0].tally().errors();
     assert!(errors(9) == 0 && errors(2) > 200);
     assert!(file("ofdm.cp=8").warnings()[0].contains("ofdm.cp = 8") && file("ofdm.cp=9").warnings().is_empty());
+}
+
+#[test]
+fn a_carrier_offset_costs_only_its_interference_however_long_the_run() {
+    const SUBCARRIERS: usize = 128 * 2000;
+    for offset in [0.001, -0.1, 0.3] {
+        let link =
+            link(&format!("scheme={{kind='ofdm',modulation='qpsk'}} channel={{kind='awgn',carrier_offset={offset}}}"));
+        let (mut sent, mut samples) = (vec![Complex32::ZERO; SUBCARRIERS], vec![Complex32::ZERO; 144 * 2000]);
+        Mapper::new(link.scheme()).map(&random_bits(1, 2 * SUBCARRIERS), &mut sent).unwrap();
+        Modulator::new(link.layout()).modulate(&sent, &mut samples).unwrap();
+        let ((heard, state), mut received) = (emulate(&link, &samples), sent.clone());
+        Demodulator::new(link.layout()).demodulate(&heard, &mut received).unwrap();
+        let gains = state.chunks(129).flat_map(|record| &record[..128]);
+        let leaked: Vec<Complex32> = received.iter().zip(gains).zip(&sent).map(|((y, h), x)| y - h * x).collect();
+        let angle = std::f64::consts::PI * offset;
+        let kept = (angle.sin() / (128.0 * (angle / 128.0).sin())).powi(2);
+        let each: Vec<f64> = leaked.chunks(128).map(power).collect();
+        let variance = each.iter().map(|own| (own - (1.0 - kept)).powi(2)).sum::<f64>() / 2000.0;
+        assert!(variance.sqrt() < (1.0 - kept) / 4.0, "{offset}");
+        assert!((power(&leaked) - (1.0 - kept)).abs() < 4.0 * (variance / 2000.0).sqrt(), "{offset}");
+    }
+    let wandering = sweep("channel={kind='awgn',phase_noise_deg=2} sweep={db=30,max_bits=1e6}");
+    assert_eq!(wandering.rows()[0].tally().errors(), 0);
 }
