@@ -190,7 +190,7 @@ fn matrices() -> Result<()> {
             report(name, items, || equalizer.equalize(seen).map(drop))?;
         } else {
             let (mut detector, mut decisions) =
-                (link.fit(Registry::default().detector(&link)?)?, vec![0; tx * layout.subcarriers()]);
+                (link.fit_detector(Registry::default().detector(&link)?)?, vec![0; tx * layout.subcarriers()]);
             report(name, items, || detector.detect(seen, &mut decisions))?;
         }
     }

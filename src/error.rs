@@ -20,9 +20,12 @@ pub enum Error {
         fix: String,
     },
     /// A link cannot be found, or its text cannot be read.
-    #[error("{0}")]
+    #[error("{problem}")]
     #[non_exhaustive]
-    Syntax(String),
+    Syntax {
+        /// What is wrong, and where.
+        problem: String,
+    },
     /// One curve of a link file is wrong.
     #[error("curve \"{label}\": {cause}")]
     #[non_exhaustive]
@@ -51,9 +54,12 @@ pub enum Error {
         cause: std::io::Error,
     },
     /// A flowgraph could not be built, or one of its blocks failed.
-    #[error("the flowgraph failed: {0}")]
+    #[error("the flowgraph failed: {problem}")]
     #[non_exhaustive]
-    Flowgraph(String),
+    Flowgraph {
+        /// What the runtime or the block said.
+        problem: String,
+    },
 }
 
 impl Error {
@@ -65,6 +71,14 @@ impl Error {
     /// Refuses the data that a stage was handed.
     pub fn input(stage: impl Display, problem: impl Display) -> Self {
         Self::Input { stage: stage.to_string(), problem: problem.to_string() }
+    }
+
+    pub(crate) fn syntax(problem: impl Display) -> Self {
+        Self::Syntax { problem: problem.to_string() }
+    }
+
+    pub(crate) fn flowgraph(problem: impl Display) -> Self {
+        Self::Flowgraph { problem: problem.to_string() }
     }
 
     pub(crate) fn in_curve(self, label: &str) -> Self {

@@ -50,14 +50,14 @@ fn one_tap<'a>(equalizer: &'a mut Option<Equalizer>, seen: Observation<'a>) -> R
 impl Chain {
     fn new(link: Link, output: &str) -> Result<Self> {
         let (registry, scheme) = (Registry::default(), link.scheme());
-        let hard = || link.fit(registry.detector(&link)?);
+        let hard = || link.fit_detector(registry.detector(&link)?);
         let rule = match (output, scheme.trellis().is_some()) {
-            ("bits", true) if link.detector().eq_ignore_ascii_case("ml") => {
+            ("bits", true) if link.detector_name().eq_ignore_ascii_case("ml") => {
                 Rule::Trellis(Box::new(TrellisDetector::new(scheme)?))
             }
             ("bits", true) => {
                 let fix = "the trellis scheme has only its Viterbi detector; use \"ml\"";
-                return Err(Error::setting("receiver.detector", format!("{:?}", link.detector()), fix));
+                return Err(Error::setting("receiver.detector", format!("{:?}", link.detector_name()), fix));
             }
             ("decisions" | "soft", true) => return Err(Error::input(STAGE, "the trellis scheme gives only hard bits")),
             ("decisions", _) => Rule::Decisions(hard()?),

@@ -50,7 +50,7 @@ impl Link {
 
     #[getter]
     fn detector(&self) -> &str {
-        self.inner.detector()
+        self.inner.detector_name()
     }
 
     #[getter]

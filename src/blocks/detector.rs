@@ -42,7 +42,7 @@ impl Detector {
             state: observer.state(),
             output: writer(observer.pace.unit.1),
             observer,
-            current: link.fit(Box::new(detector))?,
+            current: link.fit_detector(Box::new(detector))?,
             link: link.clone(),
             registry: Registry::default(),
         })
@@ -64,7 +64,7 @@ impl Detector {
 
     async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
         Ok(swap(&self.link, name, |link| {
-            self.current = link.fit(self.registry.detector(link)?)?;
+            self.current = link.fit_detector(self.registry.detector(link)?)?;
             Ok(())
         }))
     }

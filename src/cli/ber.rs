@@ -75,7 +75,7 @@ impl Ber {
         if self.time {
             sweep = sweep.timed();
         }
-        self.check_outputs()?;
+        self.check_outputs(recorded_seed.is_some() && earlier.is_some())?;
 
         let mut progress = Progress::new(self.csv.as_ref().filter(|path| !is_dash(path) && !is_special(path)));
         let (stop, target, mut ticks_since_stop) = (interruption(None), self.target.or(file.target), 0);
@@ -106,10 +106,11 @@ impl Ber {
         Ok(())
     }
 
-    fn check_outputs(&self) -> Result<()> {
+    /// Results that stand in for the link may be written to only by going on from them.
+    fn check_outputs(&self, resumes_recorded: bool) -> Result<()> {
         self.plot.as_deref().map(check_plot_name).transpose()?;
         let outputs = || self.csv.iter().chain(&self.plot).filter(|path| !is_dash(path));
-        let link = self.link.path();
+        let link = self.link.path().filter(|_| !resumes_recorded);
         check_distinct(&link, outputs())?;
         Ok(outputs().try_for_each(|path| check_writable(path))?)
     }

@@ -3,7 +3,7 @@ use clap::Args;
 
 use super::air::{Air, active_power};
 use super::common::{LinkArguments, check_distinct, say};
-use super::samples::{Output, SampleArguments, Stop};
+use super::samples::{Output, SampleArguments, Stop, warn_of_idle};
 use crate::io::{Chunk, Endpoint, Flow};
 
 #[derive(Args)]
@@ -30,6 +30,8 @@ impl Channel {
         let source = self.samples.endpoint(&self.input, tx, &link)?;
         let mut sink: Endpoint = self.samples.endpoint(&self.out, rx, &link)?;
         sink.frequency = sink.frequency.or(source.recorded().1);
+        self.samples.check_format(Some(&source), Some(&sink))?;
+        warn_of_idle(&self.link, &["sweep.db"]);
         check_distinct(source.files().iter().chain(&self.link.path()), &sink.files())?;
 
         let mut reader = source.reader()?;

@@ -49,7 +49,7 @@ impl LinkArguments {
 }
 
 fn bad_link(error: Error) -> Error {
-    if matches!(error, Error::File { .. } | Error::Input { .. }) { Error::Syntax(error.to_string()) } else { error }
+    if matches!(error, Error::File { .. } | Error::Input { .. }) { Error::syntax(error) } else { error }
 }
 
 pub(super) fn is_dash(path: &Path) -> bool {
@@ -122,7 +122,8 @@ pub(super) fn say(text: impl Display) {
 pub(super) fn status_of(outcome: Result<()>) -> u8 {
     let Err(error) = outcome else { return 0 };
     say(format_args!("error: {error:#}"));
-    let is_usage = matches!(error.downcast_ref(), Some(Error::Setting { .. } | Error::Syntax(_) | Error::Curve { .. }));
+    let is_usage =
+        matches!(error.downcast_ref(), Some(Error::Setting { .. } | Error::Syntax { .. } | Error::Curve { .. }));
     if is_usage { 2 } else { 1 }
 }
 

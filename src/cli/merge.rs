@@ -4,7 +4,8 @@ use anyhow::Result;
 use clap::Args;
 
 use super::common::{check_distinct, is_dash, print};
-use crate::sweep::Results;
+use crate::Error;
+use crate::sweep::{Results, Row};
 
 #[derive(Args)]
 pub(super) struct Merge {
@@ -23,6 +24,10 @@ impl Merge {
         let results = Results::merge(parts.collect::<Result<Vec<_>>>()?)?;
         if is_dash(&self.csv) {
             return print(results.to_csv());
+        }
+        if self.csv.is_file() && Results::load(&self.csv).is_ok_and(|held| !held.rows().iter().all(Row::is_finished)) {
+            let fix = "it holds an unfinished run that would be lost; name another file, or delete it";
+            return Err(Error::setting("--csv", self.csv.display(), fix).into());
         }
         results.save_csv(&self.csv)?;
         print(results)

@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Args;
 
 use super::common::{check_distinct, error_rate, print, say};
-use crate::sweep::{Figure, Series, Stroke, check_plot_name, read_series, save_panels};
+use crate::sweep::{Drawable, Figure, Series, Stroke, check_plot_name, read_series, save_panels};
 
 #[derive(Args)]
 pub(super) struct Plot {
@@ -26,9 +26,11 @@ impl Plot {
     pub(super) fn run(self) -> Result<()> {
         check_plot_name(&self.plot)?;
         check_distinct(&self.inputs, [&self.plot])?;
-        let (mut title, mut all) = (self.title, Vec::<Series>::new());
+        let (mut title, mut all, mut panels) = (self.title, Vec::<Series>::new(), Vec::new());
         for path in &self.inputs {
-            let (own_title, mut series) = read_series(path)?;
+            let Drawable { title: own_title, mut series, rate_panel } = read_series(path)?;
+            // Its colours would not match those of several files.
+            panels.extend(rate_panel.filter(|_| self.inputs.len() == 1));
             title = title.or(Some(own_title).filter(|title| !title.is_empty()));
             for series in series.iter_mut().filter(|series| series.stroke == Stroke::Marked) {
                 if all.iter().any(|earlier| earlier.label == series.label) {
@@ -37,9 +39,9 @@ impl Plot {
             }
             all.append(&mut series);
         }
-        let figure = Figure::of_error_rates(&title.unwrap_or_default(), all)?;
-        save_panels(std::slice::from_ref(&figure), &self.plot)?;
-        print(figure.gains(self.target).unwrap_or_default())?;
+        panels.insert(0, Figure::of_error_rates(&title.unwrap_or_default(), all)?);
+        save_panels(&panels, &self.plot)?;
+        print(panels[0].gains(self.target).unwrap_or_default())?;
         say(format_args!("Wrote {}", self.plot.display()));
         Ok(())
     }

@@ -46,7 +46,8 @@ impl Reception {
         }
         for packet in &packets {
             self.ledger.record(packet);
-            self.has_seen_data |= packet.outcome.is_ok() && packet.errors.is_some_and(|(_, after)| after.errors() > 0);
+            self.has_seen_data |=
+                packet.outcome.is_ok() && packet.errors.is_some_and(|errors| errors.after_decoding.errors() > 0);
             self.sums = (self.sums.0 + f64::from(packet.carrier_offset), self.sums.1 + packet.passes as u64);
         }
         Ok(packets)
@@ -78,7 +79,7 @@ impl Reception {
     pub(super) fn summary(&self, is_labelled: bool) -> String {
         let rate =
             |tally: Tally| Some(format!("{:.3e} ({} of {} bits)", tally.rate()?, tally.errors(), tally.trials()));
-        let errors = rate(self.ledger.errors().0).zip(rate(self.ledger.errors().1));
+        let errors = rate(self.ledger.errors().before_decoding).zip(rate(self.ledger.errors().after_decoding));
         let errors = errors.map(|(before, after)| format!("\n  BER before decoding {before}, after decoding {after}"));
         format!(
             "{}{}{}",
@@ -105,8 +106,8 @@ impl Reception {
             "snr_kind": "snr",
             "carrier_offset": self.mean(self.sums.0),
             "passes": self.mean(self.sums.1 as f64),
-            "ber_before_decoding": ledger.errors().0.rate(),
-            "ber_after_decoding": ledger.errors().1.rate(),
+            "ber_before_decoding": ledger.errors().before_decoding.rate(),
+            "ber_after_decoding": ledger.errors().after_decoding.rate(),
         })
     }
 
@@ -116,7 +117,7 @@ impl Reception {
         if self.has_seen_data {
             bail!("these are not test packets, so the error rates mean nothing; send with `tx --test`");
         }
-        if ledger.is_complete() || (is_test && ledger.errors().0.trials() > 0) {
+        if ledger.is_complete() || (is_test && ledger.errors().before_decoding.trials() > 0) {
             return Ok(());
         }
         if let Some(difference) = ledger.mismatch() {

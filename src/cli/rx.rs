@@ -8,7 +8,7 @@ use indicatif::ProgressBar;
 
 use super::common::{LinkArguments, check_distinct, is_dash, print, say};
 use super::reception::Reception;
-use super::samples::{Output, SampleArguments, Stop, seconds};
+use super::samples::{Output, SampleArguments, Stop, seconds, warn_of_idle};
 use super::scope::{Spectrum, reception_figures};
 use crate::Error;
 use crate::io::{ByteWriter, Chunk, Endpoint, Flow, check_writable, replace_file};
@@ -56,6 +56,8 @@ impl Rx {
         let mut copy =
             self.record.as_ref().map(|address| self.samples.endpoint(address, source.antennas(), link)).transpose()?;
         copy.iter_mut().for_each(|copy| copy.frequency = copy.frequency.or(source.recorded().1));
+        self.samples.check_format(Some(&source), copy.as_ref())?;
+        warn_of_idle(&self.link, &["channel.snr_db", "sweep.db"]);
         self.check_outputs(&source, copy.as_ref())?;
         let mut receptions = self.receptions(&file, registry)?;
 

@@ -8,6 +8,7 @@ use anyhow::{Result, bail};
 use clap::Args;
 
 use super::common::{LinkArguments, interruption, say};
+use crate::Error;
 use crate::io::{Chunk, Endpoint, SampleWriter};
 use crate::link::{Link, LinkFile};
 
@@ -64,6 +65,23 @@ impl SampleArguments {
         endpoint = self.gain.iter().fold(endpoint, |endpoint, &gain| endpoint.with_gain(gain));
         endpoint = self.antenna.iter().fold(endpoint, |endpoint, port| endpoint.with_antenna_port(port));
         Ok(self.format.iter().try_fold(endpoint, |endpoint, name| endpoint.with_datatype(name))?)
+    }
+
+    /// Refuses a `--format` that neither end takes.
+    pub(super) fn check_format(&self, source: Option<&Endpoint>, sink: Option<&Endpoint>) -> Result<()> {
+        let is_taken =
+            source.is_some_and(|end| end.obeys_datatype(false)) || sink.is_some_and(|end| end.obeys_datatype(true));
+        let Some(format) = self.format.as_ref().filter(|_| !is_taken) else { return Ok(()) };
+        let fix =
+            "these samples have another type, by their file's name or their kind; rename the file, or leave it out";
+        Err(Error::setting("--format", format, fix).into())
+    }
+}
+
+/// Warns of each `--set` of these keys, which the command does not use.
+pub(super) fn warn_of_idle(link: &LinkArguments, keys: &[&str]) {
+    for key in link.set.iter().filter_map(|setting| keys.iter().find(|key| setting.trim_start().starts_with(**key))) {
+        say(format_args!("warning: {key} has no effect here; `ofdm-im channel --set channel.snr_db=…` adds noise"));
     }
 }
 

@@ -6,7 +6,7 @@ use futuresdr::runtime::dev::ItemTag;
 use num_complex::Complex32;
 
 use super::common::{LinkArguments, check_distinct, say};
-use super::samples::{Output, SampleArguments, Stop, seconds};
+use super::samples::{Output, SampleArguments, Stop, seconds, warn_of_idle};
 use crate::Error;
 use crate::io::{ByteReader, Chunk, Flow, frame_tag};
 use crate::packet::Transmitter;
@@ -95,6 +95,8 @@ impl Tx {
             return Err(Error::setting("packet.bytes", 0, "empty packets carry no data; use 1 or more").into());
         }
         let endpoint = self.samples.endpoint(&self.out, tx, link)?;
+        self.samples.check_format(None, Some(&endpoint))?;
+        warn_of_idle(&self.link, &["channel.snr_db", "sweep.db"]);
         check_distinct(self.input.iter().chain(&self.link.path()), &endpoint.files())?;
         let (transmitter, input) = (Transmitter::new(link)?, self.input.as_deref().map(ByteReader::open).transpose()?);
         let mut sender =

@@ -59,11 +59,12 @@ impl<'a> Observation<'a> {
         self.shape
     }
 
-    /// Pieces of a one-tap observation, of `subcarriers` each, such as the subblocks. The last may be shorter.
+    /// Pieces of `subcarriers` each, such as the subblocks. The last may be shorter. A matrix channel cannot be
+    /// cut, and comes as one piece.
     pub fn chunks(&self, subcarriers: usize) -> impl Iterator<Item = Observation<'a>> + use<'a> {
-        let (size, noise_power) = (subcarriers.max(1), self.noise_power);
+        let (whole, size) = (*self, if self.shape == StateShape::OneTap { subcarriers.max(1) } else { usize::MAX });
         let pairs = self.received.chunks(size).zip(self.gains.chunks(size));
-        pairs.map(move |(received, gains)| Self { received, gains, noise_power, shape: StateShape::OneTap })
+        pairs.map(move |(received, gains)| Self { received, gains, ..whole })
     }
 
     pub(crate) fn len(&self) -> usize {

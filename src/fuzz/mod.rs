@@ -52,7 +52,7 @@ fn link(bytes: &[u8]) -> bool {
         let recorded = LinkFile::from_recorded([&curve.settings[..]].into_iter(), &[]).expect("a record is read");
         assert_eq!(recorded.link().to_string(), curve.link().to_string());
     }
-    let _refusal = Registry::default().detector(file.link()).and_then(|detector| file.link().fit(detector));
+    let _refusal = Registry::default().detector(file.link()).and_then(|detector| file.link().fit_detector(detector));
     true
 }
 
@@ -86,7 +86,8 @@ fn table(bytes: &[u8]) -> bool {
         assert_eq!(again.expect("saved results load").rows().len(), results.rows().len());
         let _refusal = Results::merge([("only".into(), results)]);
     }
-    let figure = outside::series_in(&sheet, "table").and_then(|(title, series)| Figure::of_error_rates(&title, series));
+    let figure =
+        outside::series_in(&sheet, "table").and_then(|found| Figure::of_error_rates(&found.title, found.series));
     figure.map(|figure| figure.gains(None)).is_ok()
 }
 

@@ -37,7 +37,7 @@ pub(super) struct Builder {
 pub(super) fn failure(error: impl std::fmt::Display) -> Error {
     let text = error.to_string();
     let cause = text.strip_prefix("Runtime error (").and_then(|rest| rest.strip_suffix(')'));
-    Error::Flowgraph(cause.unwrap_or(&text).into())
+    Error::flowgraph(cause.unwrap_or(&text))
 }
 
 impl Builder {

@@ -17,7 +17,8 @@ use crate::{Error, Result};
 /// | `zmq:ADDRESS[,OPTION…]` | ZeroMQ; see [`ZmqSource`](crate::blocks::ZmqSource) |
 /// | `radio:ARGS` | A radio, named by SoapySDR's device arguments |
 ///
-/// In a file or a ZeroMQ stream, the antennas' samples alternate.
+/// In a file or a ZeroMQ stream, the antennas' samples alternate. The rate, frequency and gain are checked
+/// when it is opened.
 ///
 /// ```
 /// use ofdm_im::io::Endpoint;
@@ -118,6 +119,17 @@ impl Endpoint {
     pub(crate) fn recorded(&self) -> (Option<f64>, Option<f64>) {
         let recording = sigmf::files(&self.address).and_then(|pair| Recording::load(&pair).ok());
         recording.map_or((None, None), |recording| (recording.sample_rate, recording.frequency))
+    }
+
+    /// Whether its samples have the type that it was given. Only a recording to be written takes any.
+    pub(crate) fn obeys_datatype(&self, is_written: bool) -> bool {
+        let actual = match sigmf::files(&self.address) {
+            _ if self.is_live() => Some(Datatype::NATIVE),
+            Some(pair) if !is_written => Recording::load(&pair).ok().map(|recording| recording.datatype),
+            Some(_) => None,
+            None => Some(self.raw_datatype()),
+        };
+        self.datatype.zip(actual).is_none_or(|(given, actual)| given == actual)
     }
 
     fn raw_datatype(&self) -> Datatype {

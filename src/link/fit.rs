@@ -10,13 +10,13 @@ use crate::{Error, Result, joint};
 
 impl Link {
     /// `detector`, with the equalizer before it and the cancel pass after it that this link calls for.
-    pub fn fit(&self, detector: Box<dyn Detector>) -> Result<Box<dyn Detector>> {
+    pub fn fit_detector(&self, detector: Box<dyn Detector>) -> Result<Box<dyn Detector>> {
         let fitted = match detector.shape() {
             shape if shape == self.state_shape() => detector,
             StateShape::OneTap => Box::new(Equalized(self.equalizer()?, detector)),
             shape => {
                 let fix = format!("it takes {shape}, but this link has {}", self.state_shape());
-                return Err(Error::setting("receiver.detector", format!("{:?}", self.detector()), fix));
+                return Err(Error::setting("receiver.detector", format!("{:?}", self.detector_name()), fix));
             }
         };
         // Without motion there is nothing to cancel, which lets a sweep over speeds start at 0.
@@ -28,9 +28,9 @@ impl Link {
 
     /// The one detector of the trellis scheme.
     pub fn trellis_detector(&self) -> Result<TrellisDetector> {
-        if !same_name(self.detector(), "ml") || self.receiver.cancels {
+        if !same_name(self.detector_name(), "ml") || self.receiver.cancels {
             let fix = "the trellis scheme has only its Viterbi detector; use \"ml\", with no cancel pass";
-            return Err(Error::setting("receiver.detector", format!("{:?}", self.detector()), fix));
+            return Err(Error::setting("receiver.detector", format!("{:?}", self.detector_name()), fix));
         }
         TrellisDetector::new(&self.scheme)
     }

@@ -162,7 +162,7 @@ impl Link {
     }
 
     /// The name of the detector.
-    pub fn detector(&self) -> &str {
+    pub fn detector_name(&self) -> &str {
         &self.receiver.detector
     }
 

@@ -122,8 +122,8 @@ impl Registry {
     }
 
     fn entry(&self, link: &Link) -> Result<&Entry> {
-        let found = self.entries.iter().find(|entry| same_name(&entry.name, link.detector()));
-        found.ok_or_else(|| refusal(link, &choices(link.detector(), self.names())))
+        let found = self.entries.iter().find(|entry| same_name(&entry.name, link.detector_name()));
+        found.ok_or_else(|| refusal(link, &choices(link.detector_name(), self.names())))
     }
 
     fn entry_mut(&mut self, name: &str) -> &mut Entry {
@@ -136,5 +136,5 @@ impl Registry {
 }
 
 fn refusal(link: &Link, fix: &str) -> Error {
-    Error::setting("receiver.detector", format!("{:?}", link.detector()), fix)
+    Error::setting("receiver.detector", format!("{:?}", link.detector_name()), fix)
 }

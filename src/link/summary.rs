@@ -20,7 +20,7 @@ impl Link {
         };
         let modulation = scheme.constellation().map(|points| format!(" {}", points.name())).unwrap_or_default();
         let coded = if self.frame.is_some() { "coded " } else { "" };
-        format!("{coded}{name}{modulation} {}", self.detector())
+        format!("{coded}{name}{modulation} {}", self.detector_name())
     }
 
     fn write_scheme(&self, out: &mut Formatter<'_>) -> Result {
@@ -102,7 +102,7 @@ impl Display for Link {
             self.sample_rate / 1e6
         )?;
         writeln!(out, "Channel     {}", self.channel)?;
-        write!(out, "Receiver    {}", self.detector())?;
+        write!(out, "Receiver    {}", self.detector_name())?;
         if self.state_shape() != StateShape::OneTap {
             write!(out, "; one-tap detectors follow the equalizer {}", self.receiver.equalizer.name())?;
         }

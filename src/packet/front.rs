@@ -68,7 +68,7 @@ impl Front {
         let layout = format.layout.moved_to(format.moved(&format.slots, shift).map(|position| format.bins[position]));
         let link = self.link.reshaped(self.link.state_shape(), layout);
         let equalizer = self.equalizes.then(|| link.equalizer()).transpose()?;
-        let detector = self.decides.then(|| link.fit(self.registry.detector(&link)?)).transpose()?;
+        let detector = self.decides.then(|| link.fit_detector(self.registry.detector(&link)?)).transpose()?;
         self.stages.insert(shift, Stages { equalizer, detector });
         Ok(())
     }

@@ -1,6 +1,6 @@
 use std::ops::Range;
 
-use super::{Fault, Packet};
+use super::{BitErrors, Fault, Packet};
 use crate::measure::{Measure, Tallies, Tally};
 
 /// Past this many gaps, later ones are counted but not named.
@@ -20,21 +20,21 @@ pub struct Ledger {
     unfinished: u64,
     mismatch: Option<String>,
     snr_sum: f64,
-    errors: (Tally, Tally),
+    errors: BitErrors,
 }
 
 impl Ledger {
     /// Enters the next packet.
     pub fn record(&mut self, packet: &Packet) {
         self.snr_sum += f64::from(packet.snr_db);
-        if let Some((before, after)) = packet.errors {
-            self.errors.0 += before;
-            self.errors.1 += after;
+        if let Some(errors) = packet.errors {
+            self.errors.before_decoding += errors.before_decoding;
+            self.errors.after_decoding += errors.after_decoding;
         }
         match &packet.outcome {
             Ok(payload) => (self.intact, self.bytes) = (self.intact + 1, self.bytes + payload.len() as u64),
             Err(Fault::Damaged) => self.failed += 1,
-            Err(Fault::Mismatch(difference)) => {
+            Err(Fault::Mismatch { difference }) => {
                 (self.failed, self.mismatch) = (self.failed + 1, Some(difference.clone()));
                 return;
             }
@@ -104,15 +104,15 @@ impl Ledger {
         (self.intact + self.failed > 0).then(|| self.snr_sum / (self.intact + self.failed) as f64)
     }
 
-    /// The bit errors in test packets, (before, after) decoding.
-    pub fn errors(&self) -> (Tally, Tally) {
+    /// The wrong bits in all test packets.
+    pub fn errors(&self) -> BitErrors {
         self.errors
     }
 
     /// The error rates, given how many test packets were sent.
     pub(crate) fn tallies(&self, sent: u64) -> Tallies {
         let (lost, mut tallies) = (sent.saturating_sub(self.intact), Tallies::default());
-        tallies[Measure::Ber] = self.errors.1;
+        tallies[Measure::Ber] = self.errors.after_decoding;
         tallies[Measure::Per] = Tally { errors: lost, trials: sent, groups: sent, squares: lost.into() };
         tallies
     }

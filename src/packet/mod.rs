@@ -35,7 +35,7 @@ mod window;
 pub use ledger::Ledger;
 pub use receiver::Receiver;
 pub(crate) use report::View;
-pub use report::{Fault, Packet};
+pub use report::{BitErrors, Fault, Packet};
 pub use transmitter::Transmitter;
 
 /// The most bytes in a payload.

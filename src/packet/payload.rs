@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::BitErrors;
 use super::acquire::Lock;
 use super::front::Front;
 use super::glance::Glance;
@@ -58,7 +59,7 @@ impl PayloadDecoder {
             let detector = registry.detector(link)?;
             let is_joint = link.state_shape() != StateShape::OneTap
                 && (detector.shape() != StateShape::OneTap || link.receiver.cancels);
-            if is_joint { Ok(None) } else { link.equalized().fit(detector).map(Some) }
+            if is_joint { Ok(None) } else { link.equalized().fit_detector(detector).map(Some) }
         };
         let back = match link.frame().map(|_| registry.pattern_use(link)).transpose()? {
             _ if scheme.trellis().is_some() => Back::Trellis(Box::new(link.trellis_detector()?)),
@@ -191,12 +192,14 @@ impl PayloadDecoder {
         Ok(())
     }
 
-    /// The errors in a test packet, (before, after) decoding.
-    pub(super) fn count_errors(&self, header: Header, payload: &[u8]) -> Result<Option<(Tally, Tally)>> {
+    /// The wrong bits, if this is a test packet.
+    pub(super) fn count_errors(&self, header: Header, payload: &[u8]) -> Result<Option<BitErrors>> {
         let Some(first_bits) = &self.first_bits else { return Ok(None) };
         let differing = |a: &[u8], b: &[u8]| a.iter().zip(b).map(|(a, b)| u64::from((a ^ b).count_ones())).sum();
         let (sent, mut coder) = (test_payload(header.sequence, header.length), PayloadCoder::new(self.plan.clone()));
-        let before = Tally::group(differing(coder.encode(header, &sent)?, first_bits), first_bits.len() as u64);
-        Ok(Some((before, Tally::group(differing(&sent, payload), 8 * sent.len() as u64))))
+        let before_decoding =
+            Tally::group(differing(coder.encode(header, &sent)?, first_bits), first_bits.len() as u64);
+        let after_decoding = Tally::group(differing(&sent, payload), 8 * sent.len() as u64);
+        Ok(Some(BitErrors { before_decoding, after_decoding }))
     }
 }

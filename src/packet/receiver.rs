@@ -243,7 +243,7 @@ impl Receiver {
             let Some(header) = header else { continue };
             self.gate.restart(self.origin + (lock.start + self.grid.format.samples(2)) as u64);
             let Err(difference) = self.check(header) else { return Ok(Stage::Locked { lock, header, is_glanced }) };
-            packets.push(self.report(&lock, header, is_glanced, Err(Fault::Mismatch(difference))));
+            packets.push(self.report(&lock, header, is_glanced, Err(Fault::Mismatch { difference })));
             return Ok(Stage::Searching);
         }
         self.unreadable += u64::from(is_confirmed);

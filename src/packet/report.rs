@@ -11,15 +11,19 @@ use crate::vector::ComplexRow;
 pub enum Fault {
     /// Its payload failed the CRC.
     Damaged,
-    /// It was sent with another link or format. The text says what differs.
-    Mismatch(String),
+    /// It was sent with another link or format.
+    #[non_exhaustive]
+    Mismatch {
+        /// What differs.
+        difference: String,
+    },
 }
 
 impl std::fmt::Display for Fault {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Damaged => write!(out, "the payload failed its CRC"),
-            Self::Mismatch(difference) => write!(out, "link mismatch: {difference}"),
+            Self::Mismatch { difference } => write!(out, "link mismatch: {difference}"),
         }
     }
 }
@@ -44,8 +48,18 @@ pub struct Packet {
     pub clock_ppm: f32,
     /// The passes of the detector that it took.
     pub passes: usize,
-    /// For a test packet: the bit errors (before, after) decoding.
-    pub errors: Option<(Tally, Tally)>,
+    /// The wrong bits, if it is a test packet.
+    pub errors: Option<BitErrors>,
+}
+
+/// The wrong bits in test packets.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct BitErrors {
+    /// Among the channel bits, as the detector first decided them.
+    pub before_decoding: Tally,
+    /// Among the payload's bits.
+    pub after_decoding: Tally,
 }
 
 impl Packet {

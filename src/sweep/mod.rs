@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) use figure::{Figure, Series, Stroke};
-pub(crate) use outside::read_series;
+pub(crate) use outside::{Drawable, read_series};
 pub(crate) use plot::{check_plot_name, save_panels};
 pub(crate) use results::Shard;
 pub use results::{Results, Row};

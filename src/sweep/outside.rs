@@ -6,23 +6,34 @@ use std::path::Path;
 use super::csv::{snr_kind_named, unprotect};
 use super::figure::check_count;
 use super::sheet::{Sheet, decimal};
-use super::{Results, Series, Stroke};
+use super::{Figure, Results, Series, Stroke};
 use crate::link::SnrKind;
 use crate::measure::Measure;
 use crate::{Error, Result};
 
 const MOST_COLUMNS: usize = 1000;
 
-/// The title and the curves in a CSV: our own results, or another table.
-pub(crate) fn read_series(path: &Path) -> Result<(String, Vec<Series>)> {
+/// What a CSV has to draw.
+pub(crate) struct Drawable {
+    pub(crate) title: String,
+    pub(crate) series: Vec<Series>,
+    pub(crate) rate_panel: Option<Figure>,
+}
+
+/// Reads our own results, or another table.
+pub(crate) fn read_series(path: &Path) -> Result<Drawable> {
     series_in(&Sheet::load(path)?, &path.file_stem().unwrap_or_default().to_string_lossy())
 }
 
 /// A single curve with no label is named `stem`.
-pub(crate) fn series_in(sheet: &Sheet, stem: &str) -> Result<(String, Vec<Series>)> {
+pub(crate) fn series_in(sheet: &Sheet, stem: &str) -> Result<Drawable> {
     if sheet.column("tallies").is_some() {
         let results = Results::from_sheet(sheet)?;
-        return Ok((results.title().into(), results.series()));
+        return Ok(Drawable {
+            title: results.title().into(),
+            series: results.series(),
+            rate_panel: results.rate_figure(),
+        });
     }
     let columns = Columns::of(sheet)?;
     let (mut series, mut seen) = (Vec::<Series>::new(), HashSet::new());
@@ -55,7 +66,7 @@ pub(crate) fn series_in(sheet: &Sheet, stem: &str) -> Result<(String, Vec<Series
         return Err(Error::input(&sheet.name, "it holds no curve; give the columns `snr_db` and `ber`"));
     }
     series.iter_mut().for_each(|series| series.points.sort_by(|a, b| a.0.total_cmp(&b.0)));
-    Ok((String::new(), series))
+    Ok(Drawable { title: String::new(), series, rate_panel: None })
 }
 
 /// What each column is taken for.

@@ -135,7 +135,7 @@ impl<'a> Queue<'a> {
                 let mut state = self.lock();
                 match std::thread::Builder::new().spawn_scoped(scope, || self.work()) {
                     Ok(_) => state.working += 1,
-                    Err(cause) => state.cancel(Some(Error::Flowgraph(format!("no thread could be started: {cause}")))),
+                    Err(cause) => state.cancel(Some(Error::flowgraph(format!("no thread could be started: {cause}")))),
                 }
             }
             while self

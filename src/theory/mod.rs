@@ -35,7 +35,7 @@ pub(crate) fn of(link: &Link, measure: Measure) -> Option<Box<dyn Theory>> {
         && !link.is_packets()
         && channel.redraw() != Some(Redraw::Never)
         && channel.taps() <= link.layout().carriers().prefix() + 1;
-    let is_ml = ["ml", "exhaustive"].iter().any(|name| same_name(name, link.detector()));
+    let is_ml = ["ml", "exhaustive"].iter().any(|name| same_name(name, link.detector_name()));
     if !is_ideal || !is_ml {
         return None;
     }

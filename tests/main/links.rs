@@ -174,3 +174,15 @@ fn a_layout_of_another_scheme_is_refused() {
     let refusal = ofdm_im::joint::signal_power(other.scheme(), moving.layout(), moving.state_shape()).err();
     assert!(refusal.unwrap().to_string().contains("no whole subblocks of 6"));
 }
+
+#[test]
+fn leaving_the_packet_modem_gets_a_warning() {
+    let warnings = |overrides| LinkFile::load("packet", overrides).unwrap().warnings().concat();
+    assert!(warnings(&["sweep.measure=ber"]).contains("sends packets") && warnings(&[]).is_empty());
+}
+
+#[test]
+fn a_label_names_both_ends_of_a_swept_scheme() {
+    let file = file("sweep.db=5 sweep.over.scheme.k=1:1:3");
+    assert_eq!(file.curves()[0].label(), "OFDM-IM (4,1) BPSK ml to OFDM-IM (4,3) BPSK ml");
+}

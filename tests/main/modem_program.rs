@@ -224,3 +224,13 @@ fn a_recording_is_read_at_the_rate_that_it_notes() {
     assert!(noted == run(&format!("channel --in a.cf32 --out - --rate 19.2e6 {MOVING}")).bytes);
     assert!(noted != run(&format!("channel --in a.cf32 --out - {MOVING}")).bytes);
 }
+
+#[test]
+fn arguments_without_effect_are_named() {
+    let (folder, _) = prepare(100);
+    let run = |arguments: &str| program(folder.path(), arguments);
+    run("tx --in data --out a.cf32 --format ci16").expect(2, "--format = ci16");
+    run("tx --in data --out a.ci16 --format ci16 --set channel.snr_db=3").expect(0, "channel.snr_db has no effect");
+    run("rx --in a.ci16 --out - --format cu8").expect(2, "--format = cu8");
+    run("channel --in a.ci16 --out - --format cu8 --set sweep.db=3").expect(0, "sweep.db has no effect");
+}

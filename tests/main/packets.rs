@@ -228,7 +228,10 @@ fn a_mismatched_receiver_says_what_differs() {
         ("code.rate=2/3", "[code]"),
     ] {
         let outcome = receive(&modem(settings), &samples).remove(0).outcome;
-        assert!(matches!(&outcome, Err(Fault::Mismatch(text)) if text.contains(words)), "{settings}: {outcome:?}");
+        assert!(
+            matches!(&outcome, Err(Fault::Mismatch { difference, .. }) if difference.contains(words)),
+            "{settings}: {outcome:?}"
+        );
     }
 }
 

@@ -150,7 +150,11 @@ fn unfinished_work_is_continued_or_kept() {
         program(folder.path(), &format!("{RUN} {change}")).expect(2, "--fresh");
         assert_eq!(read(folder.path(), "r.csv"), before);
     }
-    program(folder.path(), &format!("{RUN} --set sweep.db=0,3,100 --set sweep.max_bits=1e6")).expect(0, "Resuming");
+    program(folder.path(), "ber --set sweep.db=0 --shard 1/1 --csv 1.csv").expect(0, "");
+    program(folder.path(), "merge 1.csv --csv r.csv").expect(2, "unfinished run");
+    program(folder.path(), "ber r.csv --csv r.csv --set sweep.db=0,3,100 --set sweep.max_bits=1e6")
+        .expect(0, "Resuming");
+    program(folder.path(), "ber r.csv --csv r.csv").expect(2, "would overwrite");
     assert_eq!(Results::load(folder.path().join("r.csv")).unwrap().rows().len(), 3);
 }
 

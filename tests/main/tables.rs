@@ -66,3 +66,12 @@ fn sorted_results_keep_their_curves_and_unlike_snrs_get_no_gain() {
         assert_eq!(run("plot a.csv d.csv --plot a.svg --target 3e-2").matches("a gain of").count(), gains, "{heading}");
     }
 }
+
+#[test]
+fn plot_draws_one_result_as_ber_did_with_its_rate() {
+    let folder = tempdir().unwrap();
+    program(folder.path(), "ber diversity-rate --csv r.csv --plot first.svg").expect(0, "");
+    program(folder.path(), "plot r.csv --plot again.svg").expect(0, "");
+    let again = read(folder.path(), "again.svg");
+    assert!(again.contains("bits per sample") && again == read(folder.path(), "first.svg"));
+}

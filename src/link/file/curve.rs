@@ -74,7 +74,8 @@ impl Curve {
                 points.push(Point { link, snr_db, x: x.unwrap_or(snr_db), min_errors, max_bits });
             }
         }
-        let label = set.or("label", first.label())?;
+        let last = points.last().map(|point| point.link.label()).filter(|last| *last != first.label());
+        let label = set.or("label", last.map_or(first.label(), |last| format!("{} to {last}", first.label())))?;
         let over = swept.first().map(|&key| key.to_owned());
         let shows_theory = set.or("sweep.theory", true)?;
         set.within("sweep.target", 0.5, 1e-30..=1.0)?;

@@ -19,6 +19,7 @@ use self::budget::Budget;
 use self::keys::OVER;
 use self::settings::Settings;
 use super::{Link, built_in_links};
+use crate::measure::Measure;
 use crate::names::{nearest, same_name};
 use crate::{Error, Result, text};
 
@@ -59,12 +60,12 @@ impl LinkFile {
                 let guess = nearest(path_or_name, built_in_links().map(|(name, _)| name));
                 let advice = guess
                     .map_or("`ofdm-im list` names the built-in ones".into(), |name| format!("did you mean {name}?"));
-                Error::Syntax(format!("{path_or_name} is neither a file nor a built-in link; {advice}"))
+                Error::syntax(format!("{path_or_name} is neither a file nor a built-in link; {advice}"))
             }
             _ => error,
         })?;
         Self::parse(&text, overrides).map_err(|error| match error {
-            Error::Syntax(problem) => Error::Syntax(format!("{path_or_name}: {problem}")),
+            Error::Syntax { problem } => Error::syntax(format!("{path_or_name}: {problem}")),
             other => other,
         })
     }
@@ -73,7 +74,7 @@ impl LinkFile {
     /// and its curves.
     pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
         if text.len() > MAX_BYTES {
-            return Err(Error::Syntax(format!("a link has at most {MAX_BYTES} bytes, but this has {}", text.len())));
+            return Err(Error::syntax(format!("a link has at most {MAX_BYTES} bytes, but this has {}", text.len())));
         }
         Self::from_table(text.parse().map_err(|error| syntax_error(text, &error))?, overrides)
     }
@@ -97,8 +98,10 @@ impl LinkFile {
         let changes_kind = given.iter().any(|key| key.ends_with(".kind"));
         let mut budget = Budget::default();
         for (number, table) in (1..).zip(&curve_tables) {
-            let mut set = base.clone();
+            let (mut set, mut had_packets) = (base.clone(), false);
             let curve = set.apply(table).and_then(|()| {
+                had_packets =
+                    set.value("sweep.measure").and_then(Value::as_str).is_some_and(|name| same_name(name, "per"));
                 overrides.iter().try_for_each(|assignment| set.assign(assignment))?;
                 file.title = set.or("title", String::new())?;
                 file.target = set.get("sweep.target")?;
@@ -106,6 +109,11 @@ impl LinkFile {
             });
             let name = table.get("label").and_then(Value::as_str).map_or(number.to_string(), str::to_owned);
             let curve = curve.map_err(|error| if curve_tables.len() > 1 { error.in_curve(&name) } else { error })?;
+            if had_packets && curve.measure != Measure::Per {
+                file.warn(
+                    "only sweep.measure = \"per\" sends packets; this run has none, and knows the channel".into(),
+                );
+            }
             file.add(curve, &set, number)?;
             given.extend(set.keys().filter(|_| !changes_kind).map(str::to_owned));
         }
@@ -176,5 +184,5 @@ fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
     let number = before.matches('\n').count();
     let line: String = text.lines().nth(number).unwrap_or_default().trim().chars().take(80).collect();
     let hint = if line.contains(['“', '”', '‘', '’']) { "; use straight quotes" } else { "" };
-    Error::Syntax(format!("line {}, `{line}`: {}{hint}", number + 1, error.message().trim()))
+    Error::syntax(format!("line {}, `{line}`: {}{hint}", number + 1, error.message().trim()))
 }

@@ -40,7 +40,7 @@ impl Settings {
     /// Applies `section.key=value`, where text needs no quotes.
     pub(super) fn assign(&mut self, assignment: &str) -> Result<()> {
         let (key, text) = assignment.split_once('=').ok_or_else(|| {
-            Error::Syntax(format!("the setting \"{assignment}\" has no value; write section.key=value"))
+            Error::syntax(format!("the setting \"{assignment}\" has no value; write section.key=value"))
         })?;
         let (key, text) = (key.trim(), text.trim());
         let value = match text.parse() {
