@@ -91,17 +91,15 @@ fn viterbi_finds_the_likeliest_codeword() {
     for code in codes() {
         let frame = frame(&code, 10, 4);
         let (codewords, (_, llrs)) = (all_codewords(&frame), transmit(&frame, 100, 2.0));
-        // Whole numbers survive quantisation well enough that only ties and the closest calls are in doubt.
+        // Whole numbers survive quantisation well enough that only exact ties are in doubt.
         let llrs: Vec<f32> = llrs.iter().map(|llr| llr.round()).collect();
         at_every_level(|| {
             let mut decoded = vec![0; 1000];
             ViterbiDecoder::new(&frame).decode(&llrs, &mut decoded).unwrap();
-            let shortfall = |(llrs, decoded): (&[f32], &[u8])| {
+            for (llrs, decoded) in llrs.chunks(frame.channel_bits()).zip(decoded.chunks(10)) {
                 let best = codewords.iter().map(|(_, channel)| metric(channel, llrs)).fold(f64::MIN, f64::max);
-                best - metric(&encode(&frame, decoded), llrs)
-            };
-            let total: f64 = llrs.chunks(frame.channel_bits()).zip(decoded.chunks(10)).map(shortfall).sum();
-            assert!(total <= 1.0, "{code}: {total}");
+                assert_eq!(metric(&encode(&frame, decoded), llrs), best, "{code}");
+            }
         });
     }
 }
