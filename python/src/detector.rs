@@ -52,13 +52,7 @@ impl Chain {
         let (registry, scheme) = (Registry::default(), link.scheme());
         let hard = || link.fit_detector(registry.detector(&link)?);
         let rule = match (output, scheme.trellis().is_some()) {
-            ("bits", true) if link.detector_name().eq_ignore_ascii_case("ml") => {
-                Rule::Trellis(Box::new(TrellisDetector::new(scheme)?))
-            }
-            ("bits", true) => {
-                let fix = "the trellis scheme has only its Viterbi detector; use \"ml\"";
-                return Err(Error::setting("receiver.detector", format!("{:?}", link.detector_name()), fix));
-            }
+            ("bits", true) => Rule::Trellis(Box::new(link.trellis_detector()?)),
             ("decisions" | "soft", true) => return Err(Error::input(STAGE, "the trellis scheme gives only hard bits")),
             ("decisions", _) => Rule::Decisions(hard()?),
             ("bits", _) => Rule::Bits(hard()?, Demapper::new(scheme)?),
