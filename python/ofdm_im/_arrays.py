@@ -48,6 +48,11 @@ def stacked(antennas: list[Complex]) -> Complex:
     return antennas[0] if len(antennas) == 1 else np.stack(antennas)
 
 
+def units_filling(unit: int, antennas: int, symbol: int) -> int:
+    """The fewest units of this many subcarriers that give each antenna whole OFDM symbols."""
+    return int(np.lcm(unit, antennas * symbol)) // unit
+
+
 def dealt(subcarriers: Complex, antennas: int, symbol: int) -> list[Complex]:
     """Gives each transmit antenna one OFDM symbol in turn."""
     if antennas == 1:

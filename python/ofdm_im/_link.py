@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import Complex, converted, dealt, flat, rows, split_state, stacked
+from ._arrays import Complex, converted, dealt, flat, rows, split_state, stacked, units_filling
 from ._results import ErrorRate, Packet, error_rates
 from ._settings import assignments
 
@@ -84,7 +84,7 @@ class Link:
         if self._native.information_bits is not None:
             return self._native.information_bits
         bits, subcarriers = _native.Mapper(self._native).unit
-        return int(np.lcm(subcarriers, self.antennas[0] * len(self._native.bins))) // subcarriers * bits
+        return units_filling(subcarriers, self.antennas[0], len(self._native.bins)) * bits
 
     def encode(self, bits: ArrayLike) -> Bits:
         """Information bits to the bits that `map` takes."""

@@ -166,9 +166,9 @@ impl Emulator {
             self.front_ends.receive(&mut received[..rx]);
             if is_wanted {
                 self.front_ends.add_common_turn(gains);
-            }
-            if is_wanted && self.channel.estimation_error > 0.0 {
-                add_errors(&mut self.errors, self.channel.estimation_error.sqrt(), gains);
+                if self.channel.estimation_error > 0.0 {
+                    add_errors(&mut self.errors, self.channel.estimation_error.sqrt(), gains);
+                }
             }
         }
         Ok(())

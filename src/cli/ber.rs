@@ -11,7 +11,7 @@ use super::common::{LinkArguments, check_distinct, error_rate, interruption, is_
 use crate::Error;
 use crate::io::{check_writable, is_special};
 use crate::link::Registry;
-use crate::sweep::{Results, Row, Shard, Sweep, check_plot_name};
+use crate::sweep::{Results, Shard, Sweep, check_plot_name};
 
 const TICKS_OF_GRACE: u32 = 3;
 const SAVE_EVERY: Duration = Duration::from_secs(1);
@@ -98,7 +98,7 @@ impl Ber {
 
     fn conclude(&self, results: &Results, target: Option<f64>, can_resume: bool) -> Result<()> {
         self.deliver(results, target)?;
-        let unfinished = results.rows().iter().filter(|row| !row.is_finished()).count();
+        let unfinished = results.unfinished_points();
         if unfinished > 0 {
             let advice = if can_resume { "; run the same command again to resume" } else { "" };
             bail!("interrupted with {unfinished} of {} points unfinished{advice}", results.rows().len());
@@ -122,7 +122,7 @@ impl Ber {
         if self.resume {
             return Ok(loaded.transpose()?);
         }
-        Ok(loaded.and_then(Result::ok).filter(|results| !results.rows().iter().all(Row::is_finished)))
+        Ok(loaded.and_then(Result::ok).filter(|results| results.unfinished_points() > 0))
     }
 
     fn check_nothing_is_lost(&self, earlier: &Results, start: &Results) -> crate::Result<()> {
@@ -176,7 +176,7 @@ impl<'a> Progress<'a> {
 
     fn show(&mut self, results: &Results, share: f64) -> crate::Result<()> {
         let is_first = !std::mem::replace(&mut self.has_started, true);
-        let finished = results.rows().iter().filter(|row| row.is_finished()).count();
+        let finished = results.rows().len() - results.unfinished_points();
         let status = format!("{finished} of {} points", results.rows().len());
         if is_first && results.rows().iter().any(|row| row.tally().trials() > 0) {
             say(format_args!("Resuming with {status} finished; --fresh starts again"));

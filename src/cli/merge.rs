@@ -5,7 +5,7 @@ use clap::Args;
 
 use super::common::{check_distinct, is_dash, print};
 use crate::Error;
-use crate::sweep::{Results, Row};
+use crate::sweep::Results;
 
 #[derive(Args)]
 pub(super) struct Merge {
@@ -25,7 +25,7 @@ impl Merge {
         if is_dash(&self.csv) {
             return print(results.to_csv());
         }
-        if self.csv.is_file() && Results::load(&self.csv).is_ok_and(|held| !held.rows().iter().all(Row::is_finished)) {
+        if self.csv.is_file() && Results::load(&self.csv).is_ok_and(|held| held.unfinished_points() > 0) {
             let fix = "it holds an unfinished run that would be lost; name another file, or delete it";
             return Err(Error::setting("--csv", self.csv.display(), fix).into());
         }

@@ -69,9 +69,10 @@ impl SampleArguments {
 
     /// Refuses a `--format` that neither end takes.
     pub(super) fn check_format(&self, source: Option<&Endpoint>, sink: Option<&Endpoint>) -> Result<()> {
-        let is_taken =
-            source.is_some_and(|end| end.obeys_datatype(false)) || sink.is_some_and(|end| end.obeys_datatype(true));
-        let Some(format) = self.format.as_ref().filter(|_| !is_taken) else { return Ok(()) };
+        let Some(format) = &self.format else { return Ok(()) };
+        if source.is_some_and(|end| end.obeys_datatype(false)) || sink.is_some_and(|end| end.obeys_datatype(true)) {
+            return Ok(());
+        }
         let fix =
             "these samples have another type, by their file's name or their kind; rename the file, or leave it out";
         Err(Error::setting("--format", format, fix).into())

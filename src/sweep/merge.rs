@@ -24,7 +24,7 @@ fn merge(parts: &[(String, Results)]) -> Result<Results> {
         if let Some(earlier) = seen.insert(shard.number, name) {
             return Err(Error::input(name, format!("shard {shard} is repeated; {earlier} holds it too")));
         }
-        if part.rows().iter().any(|row| !row.is_finished) {
+        if part.unfinished_points() > 0 {
             return Err(Error::input(name, format!("shard {shard} is unfinished; run its command again to resume it")));
         }
     }

@@ -182,6 +182,10 @@ impl Results {
         self.rows.chunk_by(|a, b| a.curve == b.curve)
     }
 
+    pub(crate) fn unfinished_points(&self) -> usize {
+        self.rows().iter().filter(|row| !row.is_finished).count()
+    }
+
     /// Saves the rows as CSV. The file is replaced only once the new one is whole.
     pub fn save_csv(&self, path: impl AsRef<Path>) -> Result<()> {
         io::replace_file(path.as_ref(), self.to_csv().as_bytes())

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .. import _native
-from .._arrays import dealt
+from .._arrays import dealt, units_filling
 from .._link import Link
 from ._engine import Block, Items, native
 from ._frames import RatioEngine
@@ -30,7 +30,7 @@ class _Mapping(RatioEngine):
         self._antennas, self._symbol = link.antennas[0], len(link.bins)
         bits, subcarriers = self._stage.unit
         # Antennas take turns by OFDM symbols, so a unit holds whole symbols of each.
-        units = int(np.lcm(subcarriers, self._antennas * self._symbol)) // subcarriers if self._antennas > 1 else 1
+        units = units_filling(subcarriers, self._antennas, self._symbol) if self._antennas > 1 else 1
         ratio = (units * bits, units * subcarriers // self._antennas)
         super().__init__("OFDM-IM Mapper", [np.uint8], [np.complex64] * self._antennas, ratio, length_tag, pads=True)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 
 from .. import _native
-from .._arrays import flat, split_state
+from .._arrays import flat, split_state, units_filling
 from .._link import Link
 from ._engine import Block, Engine, Items, Tag, native
 from ._frames import FrameEngine, RatioEngine, frame_length
@@ -35,7 +35,7 @@ class _Detecting(RatioEngine, _Swapping):
         self.stage, self._link = _native.Detector(link, output, detector, False), link
         (tx, self._antennas), self._symbol, (subcarriers, items) = link.antennas, len(link.bins), self.stage.unit
         # An equalizer takes whole OFDM symbols.
-        units = 1 if link.is_one_tap else int(np.lcm(subcarriers, tx * self._symbol)) // subcarriers
+        units = 1 if link.is_one_tap else units_filling(subcarriers, tx, self._symbol)
         ratio = (units * subcarriers // tx, units * items)
         super().__init__(
             "OFDM-IM Detector", [np.complex64] * (self._antennas + 1), [_OUTPUTS[output]], ratio, length_tag
