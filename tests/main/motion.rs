@@ -114,7 +114,7 @@ fn a_delay_between_samples_gives_its_phase_slope() {
     let gains = emulate(&link, &[Complex32::ZERO; 144]).1;
     for pair in gains[..64].windows(2) {
         let delay = -f64::from((pair[1] / pair[0]).arg()) * 128.0 / TAU;
-        assert!((delay - 3.0 - 1.25).abs() < 0.05 && (pair[0].norm() - 1.0).abs() < 0.1, "{delay} {}", pair[0].norm());
+        assert!((delay - 3.0 - 1.25).abs() < 0.03 && (pair[0].norm() - 1.0).abs() < 0.1, "{delay} {}", pair[0].norm());
     }
 }
 
