@@ -31,6 +31,8 @@ mod released;
 mod results;
 mod rough_air;
 mod round_trip;
+mod saved_files;
+mod stock_blocks;
 mod streams;
 mod support;
 mod sweeps;

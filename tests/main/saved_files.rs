@@ -1,0 +1,1 @@
+//! Files as editors and spreadsheets save them.

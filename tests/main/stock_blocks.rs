@@ -1,0 +1,1 @@
+//! Stock FutureSDR blocks between ours.
