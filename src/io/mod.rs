@@ -15,7 +15,7 @@ pub(crate) mod probe;
 mod radio;
 mod raw;
 pub(crate) mod recording;
-mod replace;
+pub(crate) mod replace;
 mod stream;
 mod tags;
 mod tuning;
