@@ -3,15 +3,17 @@
 use std::fmt::Display;
 use std::path::PathBuf;
 
+use crate::visible::visible;
+
 /// The result of anything in this crate that can be refused.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why something was refused or failed.
+/// Why something was refused or failed. Its message spells out any control characters, so it is safe to print.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// A setting has a value that cannot work.
-    #[error("{key} = {value}: {fix}")]
+    #[error("{} = {}: {}", visible(key), visible(value), visible(fix))]
     #[non_exhaustive]
     Setting {
         /// The setting's key in a link file, such as `scheme.k`.
@@ -22,14 +24,14 @@ pub enum Error {
         fix: String,
     },
     /// A link cannot be found, or its text cannot be read.
-    #[error("{problem}")]
+    #[error("{}", visible(problem))]
     #[non_exhaustive]
     Syntax {
         /// What is wrong, and where.
         problem: String,
     },
     /// One curve of a link file is wrong.
-    #[error("curve \"{label}\": {cause}")]
+    #[error("curve \"{}\": {cause}", visible(label))]
     #[non_exhaustive]
     Curve {
         /// The curve's label.
@@ -38,7 +40,7 @@ pub enum Error {
         cause: Box<Error>,
     },
     /// A stage, a file or a device gave or got data that cannot be used.
-    #[error("{stage}: {problem}")]
+    #[error("{}: {}", visible(stage), visible(problem))]
     #[non_exhaustive]
     Input {
         /// The stage that refused.
@@ -47,7 +49,7 @@ pub enum Error {
         problem: String,
     },
     /// A file cannot be read or written.
-    #[error("{}: {cause}", path.display())]
+    #[error("{}: {}", visible(path.display()), visible(cause))]
     #[non_exhaustive]
     File {
         /// The file.
@@ -56,7 +58,7 @@ pub enum Error {
         cause: std::io::Error,
     },
     /// A flowgraph could not be built, or one of its blocks failed.
-    #[error("the flowgraph failed: {problem}")]
+    #[error("the flowgraph failed: {}", visible(problem))]
     #[non_exhaustive]
     Flowgraph {
         /// What the runtime or the block said.

@@ -33,6 +33,8 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 // Each module imports only from those above it.
+mod visible;
+
 mod error;
 
 mod names;
@@ -40,6 +42,8 @@ mod names;
 mod npy;
 
 mod text;
+
+mod table;
 
 mod vector;
 

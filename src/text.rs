@@ -6,34 +6,33 @@ use std::path::Path;
 
 use crate::{Error, Result};
 
-/// Reads at most `limit` bytes of UTF-8, or of UTF-16 with a byte-order mark. Bytes that are neither
-/// are read as Latin-1. Every kind of line end becomes `\n`.
+/// Reads a text file of at most `limit` bytes.
 pub(crate) fn read(path: &Path, limit: usize) -> Result<String> {
-    let mut bytes = Vec::new();
-    let length = File::open(path).and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes));
-    if length.map_err(|cause| Error::file(path, cause))? > limit {
-        return Err(Error::file(
-            path,
-            io::Error::new(ErrorKind::FileTooLarge, format!("it is over the limit of {limit} bytes")),
-        ));
-    }
-    let text = decode(&bytes);
-    if text.contains('\0') {
-        return Err(Error::file(path, io::Error::new(ErrorKind::InvalidData, "it is not text; save it as UTF-8")));
-    }
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    read_bytes(path, limit).and_then(|bytes| from_bytes(&bytes)).map_err(|cause| Error::file(path, cause))
 }
 
-/// The text of a file's bytes, in the encodings that [`read`] takes.
-pub(crate) fn decode(bytes: &[u8]) -> String {
-    let wide = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&rest.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    match bytes {
-        [0xFF, 0xFE, rest @ ..] => wide(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => wide(rest, u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => {
-            str::from_utf8(rest).map_or_else(|_| rest.iter().copied().map(char::from).collect(), str::to_owned)
-        }
+pub(crate) fn read_bytes(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if File::open(path)?.take(limit as u64 + 1).read_to_end(&mut bytes)? > limit {
+        return Err(io::Error::new(ErrorKind::FileTooLarge, format!("it is over the limit of {limit} bytes")));
     }
+    Ok(bytes)
+}
+
+/// Takes UTF-8, or UTF-16 with a byte-order mark. Every kind of line end becomes `\n`.
+pub(crate) fn from_bytes(bytes: &[u8]) -> io::Result<String> {
+    let (text, _, is_malformed) = encoding_rs::UTF_8.decode(bytes);
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let Some(place) = text.find(|c| c == '\0' || (is_malformed && c == char::REPLACEMENT_CHARACTER)) else {
+        return Ok(text);
+    };
+    let line = text[..place].matches('\n').count() + 1;
+    let problem =
+        format!("line {line} is not UTF-8 text; save the file as UTF-8, or from a spreadsheet as \"CSV UTF-8\"");
+    Err(io::Error::new(ErrorKind::InvalidData, problem))
+}
+
+/// What is legible in `bytes`, which may be only the start of a file.
+pub(crate) fn decode(bytes: &[u8]) -> String {
+    encoding_rs::UTF_8.decode(bytes).0.into_owned()
 }

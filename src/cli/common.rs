@@ -1,7 +1,7 @@
 //! What the commands share.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -14,6 +14,7 @@ use crate::Error;
 use crate::io::{check_writable, replace_file};
 use crate::link::{LinkFile, Registry};
 use crate::sweep::{Results, protect};
+use crate::visible::visible;
 
 #[derive(Args, Clone, Default)]
 pub(super) struct LinkArguments {
@@ -130,7 +131,7 @@ pub(super) fn write_table<const N: usize>(
         table.write_record(row)?;
     }
     if is_dash(path) {
-        return print(String::from_utf8_lossy(&table.into_inner()?));
+        return print_csv(&String::from_utf8_lossy(&table.into_inner()?));
     }
     replace_file(path, &table.into_inner()?)?;
     say(format_args!("Wrote {}", path.display()));
@@ -159,8 +160,18 @@ pub(super) fn interruption(grace: Option<Duration>) -> Arc<AtomicBool> {
     flag
 }
 
-/// Writes to stdout, where a closed pipe is an error and not a panic.
+/// Writes text for people to stdout.
 pub(super) fn print(text: impl Display) -> Result<()> {
+    write_to_stdout(&visible(text))
+}
+
+/// Writes a table to stdout. A pipe or a file gets its labels exactly as they are.
+pub(super) fn print_csv(text: &str) -> Result<()> {
+    if std::io::stdout().is_terminal() { print(text) } else { write_to_stdout(text) }
+}
+
+/// A closed pipe is an error here, and not a panic.
+fn write_to_stdout(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
     write!(stdout, "{text}").and_then(|()| stdout.flush()).context("cannot write to stdout")
 }
@@ -168,7 +179,7 @@ pub(super) fn print(text: impl Display) -> Result<()> {
 /// Writes a line to stderr.
 pub(super) fn say(text: impl Display) {
     // With stderr gone there is nobody left to tell.
-    let _ = writeln!(std::io::stderr(), "{text}");
+    let _ = writeln!(std::io::stderr(), "{}", visible(text));
 }
 
 /// Tells of any error, and gives the exit status.

@@ -77,7 +77,14 @@ enum Command {
 ///
 /// It takes over Ctrl-C and panics, and turns FutureSDR's log and control port off.
 pub fn run(registry: &Registry) -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = Arguments::try_parse().unwrap_or_else(|refusal| {
+        if !refusal.use_stderr() {
+            refusal.exit();
+        }
+        // It quotes the arguments, which `say` keeps from steering the terminal.
+        say(refusal.to_string().trim_end());
+        std::process::exit(refusal.exit_code())
+    });
     // FutureSDR logs to stdout, where samples and CSV go.
     futuresdr::runtime::config::set("log_level", "off");
     futuresdr::runtime::config::set("ctrlport_enable", false);

@@ -32,7 +32,8 @@ impl Plot {
         let mut all = Vec::<Series>::new();
         let mut rate_panels = Vec::new();
         for path in &self.inputs {
-            let Drawable { title: own_title, mut series, rate_panel, warnings } = read_series(path)?;
+            let Drawable { title: own_title, mut series, rate_panel, warnings, reading } = read_series(path)?;
+            reading.iter().for_each(say);
             warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
             // Its colours would not match those of several files.
             if self.inputs.len() == 1 {
@@ -52,11 +53,12 @@ impl Plot {
         let mut panels = Figure::panels(&title, all)?;
         let gains = gains(&panels, self.target);
         panels.append(&mut rate_panels);
-        self.style.style().save(&panels, &self.plot)?;
+        let drawn = self.style.style().save(&panels, &self.plot);
         if self.target.is_some() && gains.is_empty() {
             say("warning: --target needs curves over the SNR; for a sweep at one SNR, give it to `ofdm-im ber`");
         }
         print(gains)?;
+        drawn?;
         say(format_args!("Wrote {}", self.plot.display()));
         Ok(())
     }

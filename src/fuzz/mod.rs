@@ -41,7 +41,8 @@ const PAYLOAD: &[u8] = b"subcarriers";
 const MODEMS: [&str; 4] = ["label=plain", "code.kind=none", "receiver.max_speed_kmh=300", "antennas.rx=2"];
 
 fn link(bytes: &[u8]) -> bool {
-    let Ok(file) = LinkFile::parse(&text::decode(bytes), &[]) else { return false };
+    let Ok(text) = text::from_bytes(bytes) else { return false };
+    let Ok(file) = LinkFile::parse(&text, &[]) else { return false };
     for curve in file.curves() {
         assert!(!curve.link().to_string().is_empty());
         assert!(curve.points().iter().all(|point| point.link().noise_power() >= 0.0));
@@ -73,7 +74,8 @@ fn messages() -> Vec<Vec<u8>> {
 }
 
 fn table(bytes: &[u8]) -> bool {
-    let Ok(sheet) = Sheet::parse("table", &text::decode(bytes)) else { return false };
+    let Ok(text) = text::from_bytes(bytes) else { return false };
+    let Ok(sheet) = Sheet::parse("table", &text) else { return false };
     if let Ok(results) = Results::from_sheet(&sheet) {
         assert!(!results.to_string().is_empty());
         let again = Sheet::parse("again", &results.to_csv()).and_then(|sheet| Results::from_sheet(&sheet));
@@ -87,9 +89,15 @@ fn table(bytes: &[u8]) -> bool {
 fn tables() -> Vec<Vec<u8>> {
     let file = LinkFile::parse("sweep = { db = [0, 9], max_bits = 1e4 }", &[]).expect("the link is right");
     let own = Sweep::new(&file).run().expect("the sweep runs").to_csv();
-    [&own, "Title\nscheme;Eb/N0;BER\na;1;0,1\na;2;1,0E-3\nb;1;5%\n", ",snr,a,b\n0,1,0.1,\n1,2,0.01,0.2\n"]
-        .map(|text| text.into())
-        .into()
+    [
+        &own,
+        "Title\nscheme;Eb/N0;BER\na;1;0,1\na;2;1,0E-3\nb;1;5%\n",
+        ",snr,a,b\n0,1,0.1,\n1,2,0.01,0.2\n",
+        "# snr ber\n1 0.1\n",
+        "a,,b,\nX,Y,X,Y\ndB,-,dB,%\n1,0.1,2,20\n",
+    ]
+    .map(|text| text.into())
+    .into()
 }
 
 fn modem(number: usize) -> Link {

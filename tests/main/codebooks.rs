@@ -45,6 +45,14 @@ fn tables_and_arrays_are_read_as_programs_save_them() {
         "\"1,5\",\"-1j\"\n\"0\",\"-2+0,25j\"\n",
         "label\tre0\tim0\tre1\tim1\n0\t1.5\t0\t0\t-1\n1\t0\t0\t-2\t0.25\n",
         "I0,Q0,I1,Q1\n1.5,0,0,-1\n0,0,-2,0.25\n",
+        "I,Q,I,Q\n1.5,0,0,-1\n0,0,-2,0.25\n",
+        "# re0,im0,re1,im1\n1.5,0,0,-1\n0,0,-2,0.25\n",
+        "% learned\n% re0 im0 re1 im1\n1.5 0 0 -1\n% 1 1 1 1\n0 0 -2 0.25\n",
+        "sc0_I,sc0_Q,sc1_I,sc1_Q\n1.5,0,0,-1\n0,0,-2,0.25\n",
+        "re1,re0,im1,im0\n0,1.5,-1,0\n-2,0,0.25,0\n",
+        "\"\",\"V1\",\"V2\"\n\"1\",1.5+0i,0-1i\n\"2\",0+0i,-2+0.25i\n",
+        "# index modulation\n1.5 -1j\n0 -2+0.25j\n",
+        "# n=2, k=1\n1.5,-1j\n0,-2+0.25j\n",
     ] {
         assert_eq!(load(text.as_bytes()).unwrap(), expected, "{text}");
     }
@@ -64,6 +72,25 @@ fn tables_and_arrays_are_read_as_programs_save_them() {
 }
 
 #[test]
+fn a_column_of_labels_puts_the_words_in_order() {
+    let folder = tempdir().unwrap();
+    for text in [
+        "label,x\n0,1\n3,4\n1,2\n2,3\n",
+        "x;Label\n1;1\n4;4\n2;2\n3;3\n",
+        "index,bits,x\n0,00,1\n1,11,4\n2,01,2\n3,10,3\n",
+        "# label,re,im\n0,1,0\n11,4,0\n1,2,0\n10,3,0\n",
+        "word,x\na,1\nb,2\nc,3\nd,4\n",
+    ] {
+        let path = folder.path().join("words.csv");
+        fs::write(&path, text).unwrap();
+        let file = LinkFile::parse(&format!("scheme = {{ kind = 'codebook', codebook = {path:?} }}"), &[]).unwrap();
+        let mut words = [Complex32::ZERO; 4];
+        Mapper::new(file.link().scheme()).map(&[0, 0, 0, 1, 1, 0, 1, 1], &mut words).unwrap();
+        assert_eq!(words, [1.0, 2.0, 3.0, 4.0].map(Complex32::from), "{text}");
+    }
+}
+
+#[test]
 fn a_wrong_file_is_refused_with_the_cause() {
     for (contents, words) in [
         (b"1,0\n0,x\n".to_vec(), "line 2: cannot read \"x\""),
@@ -72,16 +99,22 @@ fn a_wrong_file_is_refused_with_the_cause() {
         (b"1,0\n0,1\n1,1\n".to_vec(), "3 words"),
         (b"1,0\n1,-0\n".to_vec(), "labels 0 and 1 are the same"),
         (b"re,im\n1,0,2\n".to_vec(), "in turn"),
-        (b"re0,re1,im0,im1\n1,0,0,0\n0,1,0,0\n".to_vec(), "as in re0,im0"),
+        (b"re,re,im,im\n1,0,0,0\n0,1,0,0\n".to_vec(), "as in re0,im0"),
+        (b"x0,y0,x1,y1\n1,0,0,0\n0,1,0,0\n".to_vec(), "as in re0,im0"),
+        (b"mag,phase\n1,0\n1,3.14\n".to_vec(), "as in re0,im0"),
+        (b"label,x\n0,1\n0,-1\n".to_vec(), "each number from 0 to 1 once"),
+        (b",x\n1,1\n0,-1\n".to_vec(), "head it `label`"),
+        (b"n/a,0.5\n1,0\n0,1\n".to_vec(), "neither headings nor a word"),
+        (b"1,0\n#N/A,1\n0,1\n".to_vec(), "line 2: cannot read"),
         (b"1,0\n(1),0\n".to_vec(), "cannot read \"(1)\""),
         (b"a,b\n".to_vec(), "no words"),
         (Vec::new(), "no words"),
-        (b"PK\x03\x04\0\0".to_vec(), "neither text nor"),
+        (b"PK\x03\x04\0\0".to_vec(), "is not UTF-8 text"),
         (npy("<c8", false, "2, 2", [0; 31]), "ends before"),
         (npy("<c8", false, "4294967296, 4294967296", []), "at most 524288"),
         (npy("<c8", false, "2, 0", []), "no words"),
         (npy("<c8", false, "2, 2, 2", [0; 64]), "its shape"),
-        (npy("|O", false, "2,", []), "it holds |O"),
+        (npy("|O", false, "2,", []), "it holds '|O'"),
         (random_codebook(1)[..20].to_vec(), "no plain NumPy array"),
     ] {
         let refusal = load(&contents).unwrap_err().to_string();

@@ -108,3 +108,19 @@ fn axes_have_names_and_a_wrong_style_is_refused_before_the_run() {
         program(folder.path(), &format!("ber --set sweep.db=99 --set sweep.max_bits=1e15 {flags}")).expect(2, words);
     }
 }
+
+#[test]
+fn characters_that_png_and_pdf_cannot_draw_are_named() {
+    let folder = tempfile::tempdir().unwrap();
+    for (label, named) in [("索引", "引 (U+5F15)"), ("सूचक", "क (U+0915)"), ("دليل", "د (U+062F)"), ("אב", "א (U+05D0)")]
+    {
+        fs::write(folder.path().join("in.csv"), TABLE.replace("\na,", &format!("\n{label},"))).unwrap();
+        for name in ["a.png", "a.pdf"] {
+            program(folder.path(), &format!("plot in.csv --plot {name} --size 2x2in")).expect(1, named);
+            fs::remove_file(folder.path().join(name)).unwrap();
+        }
+        program(folder.path(), "plot in.csv --plot a.svg").expect(0, "");
+        assert!(fs::read_to_string(folder.path().join("a.svg")).unwrap().contains(label));
+    }
+    plot(TABLE, "a.pdf", "--title Ζωή,Жизнь,été,σ²≤10⁻³");
+}

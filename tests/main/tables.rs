@@ -38,11 +38,31 @@ fn columns_are_found_by_their_meaning_and_a_doubtful_table_is_refused() {
         ("snr_db,BER OFDM,BER IM,Frames\n4,0.1,0.1,1000\n6,0.001,0.001,9000\n", &["BER OFDM", "BER IM"]),
         ("snr_db,BER (%)\n4,10\n6,0.1%\n", &["a"]),
         ("  snr   ber\n  4   1e-1\n  6   1e-3\n", &["a"]),
+        ("\"\",\"gamma\",\"BER\"\n\"1\",4,0.1\n\"2\",6,0.001\n", &["a"]),
+        ("\"\",\"gamma\",\"IM\"\n\"3\",4,0.1\n\"7\",6,0.001\n", &["IM"]),
+        ("Unnamed: 0,frames,x,BER\n0,100,4,0.1\n1,900,6,0.001\n", &["a"]),
+        ("SNR_linear,SNR (dB),BER\n2.5,4,0.1\n4,6,0.001\n", &["a"]),
+        ("gamma,gamma_dB,BER\n2.5,4,0.1\n4,6,0.001\n", &["a"]),
+        ("snr (linear),BER\n1,0.1\n10,0.001\n", &["a"]),
+        ("SNR,BER,SNR,BER\n4,0.1,0,0.1\n6,0.001,10,0.001\n8,1e-5,,\n", &["BER 1", "BER 2"]),
+        ("BER_a,SNR_a,BER_b,SNR_b\n0.1,4,0.1,0\n0.001,6,0.001,10\n", &["BER_a", "BER_b"]),
+        ("OFDM,,IM,\nX,Y,X,Y\n4,0.1,0,0.1\n6,0.001,10,0.001\n", &["OFDM", "IM"]),
+        ("snr,BER,IM BER\n4,0.1,0.1\n6,0.001,0.001\n", &["BER", "IM BER"]),
+        ("snr,2,4\n4,0.1,0.1\n6,0.001,0.001\n", &["2", "4"]),
+        ("# snr ber\n4 0.1\n# 5 0.5\n6 0.001\n", &["a"]),
+        ("# A run of today\n# SNR (dB)  BER\n4 0,1\n6 0,001\n", &["a"]),
+        ("Date,today\nRun,3\n\nsnr,ber\ndB,%\n4,10\n6,0.1\n", &["a"]),
+        ("curve,snr,ber\n#1,4,0.1\n#1,6,0.001\n", &["#1"]),
     ] {
         let out = plot(text).expect(0, "").out;
         let found: Vec<&str> = out.lines().filter_map(|line| Some(line.split_once("5.00 dB")?.0.trim())).collect();
         assert_eq!(found, curves, "{text}{out}");
     }
+    plot("SNR_linear,SNR (dB),BER,FER\n2.5,4,0.1,1\n")
+        .expect(0, "a.csv: `BER` over `SNR (dB)`, taken as dB; not drawn: `SNR_linear`, `FER`");
+    plot("\"\",\"BER\"\n\"1\",0.1\n\"2\",0.001\n").expect(1, "no column of SNRs");
+    plot("4,0.1\n6,0.001\n").expect(1, "needs a header row");
+    plot("snr,ber\n\n\n1,oops\n2,0.1\n").expect(1, "line 4, column `ber`");
     plot("snr_db,ber\n0,0,1\n").expect(1, "line 2 has more cells");
     plot("snr_db,ber\n1,0.1\n1,0.2\n").expect(1, "comes twice");
 }

@@ -24,8 +24,16 @@ pub(super) fn advance(glyph: GlyphId) -> f64 {
     ems(FACE.glyph_hor_advance(glyph).unwrap_or(0))
 }
 
+/// Whether a glyph for each character, from left to right, draws this one rightly. Hebrew, Arabic and their kin
+/// run the other way, and join their letters.
+pub(super) fn can_draw(character: char) -> bool {
+    let needs_shaping = matches!(character, '\u{590}'..='\u{8FF}' | '\u{FB1D}'..='\u{FDFF}' | '\u{FE70}'..='\u{FEFC}');
+    FACE.glyph_index(character).is_some() && !needs_shaping
+}
+
+/// A missing glyph counts as a square, as wide as the Chinese one that a viewer of SVG may put there.
 pub(super) fn width(text: &str, size: f64) -> f64 {
-    text.chars().map(|character| advance(glyph(character)) * size).sum()
+    text.chars().map(|character| FACE.glyph_index(character).map_or(1.0, advance) * size).sum()
 }
 
 pub(super) fn widest(lines: &[String], size: f64) -> f64 {

@@ -11,11 +11,12 @@ mod png;
 mod style;
 mod svg;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 pub(crate) use style::{LegendPlace, Limits, PlotStyle, Size};
 
-use self::page::{Area, Page};
+use self::page::{Area, Mark, Page};
 use self::panel::Panel;
 use super::Figure;
 use crate::{Error, Result, io};
@@ -52,17 +53,40 @@ pub(crate) fn save_panels(figures: &[Figure], path: &Path) -> Result<()> {
     PlotStyle::default().save(figures, path)
 }
 
+/// Names the characters that our font draws wrongly. The figure is saved before, since it may hold a long run's result.
+fn check_glyphs(page: &Page, path: &Path) -> Result<()> {
+    const MOST_NAMED: usize = 12;
+    let texts = page.marks.iter().filter_map(|mark| if let Mark::Text(text) = mark { Some(&text.text) } else { None });
+    let wrong: BTreeSet<char> = texts.flat_map(|text| text.chars()).filter(|&c| !font::can_draw(c)).collect();
+    if wrong.is_empty() {
+        return Ok(());
+    }
+    let mut names: Vec<String> =
+        wrong.iter().take(MOST_NAMED).map(|&c| format!("{c} (U+{:04X})", u32::from(c))).collect();
+    if wrong.len() > MOST_NAMED {
+        names.push(format!("and {} more", wrong.len() - MOST_NAMED));
+    }
+    let problem = format!(
+        "it was saved, but with wrong glyphs for {}; PNG and PDF have only the left-to-right scripts of DejaVu Sans, \
+         so plot to .svg, or change the text",
+        names.join(", ")
+    );
+    Err(Error::input(path.display(), problem))
+}
+
 impl PlotStyle {
     /// Draws the figures as the panels of one page.
     pub(crate) fn save(&self, figures: &[Figure], path: &Path) -> Result<()> {
         let page = self.lay_out(figures)?;
-        let contents = match Format::of(path)? {
+        let format = Format::of(path)?;
+        let contents = match format {
             Format::Svg => Ok(svg::write(&page).into_bytes()),
             Format::Png => png::write(&page),
             Format::Pdf => pdf::write(&page),
         };
         let contents = contents.map_err(|cause| Error::input(path.display(), format!("cannot draw it: {cause}")))?;
-        io::replace_file(path, &contents)
+        io::replace_file(path, &contents)?;
+        if matches!(format, Format::Svg) { Ok(()) } else { check_glyphs(&page, path) }
     }
 
     /// Refuses a style that these figures cannot be drawn in.

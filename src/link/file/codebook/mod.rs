@@ -4,12 +4,11 @@
 //! whole without the file, and change when it does.
 
 mod array;
-mod table;
+mod columns;
+mod rows;
 
 use std::collections::HashMap;
 use std::fmt::Write;
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use num_complex::Complex32;
@@ -37,7 +36,7 @@ pub(super) fn words(options: &Options) -> Result<Words> {
         let fix = "the result file's `stored` cells no longer hold these words; set it to the codebook's file";
         return Err(options.set.refuse(KEY, fix));
     }
-    let word = |text: &str| text.split(' ').map(table::complex).collect();
+    let word = |text: &str| text.split(' ').map(rows::complex).collect();
     let words = text.strip_prefix(WORDS).and_then(|words| words.split(';').map(word).collect());
     words.ok_or_else(|| options.set.refuse(KEY, "use a list of words, or the name of a .npy or CSV file"))
 }
@@ -92,12 +91,12 @@ fn read(path: &Path) -> Result<Words, String> {
     if !path.is_file() {
         return Err("there is no such file; name a .npy or CSV file, or list the words".into());
     }
-    let mut bytes = Vec::new();
-    let length = File::open(path).and_then(|file| file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes));
-    if length.map_err(|cause| cause.to_string())? > MOST_BYTES {
-        return Err(format!("it is over the limit of {MOST_BYTES} bytes"));
-    }
-    let words = if bytes.starts_with(npy::MARK) { array::words(&bytes)? } else { table::words(&text::decode(&bytes))? };
+    let bytes = text::read_bytes(path, MOST_BYTES).map_err(|cause| cause.to_string())?;
+    let words = if bytes.starts_with(npy::MARK) {
+        array::words(&bytes)?
+    } else {
+        rows::words(&text::from_bytes(&bytes).map_err(|cause| format!("{cause}, or with numpy.save"))?)?
+    };
     if words.iter().all(Vec::is_empty) {
         return Err("it holds no words; give one row for each label".into());
     }
