@@ -165,6 +165,8 @@ impl Kernel for Printer {
 }
 
 fn main() -> Result<()> {
+    // FutureSDR would log to stdout, among the frames.
+    tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(futuresdr::tracing::Level::WARN).init();
     let samples = std::env::args().nth(1).context("usage: wifi SAMPLES")?;
     let bpsk = link("bpsk")?;
     let source = SampleSource::new(&Endpoint::new(&samples))?;

@@ -20,15 +20,19 @@ const SAMPLES: [u8; 48] = [7; 48];
 fn read_through(recording: Recording) -> bool {
     let mut bytes = Vec::new();
     let is_read = recording.samples.take(1 << 20).read_to_end(&mut bytes).is_ok();
-    assert!(recording.description.channels > 0);
-    let mut probe = Probe::default();
-    probe.add(&bytes);
-    let _wrong_format = probe.wrong_format(recording.description.datatype);
+    if let Some(description) = recording.description {
+        assert!(description.channels > 0);
+        let _refusal = description.notes.resampled(1.25);
+        let mut probe = Probe::default();
+        probe.add(&bytes);
+        let _wrong_format = probe.wrong_format(description.datatype);
+    }
     is_read
 }
 
 pub(super) fn metadata(bytes: &[u8]) -> bool {
-    let Ok(metadata) = Metadata::parse(&text::decode(bytes), Path::new("folder/a.sigmf-data")) else { return false };
+    let Ok(text) = text::from_bytes(bytes) else { return false };
+    let Ok(metadata) = Metadata::parse(&text, Path::new("folder/a.sigmf-data")) else { return false };
     assert_eq!(metadata.data.parent(), Some(Path::new("folder")));
     read_through(metadata.into_recording(&SAMPLES[..], SAMPLES.len() as u64))
 }
@@ -44,11 +48,15 @@ pub(super) fn files() -> Vec<Vec<u8>> {
     let rf64 = [&b"RF64\xff\xff\xff\xffWAVE"[..], sizes, format, b"data\xff\xff\xff\xff", &SAMPLES].concat();
     let array = b"{'descr': '<c8', 'fortran_order': False, 'shape': (3, 2), }\n";
     let npy = [&b"\x93NUMPY\x01\0"[..], &[array.len() as u8, 0], array, &SAMPLES].concat();
+    let planes = b"{'descr': '<i2', 'fortran_order': True, 'shape': (12, 2), }\n";
+    let planes = [&b"\x93NUMPY\x01\0"[..], &[planes.len() as u8, 0], planes, &SAMPLES].concat();
+    let kiwi = [&b"kiwi\x0a\0\0\0GPS seconddata\x30\0\0\0"[..], &SAMPLES].concat();
+    let kiwi = [&b"RIFF\0\0\0\0WAVE"[..], format, &kiwi, &kiwi].concat();
     let mut sdriq = [0; 28];
     sdriq[20] = 24;
     let sdriq = [&sdriq[..], &crc32fast::hash(&sdriq).to_le_bytes(), &SAMPLES].concat();
     let archives = archives().expect("memory takes any bytes");
-    [wav, rf64, npy, sdriq, segment().repeat(2)].into_iter().chain(archives).collect()
+    [wav, rf64, kiwi, npy, planes, sdriq, segment().repeat(2)].into_iter().chain(archives).collect()
 }
 
 /// One segment of GNU Radio's File Meta Sink. Its keys have a fixed order, so that a seed is the same on every run.

@@ -1,6 +1,6 @@
 //! The address and the settings of a file, pipe, socket or radio.
 
-use super::recording::Capture;
+use super::recording::{Capture, Notes};
 use super::{Datatype, Tuning};
 use crate::Result;
 use crate::channel::MAX_ANTENNAS;
@@ -38,6 +38,8 @@ pub struct Endpoint {
     pub(crate) frequency: Option<f64>,
     /// What a recording to be written notes, in place of one capture at `frequency`.
     pub(crate) captures: Vec<Capture>,
+    /// What else a SigMF copy keeps of its original.
+    pub(crate) notes: Notes,
     /// The link that samples are converted for.
     pub(super) link: Option<Tuning>,
     pub(super) offset: f64,
@@ -66,6 +68,7 @@ impl Endpoint {
             sample_rate: None,
             frequency: None,
             captures: Vec::new(),
+            notes: Notes::default(),
             link: None,
             offset: 0.0,
             swaps_iq: false,

@@ -35,7 +35,7 @@ impl InputHeader {
     pub(super) fn description(&self) -> Option<&Description> {
         match &self.contents {
             Ok(Contents::Sigmf(metadata)) => Some(&metadata.description),
-            Ok(Contents::InFile(recording)) => Some(&recording.description),
+            Ok(Contents::InFile(recording)) => recording.description.as_ref(),
             Ok(Contents::Absent) | Err(_) => None,
         }
     }

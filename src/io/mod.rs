@@ -92,6 +92,11 @@ pub(crate) trait SampleReader: Send {
         None
     }
 
+    /// The same, or a doubt about a stated type, which only decoding can settle.
+    fn suspected_format(&self) -> Option<WrongFormat> {
+        None
+    }
+
     /// The captures that began after the stream was opened, as one does after each overflow.
     fn later_captures(&self) -> &[Capture] {
         &[]

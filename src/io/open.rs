@@ -156,7 +156,16 @@ impl Endpoint {
     }
 
     fn described_reader(&self, recording: Recording) -> Result<(Box<dyn SampleReader>, Setup)> {
-        let Description { datatype, channels, sample_rate, captures } = recording.description;
+        let Recording { description, samples, damage, warning } = recording;
+        let bytes = ByteReader::new(Path::new(&self.address), samples);
+        let named = |problem: String| format!("{}: {problem}", self.address);
+        let mut setup = Setup::new(self.tuning(self.rate(description.as_ref().and_then(|found| found.sample_rate)))?);
+        setup.damage = damage.map(named);
+        setup.warnings.extend(setup.damage.clone().into_iter().chain(warning.map(named)));
+        let Some(Description { datatype, channels, captures, notes, .. }) = description else {
+            let reader = RawReader::new(bytes, self.raw_input_type()).with_probe(self.datatype.is_some());
+            return Ok((Box::new(reader), setup));
+        };
         if channels != self.antennas {
             let fix = format!(
                 "it has {channels} channels, but the link has {} antennas here; set antennas.tx and antennas.rx",
@@ -164,25 +173,24 @@ impl Endpoint {
             );
             return Err(Error::setting("samples", &self.address, fix));
         }
-        let warnings = Vec::from_iter(recording.warning);
-        let setup = Setup { captures, warnings, ..Setup::new(self.tuning(self.rate(sample_rate))?) };
-        Ok((Box::new(RawReader::new(ByteReader::new(Path::new(&self.address), recording.samples), datatype)), setup))
+        Ok((Box::new(RawReader::new(bytes, datatype)), Setup { captures, notes, ..setup }))
     }
 
     fn raw_reader(&self) -> Result<(Box<dyn SampleReader>, Setup)> {
         let mut setup = Setup::new(self.tuning(self.rate(None))?);
         let name = Name::of_input(&self.address);
         let mut datatype = self.raw_input_type();
-        // A type that the user has stated, by a flag or by one of our extensions, is not doubted here.
-        let is_stated = self.datatype.is_some() || (name.datatype.is_some() && !name.is_borrowed);
-        if self.is_file() && !is_stated {
+        let is_stated = self.datatype.is_some() || name.datatype.is_some();
+        // Release 1 wrote floats under any name but those of our own types.
+        let may_be_floats = self.datatype.is_none() && name.is_borrowed;
+        if self.is_file() && (!is_stated || may_be_floats) {
             match self.first_wrong_format(datatype)? {
                 Some(WrongFormat::NotSamples(advice)) => return Err(Error::input(&self.address, advice)),
                 Some(WrongFormat::OtherType { likely: Datatype::NATIVE, .. }) => {
                     setup.warnings.push(format!("{} holds cf32 despite its name, and is read as that", self.address));
                     datatype = Datatype::NATIVE;
                 }
-                wrong_format => setup.wrong_format = wrong_format,
+                wrong_format => setup.wrong_format = wrong_format.filter(|_| !is_stated),
             }
         }
         if self.is_file() && name.container != Container::Raw {
@@ -190,12 +198,13 @@ impl Endpoint {
                 format!("{} lacks the header that its name promises, and is read as raw samples", self.address);
             setup.warnings.push(warning);
         }
-        Ok((Box::new(RawReader::new(ByteReader::open(Path::new(&self.address))?, datatype).with_probe()), setup))
+        let reader = RawReader::new(ByteReader::open(Path::new(&self.address))?, datatype);
+        Ok((Box::new(reader.with_probe(is_stated)), setup))
     }
 
     /// What the start of a raw file plainly is, if not `datatype`.
     fn first_wrong_format(&self, datatype: Datatype) -> Result<Option<WrongFormat>> {
-        let mut reader = RawReader::new(ByteReader::open(Path::new(&self.address))?, datatype).with_probe();
+        let mut reader = RawReader::new(ByteReader::open(Path::new(&self.address))?, datatype).with_probe(false);
         for _ in 0..4 {
             if reader.read(&mut Chunk::new(1))? == Flow::End {
                 break;
@@ -228,6 +237,7 @@ impl Endpoint {
             channels: self.antennas,
             sample_rate: self.rate(None),
             captures,
+            notes: self.notes.clone(),
         };
         RecordingWriter::create(Path::new(&self.address), Name::of_output(&self.address).container, description)
     }

@@ -20,6 +20,8 @@ const HEAD_BYTES: usize = 512;
 pub(crate) enum WrongFormat {
     /// They are samples of another type.
     OtherType { assumed: Datatype, likely: Datatype },
+    /// They seem so, though a name or a flag states their type. Quiet integers give this by mistake.
+    Misnamed { stated: Datatype, likely: Datatype },
     /// They are no floats, and fit no other type either.
     NoFloats,
     /// They are no raw samples; this says what they are, and what to do.
@@ -29,7 +31,7 @@ pub(crate) enum WrongFormat {
 impl fmt::Display for WrongFormat {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::OtherType { assumed, likely } => {
+            Self::OtherType { assumed, likely } | Self::Misnamed { stated: assumed, likely } => {
                 let likely = likely.name().replace("_le", "");
                 let assumed = assumed.name().replace("_le", "");
                 write!(out, "the samples look like {likely}, but were read as {assumed}; ")?;

@@ -37,16 +37,25 @@ pub(super) struct RawReader {
     has_ended: bool,
     /// None where a header states the type.
     probe: Option<Probe>,
+    is_type_stated: bool,
 }
 
 impl RawReader {
     pub(super) fn new(source: ByteReader, datatype: Datatype) -> Self {
-        Self { source, datatype, bytes: Vec::new(), samples: Vec::new(), has_ended: false, probe: None }
+        Self {
+            source,
+            datatype,
+            bytes: Vec::new(),
+            samples: Vec::new(),
+            has_ended: false,
+            probe: None,
+            is_type_stated: true,
+        }
     }
 
-    /// Watches whether the bytes are plainly of another type.
-    pub(super) fn with_probe(self) -> Self {
-        Self { probe: Some(Probe::default()), ..self }
+    /// Watches whether the bytes seem to be of another type. A type that a name or a flag states is believed.
+    pub(super) fn with_probe(self, is_type_stated: bool) -> Self {
+        Self { probe: Some(Probe::default()), is_type_stated, ..self }
     }
 }
 
@@ -74,7 +83,17 @@ impl SampleReader for RawReader {
     }
 
     fn wrong_format(&self) -> Option<WrongFormat> {
-        self.probe.as_ref()?.wrong_format(self.datatype)
+        self.suspected_format().filter(|wrong_format| !matches!(wrong_format, WrongFormat::Misnamed { .. }))
+    }
+
+    fn suspected_format(&self) -> Option<WrongFormat> {
+        match self.probe.as_ref()?.wrong_format(self.datatype)? {
+            WrongFormat::OtherType { assumed, likely } if self.is_type_stated => {
+                Some(WrongFormat::Misnamed { stated: assumed, likely })
+            }
+            WrongFormat::NoFloats if self.is_type_stated => None,
+            wrong_format => Some(wrong_format),
+        }
     }
 }
 

@@ -4,9 +4,9 @@ use futuresdr::runtime::dev::ItemTag;
 use num_complex::Complex32;
 
 use super::probe::WrongFormat;
-use super::recording::Capture;
+use super::recording::{Capture, Notes};
 use super::{Chunk, Flow, SampleReader, SampleWriter, Tuner, Tuning};
-use crate::Result;
+use crate::{Error, Result};
 
 /// The most samples that one piece may become when its rate is raised.
 const MOST_OUTPUT: f64 = 1e6;
@@ -17,16 +17,33 @@ pub(crate) struct Setup {
     /// With the rate and the frequency that a radio really took.
     pub(crate) tuning: Tuning,
     pub(crate) captures: Vec<Capture>,
+    pub(crate) notes: Notes,
     /// A radio's settings, as it reports them.
     pub(crate) summary: Option<String>,
     pub(crate) warnings: Vec<String>,
+    /// Why a file gives fewer or other samples than were saved. It is among the warnings too.
+    pub(crate) damage: Option<String>,
     /// What a file plainly holds, if its type was only presumed and is not that.
     pub(crate) wrong_format: Option<WrongFormat>,
 }
 
 impl Setup {
     pub(super) fn new(tuning: Tuning) -> Self {
-        Self { tuning, captures: Vec::new(), summary: None, warnings: Vec::new(), wrong_format: None }
+        Self {
+            tuning,
+            captures: Vec::new(),
+            notes: Notes::default(),
+            summary: None,
+            warnings: Vec::new(),
+            damage: None,
+            wrong_format: None,
+        }
+    }
+
+    /// Fails for a damaged file. A command that copies one calls this last, once it has written what is there.
+    pub(crate) fn check_copy(&self) -> Result<()> {
+        let failure = |damage| Error::input("the output holds only what could be read", damage);
+        self.damage.as_ref().map_or(Ok(()), |damage| Err(failure(damage)))
     }
 }
 

@@ -1,9 +1,10 @@
 //! Past each limit, the program refuses with the cause under a memory cap of 1 GB.
 
 use std::fs;
+use std::io::Write;
 use std::process::{Command, Stdio};
 
-use crate::support::{Ended, finish};
+use crate::support::{Ended, finish, program};
 
 fn capped(folder: &tempfile::TempDir, arguments: &str) -> Ended {
     let mut command = Command::new("sh");
@@ -40,7 +41,8 @@ fn files_past_a_limit_are_refused() {
     const RX: &str = "rx --in a.sigmf-meta --out b";
     let folder = tempfile::tempdir().unwrap();
     let rows: Vec<[usize; 2]> = (0..128).flat_map(|a| (0..a).map(move |b| [b, a])).chain([[0, 1]; 64]).collect();
-    let captures = format!(r#"{{"global":{{"core:datatype":"?"}},"captures":[{}{{}}]}}"#, "{},".repeat(22_000_000));
+    let captures = format!(r#"{{"global":{{"core:datatype":"ci8"}},"captures":[{}0]}}"#, "{},".repeat(22_000_000));
+    let keys: String = (0..20_000).map(|key| format!(r#""{key}":0,"#)).collect();
     for (name, text, arguments, status, words) in [
         ("a.toml", "#".repeat(1 << 20) + "#", "info a.toml", 2, "limit of 1048576 bytes"),
         ("a.toml", "[[curve]]\n".repeat(101), "info a.toml", 2, "101 curves"),
@@ -50,9 +52,41 @@ fn files_past_a_limit_are_refused() {
         ("a.csv", "1,2\n".repeat(9 << 20), "plot a.csv --plot a.svg", 1, "limit of 33554432 bytes"),
         ("a.csv", "1,2\n".repeat(7 << 20), "plot a.csv --plot a.svg", 1, "4000000 cells"),
         ("a.sigmf-meta", " ".repeat(65 << 20), RX, 1, "limit of 67108864 bytes"),
-        ("a.sigmf-meta", captures, RX, 1, "core:datatype"),
+        ("a.sigmf-meta", captures, RX, 1, "in `captures`"),
+        ("a.sigmf-meta", format!(r#"{{"global":{{{keys}"core:datatype":"ci8"}}}}"#), RX, 1, "limit of 10000 keys"),
     ] {
         fs::write(folder.path().join(name), text).unwrap();
         capped(&folder, arguments).expect(status, words);
+    }
+}
+
+#[test]
+fn large_unknown_sigmf_keys_are_read_and_copied_within_the_cap() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("data"), "some bytes").unwrap();
+    program(folder.path(), "tx --in data --out a.sigmf-meta").expect(0, "");
+    let large = format!(r#""x:large":[{}0]"#, "0,".repeat(30_000_000));
+    let text = format!(r#"{{"global":{{"core:datatype":"cf32_le"}},"captures":[{{{large}}}]}}"#);
+    fs::write(folder.path().join("a.sigmf-meta"), text).unwrap();
+    assert_eq!(capped(&folder, "rx --in a --out - --record b.sigmf-meta").expect(0, "").out, "some bytes");
+    assert!(fs::read_to_string(folder.path().join("b.sigmf-meta")).unwrap().contains(&large));
+}
+
+#[test]
+fn a_huge_name_in_a_small_archive_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let gzip = |bytes: &[u8]| {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    };
+    for kind in [tar::EntryType::GNULongName, tar::EntryType::XHeader] {
+        let mut header = tar::Header::new_gnu();
+        header.set_entry_type(kind);
+        header.set_size(1 << 30);
+        header.set_cksum();
+        let archive = [gzip(header.as_bytes()), gzip(&[b'a'; 1 << 20]).repeat(1 << 10)].concat();
+        fs::write(folder.path().join("a.sigmf.gz"), archive).unwrap();
+        capped(&folder, "rx --in a.sigmf.gz --out b").expect(1, "a header in this archive is over the limit");
     }
 }

@@ -1,13 +1,15 @@
 //! Recordings in the formats that other programs save. `tests/outside` has files that those programs wrote themselves.
 
+mod archives;
+mod sigmf;
+
 use std::fs;
-use std::io::Write;
 
 use ofdm_im::Complex32;
-use serde_json::{Value, json};
+use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{Ended, program, random_bytes};
+use crate::support::{Ended, gaussian, program, random_bytes};
 
 /// A folder with the file `data`, and its packets as `clean.cf32`.
 pub struct Folder {
@@ -129,6 +131,56 @@ fn wav_files_of_every_depth_read_like_the_clean_file() {
 }
 
 #[test]
+fn every_data_chunk_of_a_wav_file_is_read() {
+    let folder = Folder::new(700);
+    let samples = folder.encoded(as_i16);
+    let format = chunk("fmt ", &wav_format(1, 2, 16));
+    let blocks = samples.chunks(4 * 512).flat_map(|block| [chunk("kiwi", &[7; 10]), chunk("data", block)]);
+    let kiwi = wav(&[format.clone()].into_iter().chain(blocks).collect::<Vec<_>>());
+    folder.expect_clean("kiwi.wav", &kiwi);
+    let (first, second) = samples.split_at(40_000);
+    let [first_file, second_file] = [first, second].map(|part| wav(&[format.clone(), chunk("data", part)]));
+    folder.expect_clean("joined.wav", [&first_file[..], &second_file].concat());
+
+    folder.write("stale.wav", [&first_file, second].concat());
+    folder.expect_data("stale.wav").expect(0, "the header counts 40000 bytes");
+    for length in [36 + 9 * 2074, 36 + 9 * 2074 + 12, 36 + 9 * 2074 + 100] {
+        folder.write("cut.wav", &kiwi[..length]);
+        folder.run("channel --in cut.wav --out out.cf32").expect(1, "cut short");
+        assert_eq!(folder.samples("out.cf32").len(), 9 * 512 + (length - 36 - 9 * 2074).saturating_sub(26) / 4);
+    }
+}
+
+#[test]
+fn arrays_are_read_with_their_axes_in_any_order() {
+    let folder = Folder::new(700);
+    let count = folder.samples("clean.cf32").len();
+    let pairs = folder.read("clean.cf32");
+    let plane = |bytes: &[u8], size: usize, lanes: usize, lane: usize| -> Vec<u8> {
+        bytes.chunks(size).skip(lane).step_by(lanes).flatten().copied().collect()
+    };
+    let planes = [0, 1].map(|part| plane(&pairs, 4, 2, part)).concat();
+    folder.expect_clean("a.npy", npy("<f4", "True", &format!("({count}, 2)"), &planes));
+    folder.expect_clean("a.npy", npy("<f4", "False", &format!("(2L, {count}L)"), &planes));
+
+    folder.run("tx --in data --out two.cf32 --set antennas.tx=2").expect(0, "");
+    let two = folder.read("two.cf32");
+    let count = two.len() / 16;
+    let antennas = [0, 1].map(|antenna| plane(&two, 8, 2, antenna)).concat();
+    let lanes = [0, 2, 1, 3].map(|lane| plane(&two, 4, 4, lane)).concat();
+    for array in [
+        npy("<c8", "True", &format!("({count}, 2)"), &antennas),
+        npy("<c8", "False", &format!("(2, {count})"), &antennas),
+        npy("<f4", "False", &format!("(2, {count}, 2)"), &antennas),
+        npy("<f4", "True", &format!("({count}, 2, 2)"), &lanes),
+    ] {
+        folder.write("a.npy", array);
+        folder.run("rx --in a.npy --record copy.cf32 --set antennas={tx=2,rx=2}").expect(0, "");
+        assert!(folder.read("copy.cf32") == two);
+    }
+}
+
+#[test]
 fn the_extensions_of_other_programs_name_their_types() {
     let folder = Folder::new(700);
     ["a.C16", "a.complex32s"].into_iter().for_each(|name| folder.expect_clean(name, folder.encoded(as_i16)));
@@ -172,53 +224,11 @@ fn numpy_and_sdrangel_files_read_like_the_clean_file() {
 }
 
 #[test]
-fn sigmf_archives_read_like_the_clean_file() {
-    let folder = Folder::new(700);
-    let mut tar = tar::Builder::new(Vec::new());
-    let unsigned = folder.encoded(|part| (((f64::from(part) + 1.0) * 2f64.powi(31)) as u32).to_le_bytes());
-    let meta = br#"{"global": {"core:datatype": "cu32_le"}}"#;
-    for (name, bytes) in [("x/._x.sigmf-meta", &b"\0"[..]), ("x/x.sigmf-data", &unsigned), ("x/x.sigmf-meta", meta)] {
-        let mut header = tar::Header::new_ustar();
-        header.set_size(bytes.len() as u64);
-        tar.append_data(&mut header, name, bytes).unwrap();
-    }
-    let tar = tar.into_inner().unwrap();
-    folder.expect_clean("a.sigmf", &tar);
-    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
-    gzip.write_all(&tar).unwrap();
-    folder.expect_clean("a.sigmf.gz", gzip.finish().unwrap());
-}
-
-#[test]
-fn the_headers_of_all_captures_are_skipped_and_a_copy_keeps_every_capture() {
-    let folder = Folder::new(700);
-    let captures = json!([
-        {"core:sample_start": 0, "core:frequency": 1e9, "core:header_bytes": 5},
-        {"core:sample_start": 3000, "core:frequency": 2e9, "core:header_bytes": 11, "core:datetime": "2020-01-02T03:04:05Z"},
-        {"core:sample_start": 9000, "core:global_index": 9500},
-    ]);
-    let global = json!({"core:datatype": "ci16_le", "core:trailing_bytes": 8});
-    folder.write("a.sigmf-meta", json!({"global": global, "captures": captures}).to_string());
-    let samples = folder.encoded(as_i16);
-    folder.expect_clean("a.sigmf-data", [&[9; 5], &samples[..12_000], &[9; 11], &samples[12_000..], &[9; 8]].concat());
-
-    folder.run("rx --in a --record copy.sigmf-meta").expect(0, "");
-    let mut copied = folder.metadata("copy")["captures"].take();
-    let date = copied[0].as_object_mut().unwrap().remove("core:datetime").unwrap();
-    assert!(humantime::parse_rfc3339(date.as_str().unwrap()).unwrap().elapsed().unwrap().as_secs() < 600);
-    let mut kept = captures;
-    kept.as_array_mut()
-        .unwrap()
-        .iter_mut()
-        .for_each(|capture| drop(capture.as_object_mut().unwrap().remove("core:header_bytes")));
-    assert_eq!(copied, kept);
-}
-
-#[test]
 fn what_is_written_is_what_its_name_says() {
     let folder = Folder::new(700);
     for (name, start) in [
         ("a.wav", &b"RIFF"[..]),
+        ("a.rf64", b"RF64"),
         ("a.npy", b"\x93NUMPY"),
         ("a.sigmf", b"a/a.sigmf-meta"),
         ("a.sigmf.gz", b"\x1f\x8b"),
@@ -264,8 +274,29 @@ fn integers_under_a_name_that_says_nothing_get_the_format_that_fits() {
         folder.run(&format!("channel --in {name} --out out.cf32")).expect(1, &format!("--format {format},"));
         folder.expect_data(&format!("{name} --format {format}"));
     }
-    folder.write("a.ci8", folder.read("a.bin"));
-    folder.run("channel --in a.ci8 --out out.cf32").expect(0, "warning: the samples look like cu8");
+    // A stated type is doubted only once another one decodes.
+    folder.write("a.cf32", folder.read("a.dat"));
+    folder.run("rx --in a.cf32 --out got").expect(1, "the samples look like ci16");
+}
+
+#[test]
+fn a_name_that_states_the_type_is_believed_however_quiet_the_samples() {
+    let folder = Folder::new(700);
+    let noise = gaussian(3, 20_000);
+    for deviation in [0.4, 1.0, 3.0, 30.0] {
+        let steps = || noise.iter().flat_map(|sample| [sample.re, sample.im]).map(|part| (part * deviation).round());
+        let bytes: Vec<u8> = steps().map(|step| step as i8 as u8).collect();
+        let shorts: Vec<u8> = steps().flat_map(|step| (step as i16).to_le_bytes()).collect();
+        for (name, contents, full) in
+            [("a.complex16s", &bytes, 128.0), ("a.ci16", &shorts, 32768.0), ("a.C16", &shorts, 32768.0)]
+        {
+            folder.write(name, contents);
+            let said = folder.run(&format!("rx --in {name} --record copy.cf32")).err;
+            assert!(!said.contains("warning") && !said.contains("--format"), "{name} at {deviation}: {said}");
+            let copy = folder.samples("copy.cf32");
+            assert!(copy.iter().flat_map(|sample| [sample.re * full, sample.im * full]).eq(steps()), "{name}");
+        }
+    }
 }
 
 #[test]
@@ -281,7 +312,9 @@ fn files_that_cannot_be_read_get_their_cause() {
         (stereo[..30].to_vec(), "cut short"),
         (stereo[..100_000].to_vec(), "it has 99956 of its"),
         (npy("<f4", "False", "(1000,)", &floats), "not I and Q"),
-        (npy("<c8", "False", "(2, 1000)", &floats), "(samples, antennas)"),
+        (npy("<c8", "False", "(20, 1000)", &floats), "(samples, antennas)"),
+        (npy("<c8", "False", &"{".repeat(5000), &floats), "no plain NumPy array"),
+        (b"\x93NUMPY\x02\0\xff\xff\xff\xff".to_vec(), "no plain NumPy array"),
         (b"0.1,0.2\n0.3,0.4\n".to_vec(), "this is text"),
     ] {
         folder.write("a", bytes);

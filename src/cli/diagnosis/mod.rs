@@ -16,7 +16,7 @@ use self::measure::{Measurements, busy_part, clipped_share};
 use self::search::{Fix, Hypothesis, Search, rounded};
 use super::samples::Stop;
 use crate::io::probe::WrongFormat;
-use crate::io::{Chunk, Tuning};
+use crate::io::{Chunk, Datatype, Tuning};
 use crate::link::{Curve, Registry};
 
 /// The samples that are kept for it, on all antennas together.
@@ -42,17 +42,32 @@ pub(super) struct Diagnosis<'a> {
 
 impl Diagnosis<'_> {
     /// The likely cause, with what mends it. Headers without payloads may have no cause but noise.
-    pub(super) fn run(&self, mut samples: Chunk) -> Option<String> {
-        match (self.wrong_format, &mut samples.antennas[..]) {
-            (Some(WrongFormat::OtherType { assumed, likely }), [only]) => {
-                let mut bytes = Vec::new();
-                assumed.encode(only, &mut bytes);
-                only.clear();
-                likely.decode(&mut bytes, only);
+    pub(super) fn run(&self, samples: Chunk) -> Option<String> {
+        match self.wrong_format {
+            Some(WrongFormat::OtherType { assumed, likely }) if samples.antennas.len() == 1 => {
+                self.examine(read_again(&samples, assumed, likely), self.wrong_format)
             }
-            (Some(wrong_format), _) => return Some(wrong_format.to_string()),
-            (None, _) => {}
+            Some(WrongFormat::Misnamed { stated, likely }) => {
+                let decodes = samples.antennas.len() == 1 && self.decodes(read_again(&samples, stated, likely));
+                if decodes { self.wrong_format.map(|found| found.to_string()) } else { self.examine(samples, None) }
+            }
+            Some(wrong_format) => Some(wrong_format.to_string()),
+            None => self.examine(samples, None),
         }
+    }
+
+    /// Whether a payload arrives under any hypothesis.
+    fn decodes(&self, mut samples: Chunk) -> bool {
+        if samples.len() == 0 {
+            return false;
+        }
+        let (measurements, _) = cut_to_signal(&mut samples);
+        let search = Search { diagnosis: self, samples: &samples, measurements: &measurements, start: Instant::now() };
+        search.run().is_some_and(|fix| fix.intact > 0)
+    }
+
+    /// `wrong_format` has been undone in `samples`.
+    fn examine(&self, mut samples: Chunk, wrong_format: Option<WrongFormat>) -> Option<String> {
         if samples.len() == 0 {
             return Some("no samples came".into());
         }
@@ -61,15 +76,10 @@ impl Diagnosis<'_> {
                 "the input is silence, with every sample the same; check the source, and a radio's --gain".into(),
             );
         }
-        samples.antennas.iter_mut().for_each(|antenna| antenna.iter_mut().for_each(zero_if_absurd));
-        let busy = busy_part(&samples.antennas[0]);
-        let clipped = clipped_share(&samples.antennas[0][busy.clone()]);
-        let measurements = Measurements::of(&samples.antennas[0][busy.clone()]);
-        samples.antennas.iter_mut().for_each(|antenna| drop(antenna.drain(..busy.start)));
-
+        let (measurements, clipped) = cut_to_signal(&mut samples);
         let search = Search { diagnosis: self, samples: &samples, measurements: &measurements, start: Instant::now() };
         let fix = search.run().and_then(|fix| self.describe(&fix));
-        if let Some(wrong_format) = self.wrong_format {
+        if let Some(wrong_format) = wrong_format {
             return Some(fix.map_or(wrong_format.to_string(), |fix| format!("{wrong_format}; besides, {fix}")));
         }
         if fix.is_some() {
@@ -203,6 +213,25 @@ impl Diagnosis<'_> {
                 .into(),
         }
     }
+}
+
+/// The samples of one antenna that were read as `assumed`, read as `likely`.
+fn read_again(samples: &Chunk, assumed: Datatype, likely: Datatype) -> Chunk {
+    let mut bytes = Vec::new();
+    assumed.encode(&samples.antennas[0], &mut bytes);
+    let mut again = Chunk::new(1);
+    likely.decode(&mut bytes, &mut again.antennas[0]);
+    again
+}
+
+/// Drops the quiet start of `samples`, and gives what is measured of their busy part, with its clipped share.
+fn cut_to_signal(samples: &mut Chunk) -> (Measurements, f32) {
+    samples.antennas.iter_mut().for_each(|antenna| antenna.iter_mut().for_each(zero_if_absurd));
+    let busy = busy_part(&samples.antennas[0]);
+    let clipped = clipped_share(&samples.antennas[0][busy.clone()]);
+    let measurements = Measurements::of(&samples.antennas[0][busy.clone()]);
+    samples.antennas.iter_mut().for_each(|antenna| drop(antenna.drain(..busy.start)));
+    (measurements, clipped)
 }
 
 /// The receiver does the same. Sums of squares must stay finite.

@@ -4,7 +4,8 @@ use std::io::{self, Read};
 
 use futuresdr::prelude::Pmt;
 
-use super::{Description, Recording, Seekable, invalid};
+use super::gaps::Spans;
+use super::{Capture, Description, Recording, Seekable, cut_short, file_length, invalid};
 use crate::io::Datatype;
 use crate::io::datatype::Scalar;
 use crate::io::pmt::Cursor;
@@ -72,60 +73,79 @@ pub(super) fn is_start_of(head: &[u8]) -> bool {
     Header::parse(head).is_some()
 }
 
-/// Gives the samples of all segments.
-struct Segments<F> {
-    file: F,
-    /// The bytes up to the next header.
-    left: u64,
-    /// A sink that is killed leaves its last segment with a length of 0.
-    is_length_unknown: bool,
+/// What a pass over the headers of a file finds.
+#[derive(Default)]
+struct Segments {
+    /// That of the first segment with samples. Tags at the very start of a stream leave empty ones before it.
+    description: Option<Description>,
+    frequency: Option<f64>,
+    samples: Spans,
+    damage: Option<String>,
 }
 
-impl<F: Seekable> Segments<F> {
-    /// Reads a header and its tags. Where there is none, it stays where it was.
-    fn next_header(&mut self) -> io::Result<Option<(Header, Vec<u8>)>> {
-        let mut bytes = Vec::new();
-        self.file.by_ref().take(FIXED_BYTES as u64).read_to_end(&mut bytes)?;
-        let Some(header) = Header::parse(&bytes) else {
-            if bytes.len() == FIXED_BYTES && !self.is_length_unknown {
-                return Err(invalid("the header of one of its segments is damaged"));
+pub(super) fn open(mut file: impl Seekable) -> io::Result<Recording> {
+    let length = file_length(&mut file)?;
+    let Segments { description, samples, damage, .. } = Segments::of(&mut file, length)?;
+    let description = description.ok_or(io::ErrorKind::UnexpectedEof)?;
+    Ok(Recording { damage, ..Recording::new(description, samples.reader(file)?) })
+}
+
+impl Segments {
+    fn of(file: &mut impl Seekable, length: u64) -> io::Result<Self> {
+        let mut segments = Self::default();
+        let mut place = 0;
+        let mut is_last_empty = false;
+        while place < length {
+            let mut bytes = Vec::new();
+            file.by_ref().take(FIXED_BYTES as u64).read_to_end(&mut bytes)?;
+            let Some(header) = Header::parse(&bytes) else {
+                // A sink that is killed leaves its last segment with a length of 0.
+                if is_last_empty {
+                    segments.samples.add_rest(place);
+                } else {
+                    segments.damage =
+                        Some(format!("the header at byte {place} is damaged or cut short, and ends the samples"));
+                }
+                break;
+            };
+            if header.tag_bytes > MOST_TAG_BYTES {
+                return Err(invalid(format!("the tags of a segment are over the limit of {MOST_TAG_BYTES} bytes")));
             }
-            self.file.seek_relative(-(bytes.len() as i64))?;
-            return Ok(None);
+            bytes.clear();
+            file.by_ref().take(header.tag_bytes).read_to_end(&mut bytes)?;
+            segments.note(&header, Cursor::new(&bytes).value().ok().and_then(|tags| hertz(&tags, "rx_freq")))?;
+
+            let start = place + (FIXED_BYTES + bytes.len()) as u64;
+            let present = header.sample_bytes.min(length.saturating_sub(start));
+            let before = segments.samples.bytes;
+            segments.damage =
+                cut_short(before + present, before.saturating_add(header.sample_bytes)).or(segments.damage);
+            segments.samples.add(start, present);
+            file.seek_relative(present as i64)?;
+            place = start + present;
+            is_last_empty = header.sample_bytes == 0;
+        }
+        Ok(segments)
+    }
+
+    /// Takes what a segment's header says of its samples. A new frequency starts a capture.
+    fn note(&mut self, header: &Header, frequency: Option<f64>) -> io::Result<()> {
+        let is_retuned = frequency.is_some() && frequency != self.frequency;
+        self.frequency = frequency.or(self.frequency);
+        let rate = hertz(&header.fixed, "rx_rate").unwrap_or(0.0);
+        let own = header.describe()?.with_rate_and_frequency(rate, self.frequency);
+        let Some(first) = self.description.as_mut().filter(|_| self.samples.bytes > 0) else {
+            self.description = Some(own);
+            return Ok(());
         };
-        if header.tag_bytes > MOST_TAG_BYTES {
-            return Err(invalid(format!("the tags of a segment are over the limit of {MOST_TAG_BYTES} bytes")));
+        let sample = self.samples.bytes / first.stride();
+        if is_retuned {
+            first.add_capture(Capture::new(sample, own.captures[0].frequency));
         }
-        bytes.clear();
-        self.file.by_ref().take(header.tag_bytes).read_to_end(&mut bytes)?;
-        self.left = header.sample_bytes;
-        self.is_length_unknown = header.sample_bytes == 0;
-        Ok(Some((header, bytes)))
-    }
-}
-
-impl<F: Seekable> Read for Segments<F> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.left == 0 {
-            if self.next_header()?.is_some() {
-                continue;
-            }
-            if !self.is_length_unknown {
-                return Ok(0);
-            }
-            self.left = u64::MAX;
+        if (own.datatype, own.channels, own.sample_rate) != (first.datatype, first.channels, first.sample_rate) {
+            self.damage
+                .get_or_insert(format!("its rate or type changes at sample {sample}, but all is read as at the start"));
         }
-        let length = self.file.by_ref().take(self.left).read(buffer)?;
-        self.left -= length as u64;
-        Ok(length)
+        Ok(())
     }
-}
-
-pub(super) fn open(file: impl Seekable) -> io::Result<Recording> {
-    let mut segments = Segments { file, left: 0, is_length_unknown: false };
-    let (header, tags) = segments.next_header()?.ok_or(io::ErrorKind::UnexpectedEof)?;
-    let frequency = Cursor::new(&tags).value().ok().and_then(|tags| hertz(&tags, "rx_freq"));
-    let description =
-        header.describe()?.with_rate_and_frequency(hertz(&header.fixed, "rx_rate").unwrap_or(0.0), frequency);
-    Ok(Recording::new(description, segments))
 }

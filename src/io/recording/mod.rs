@@ -1,9 +1,11 @@
 //! Files of samples. A file is read by what its first bytes say, and written as its name says.
 
 mod archive;
+mod gaps;
 mod gnuradio;
 mod names;
 mod npy;
+mod planes;
 mod sdriq;
 pub(crate) mod sigmf;
 mod wav;
@@ -13,7 +15,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 pub(super) use self::names::{Container, Name};
-pub(crate) use self::sigmf::Capture;
+pub(crate) use self::sigmf::{Capture, Notes};
 pub(super) use self::writer::RecordingWriter;
 use super::Datatype;
 use super::bytes::open_file;
@@ -29,19 +31,28 @@ pub(crate) struct Description {
     pub(crate) channels: usize,
     pub(crate) sample_rate: Option<f64>,
     pub(crate) captures: Vec<Capture>,
+    pub(crate) notes: Notes,
 }
 
 impl Description {
     fn new(datatype: Datatype, channels: usize) -> Self {
-        Self { datatype, channels, sample_rate: None, captures: Vec::new() }
+        Self { datatype, channels, sample_rate: None, captures: Vec::new(), notes: Notes::default() }
     }
 
     /// Some programs write 0 for a rate or a frequency that they do not know.
     fn with_rate_and_frequency(self, sample_rate: f64, frequency: Option<f64>) -> Self {
         let frequency = frequency.filter(|hertz| (1.0..=1e12).contains(hertz));
-        let captures = vec![Capture { frequency, ..Capture::default() }];
+        let captures = vec![Capture::new(0, frequency)];
         let sample_rate = if (1.0..=1e12).contains(&sample_rate) { Some(sample_rate) } else { None };
         Self { sample_rate, captures, ..self }
+    }
+
+    fn add_capture(&mut self, capture: Capture) {
+        if self.captures.len() < Capture::MOST {
+            self.captures.push(capture);
+        } else {
+            self.notes.lacks_captures = true;
+        }
     }
 
     /// The bytes of one sample of every channel.
@@ -52,27 +63,19 @@ impl Description {
 
 /// An open file with a header.
 pub(crate) struct Recording {
-    pub(crate) description: Description,
+    /// None where the header was lost, which leaves raw samples.
+    pub(crate) description: Option<Description>,
     /// The bytes of the samples, and no others.
     pub(crate) samples: Box<dyn Read + Send>,
+    /// Why the samples are fewer than were saved, or not the same.
+    pub(super) damage: Option<String>,
+    /// What is odd about a file that lost nothing.
     pub(super) warning: Option<String>,
 }
 
 impl Recording {
     fn new(description: Description, samples: impl Read + Send + 'static) -> Self {
-        Self { description, samples: Box::new(samples), warning: None }
-    }
-
-    /// The next `promised` bytes of `file`, or all that are left if the header was never completed.
-    fn in_rest_of(mut file: impl Seekable, description: Description, promised: Option<u64>) -> io::Result<Self> {
-        let left = bytes_left(&mut file)?;
-        let mut recording = Self::new(description, file.take(promised.unwrap_or(u64::MAX)));
-        if let Some(promised) = promised
-            && promised > left
-        {
-            recording.warning = Some(format!("the recording is cut short: it has {left} of its {promised} bytes"));
-        }
-        Ok(recording)
+        Self { description: Some(description), samples: Box::new(samples), damage: None, warning: None }
     }
 
     /// Opens a recording that is one file, or gives None for a file of raw samples.
@@ -110,11 +113,16 @@ pub(crate) trait Seekable: Read + Seek + Send + 'static {}
 
 impl<T: Read + Seek + Send + 'static> Seekable for T {}
 
-fn bytes_left(file: &mut impl Seek) -> io::Result<u64> {
+fn file_length(file: &mut impl Seek) -> io::Result<u64> {
     let place = file.stream_position()?;
     let end = file.seek(SeekFrom::End(0))?;
     file.seek(SeekFrom::Start(place))?;
-    Ok(end.saturating_sub(place))
+    Ok(end)
+}
+
+/// The damage of a file that has fewer bytes of samples than it `promised`.
+fn cut_short(present: u64, promised: u64) -> Option<String> {
+    (present < promised).then(|| format!("the recording is cut short: it has {present} of its {promised} bytes"))
 }
 
 fn read_array<const N: usize>(file: &mut impl Read) -> io::Result<[u8; N]> {

@@ -26,6 +26,7 @@ const UNWRITTEN: [&str; 17] = [
 pub(in crate::io) enum Container {
     Raw,
     Wav,
+    Rf64,
     Npy,
     Sigmf(FilePair),
     Archive(Packing),
@@ -57,7 +58,8 @@ impl Name {
         let container = match (pair, Packing::of_name(address), &*extension) {
             (Some(pair), ..) => Container::Sigmf(pair),
             (_, Some(packing), _) => Container::Archive(packing),
-            (.., "wav" | "wave" | "rf64") => Container::Wav,
+            (.., "wav" | "wave") => Container::Wav,
+            (.., "rf64") => Container::Rf64,
             (.., "npy") => Container::Npy,
             _ if UNWRITTEN.contains(&&*extension) => Container::Other,
             _ => Container::Raw,

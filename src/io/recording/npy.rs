@@ -1,12 +1,15 @@
-//! NumPy's `.npy` files, with a row for each sample and a column for each antenna.
+//! NumPy's `.npy` files, with an axis for the samples, and perhaps one for the antennas and one for I and Q.
 
 use std::io;
 
-use super::{Description, Recording, Seekable, invalid};
+use npyz::{DType, Endianness, NpyHeader};
+
+use super::planes::Planes;
+use super::{Description, Recording, Seekable, cut_short, file_length, invalid};
 use crate::channel::MAX_ANTENNAS;
 use crate::io::Datatype;
 use crate::io::datatype::Scalar;
-use crate::npy::{Header, MARK};
+use crate::npy::{MARK, read_header};
 
 /// Our header has one length, so that the number of samples can be filled in last.
 const WRITTEN_BYTES: usize = 128;
@@ -25,41 +28,78 @@ pub(super) fn is_start_of(head: &[u8]) -> bool {
     head.starts_with(MARK)
 }
 
-pub(super) fn open(mut file: impl Seekable) -> io::Result<Recording> {
-    let header =
-        Header::read(&mut file)?.ok_or_else(|| invalid("this is no plain NumPy array; save one of complex64"))?;
-    let (description, samples) = describe(&header).map_err(invalid)?;
-    // A recording that was killed still says that it has no samples.
-    let promised = if samples > 0 { Some(samples.saturating_mul(description.stride())) } else { None };
-    Recording::in_rest_of(file, description, promised)
+/// An axis of an array, with the I's or Q's from one of its entries to the next.
+#[derive(Clone, Copy)]
+struct Axis {
+    length: u64,
+    step: u64,
 }
 
-/// What an array holds, and how many samples of each antenna.
-fn describe(header: &Header) -> Result<(Description, u64), String> {
-    // In the order of the bytes: the last axis changes fastest.
-    let mut shape = header.shape.clone();
-    if header.is_fortran_order {
-        shape.reverse();
-    }
-    let find =
-        |table: &[(&str, Scalar)]| table.iter().find(|(name, _)| *name == header.code()).map(|&(_, scalar)| scalar);
-    let scalar = match (find(&COMPLEX), find(&REAL)) {
-        (Some(scalar), _) => scalar,
-        // The last axis is I and Q.
-        (_, Some(scalar)) if shape.pop() == Some(2) => scalar,
-        _ => return Err(format!("it holds {:.20}, and not I and Q; save x.astype(np.complex64)", header.dtype)),
+/// What the axes of an array stand for.
+struct Layout {
+    datatype: Datatype,
+    samples: Axis,
+    antennas: Axis,
+    /// From an I to its Q.
+    part_step: u64,
+}
+
+pub(super) fn open(mut file: impl Seekable) -> io::Result<Recording> {
+    let Layout { datatype, samples, antennas, part_step } = Layout::of(&read_header(&mut file)?).map_err(invalid)?;
+    let description = Description::new(datatype, antennas.length as usize);
+    let start = file.stream_position()?;
+    let promised = samples.length.saturating_mul(description.stride());
+    let damage = cut_short(file_length(&mut file)? - start, promised);
+    let lanes: Vec<u64> = (0..antennas.length)
+        .flat_map(|antenna| [0, part_step].map(|part| antenna.saturating_mul(antennas.step).saturating_add(part)))
+        .collect();
+    let recording = if samples.length == 0 {
+        // A recording that was killed still says that it has no samples.
+        Recording::new(description, file)
+    } else if samples.step == lanes.len() as u64 && lanes.is_sorted() {
+        Recording::new(description, file.take(promised))
+    } else {
+        let size = datatype.size() as u64 / 2;
+        let starts = lanes.iter().map(|lane| lane.saturating_mul(size).saturating_add(start)).collect();
+        Recording::new(description, Planes::new(file, starts, size, samples.step, samples.length)?)
     };
-    let datatype = Datatype { scalar, is_big_endian: header.is_big_endian() };
-    shape.retain(|&length| length != 1);
-    match shape[..] {
-        [] => Ok((Description::new(datatype, 1), 1)),
-        [samples] => Ok((Description::new(datatype, 1), samples)),
-        [samples, antennas] if (1..=MAX_ANTENNAS as u64).contains(&antennas) => {
-            Ok((Description::new(datatype, antennas as usize), samples))
-        }
-        _ => Err("its samples do not lie one after another, with the antennas in turn; \
-                  save x.ravel() for one antenna, or np.ascontiguousarray of shape (samples, antennas)"
-            .into()),
+    Ok(Recording { damage, ..recording })
+}
+
+impl Layout {
+    fn of(header: &NpyHeader) -> Result<Self, String> {
+        let no_pairs =
+            || format!("it holds {:.20}, and not I and Q; save x.astype(np.complex64)", header.dtype().descr());
+        let DType::Plain(dtype) = header.dtype() else { return Err(no_pairs()) };
+        let code = format!("{}{}", dtype.type_char().to_str(), dtype.size_field());
+        let find = |table: &[(&str, Scalar)]| table.iter().find(|(name, _)| *name == code).map(|&(_, scalar)| scalar);
+        let scalar = find(&COMPLEX).or(find(&REAL)).ok_or_else(no_pairs)?;
+        let parts_per_entry = if find(&COMPLEX).is_some() { 2 } else { 1 };
+        let axes = header.shape().iter().zip(header.strides()).filter(|&(&length, _)| length != 1);
+        let mut axes: Vec<Axis> =
+            axes.map(|(&length, stride)| Axis { length, step: stride.saturating_mul(parts_per_entry) }).collect();
+        let part_step = match axes[..] {
+            _ if parts_per_entry == 2 => 1,
+            [.., Axis { length: 2, .. }] => axes.remove(axes.len() - 1).step,
+            [Axis { length: 2, .. }, ..] => axes.remove(0).step,
+            _ => return Err(no_pairs()),
+        };
+        let single = Axis { length: 1, step: 2 };
+        let is_few = |axis: Axis| (1..=MAX_ANTENNAS as u64).contains(&axis.length);
+        let (samples, antennas) = match axes[..] {
+            [] => (single, single),
+            [samples] => (samples, single),
+            [samples, antennas] if is_few(antennas) => (samples, antennas),
+            [antennas, samples] if is_few(antennas) => (samples, antennas),
+            _ => {
+                let shape = format!("{:?}", header.shape());
+                return Err(format!(
+                    "its shape is {shape:.60}; save x.ravel() for one antenna, or (samples, antennas)"
+                ));
+            }
+        };
+        let datatype = Datatype { scalar, is_big_endian: dtype.endianness() == Endianness::Big };
+        Ok(Self { datatype, samples, antennas, part_step })
     }
 }
 

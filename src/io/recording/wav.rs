@@ -1,8 +1,9 @@
 //! WAV and RF64 files, with I on the left channel and Q on the right.
 
-use std::io::{self, Read, SeekFrom};
+use std::io::{self, Read};
 
-use super::{Description, Recording, Seekable, bytes_left, invalid, little_endian, read_array};
+use super::gaps::Spans;
+use super::{Description, Recording, Seekable, cut_short, file_length, invalid, little_endian, read_array};
 use crate::io::Datatype;
 use crate::io::datatype::Scalar;
 
@@ -11,6 +12,8 @@ const FLOATS: u16 = 3;
 const EXTENSIBLE: u16 = 0xFFFE;
 /// The size of a chunk whose writer did not know it, or that 32 bits cannot hold.
 const UNKNOWN_SIZE: u32 = u32::MAX;
+/// What SoX and `arecord` state in a pipe, where they cannot know it either.
+const GUESSED_SIZES: std::ops::RangeInclusive<u32> = 0x7FFF_0000..=0x8000_0000;
 /// No field that is read lies further into its chunk.
 const FIELD_BYTES: u64 = 40;
 
@@ -28,39 +31,124 @@ pub(super) fn is_start_of(head: &[u8]) -> bool {
     [b"RIFF", b"RF64", b"BW64"].iter().any(|mark| head.starts_with(*mark)) && head.get(8..12) == Some(b"WAVE")
 }
 
+/// What a pass over the chunks of a file finds.
+#[derive(Default)]
+struct Chunks {
+    format: Option<Vec<u8>>,
+    /// The size of `data` in RF64.
+    long_size: Option<u64>,
+    frequency: Option<u64>,
+    /// A KiwiSDR notes the GPS time before every 512 samples, and so has a `data` chunk for each of those.
+    is_from_kiwi: bool,
+    samples: Spans,
+    warning: Option<String>,
+    is_cut_short: bool,
+}
+
 pub(super) fn open(mut file: impl Seekable) -> io::Result<Recording> {
-    file.seek(SeekFrom::Start(12))?;
-    let mut format = None;
-    let mut long_size = None;
-    let mut frequency = None;
-    let size = loop {
-        let name: [u8; 4] = read_array(&mut file)?;
-        let size = u32::from_le_bytes(read_array(&mut file)?);
-        if &name == b"data" {
-            break size;
+    let length = file_length(&mut file)?;
+    let Chunks { format, frequency, samples, warning, is_cut_short, .. } = Chunks::of(&mut file, length)?;
+    let format = format.unwrap_or_default();
+    let description = describe(&format)?
+        .with_rate_and_frequency(little_endian(&format[4..8]) as f64, frequency.map(|hertz| hertz as f64));
+    let missing = if samples.bytes == u64::MAX { 0 } else { samples.end.saturating_sub(length) };
+    let damage = cut_short(samples.bytes - missing, samples.bytes).or_else(|| {
+        is_cut_short.then(|| format!("the recording is cut short after {} bytes of samples", samples.bytes))
+    });
+    Ok(Recording { damage, warning, ..Recording::new(description, samples.reader(file)?) })
+}
+
+impl Chunks {
+    fn of(file: &mut impl Seekable, length: u64) -> io::Result<Self> {
+        let mut chunks = Self::default();
+        let stated_length = little_endian(&read_array::<12>(file)?[4..8]) + 8;
+        let mut place = 12;
+        while chunks.samples.bytes == 0 || place + 8 <= length {
+            let name: [u8; 4] = read_array(file)?;
+            let size = u32::from_le_bytes(read_array(file)?);
+            let start = place + 8;
+            if chunks.samples.bytes > 0 && !is_chunk(&name, size, length - start) {
+                chunks.add_uncounted_rest(&name);
+                return Ok(chunks);
+            }
+            let mut fields = Vec::new();
+            let size = match &name {
+                b"data" => match chunks.add_samples(start, size, length)? {
+                    Some(bytes) => bytes,
+                    None => return Ok(chunks),
+                },
+                // Files that were joined by `cat` go on with the chunks of the next.
+                b"RIFF" => 4,
+                _ => {
+                    file.by_ref().take(FIELD_BYTES.min(size.into())).read_to_end(&mut fields)?;
+                    chunks.note(&name, &fields)?;
+                    size.into()
+                }
+            };
+            // Chunks start on even bytes.
+            place = start.saturating_add(size).saturating_add(size % 2).min(length);
+            file.seek_relative((place - start) as i64 - fields.len() as i64)?;
         }
-        let mut fields = Vec::new();
-        file.by_ref().take(FIELD_BYTES.min(size.into())).read_to_end(&mut fields)?;
-        // Chunks start on even bytes.
-        file.seek_relative(i64::from(size) + i64::from(size % 2) - fields.len() as i64)?;
-        match &name {
-            b"fmt " => format = Some(fields),
-            b"ds64" => long_size = fields.get(8..16).map(little_endian),
+        chunks.is_cut_short = chunks.is_from_kiwi && length < stated_length;
+        Ok(chunks)
+    }
+
+    /// Gives the bytes of a `data` chunk, or None if it is the rest of the file.
+    fn add_samples(&mut self, start: u64, size: u32, length: u64) -> io::Result<Option<u64>> {
+        if self.format.is_none() {
+            return Err(invalid("this WAV file does not state its format before its samples"));
+        }
+        // A recorder that was killed leaves 0, and one that knows no RF64 lets the size wrap around.
+        let has_wrapped = length - start > u32::MAX.into();
+        let is_guess = GUESSED_SIZES.contains(&size) && u64::from(size) > length - start;
+        let bytes = match size {
+            _ if self.is_from_kiwi => Some(size.into()),
+            _ if size == UNKNOWN_SIZE || has_wrapped || is_guess => self.long_size.filter(|&bytes| bytes > 0),
+            0 => None,
+            _ => Some(size.into()),
+        };
+        match bytes {
+            Some(bytes) => self.samples.add(start, bytes),
+            None => self.samples.add_rest(start),
+        }
+        Ok(bytes)
+    }
+
+    /// A recorder that brings its header up to date now and then leaves samples behind those that it counts.
+    fn add_uncounted_rest(&mut self, first_bytes: &[u8]) {
+        let is_music_tag = first_bytes.starts_with(b"ID3") || first_bytes.starts_with(b"TAG");
+        if !is_music_tag {
+            let counted = self.samples.bytes;
+            self.warning =
+                Some(format!("the header counts {counted} bytes of samples; those behind them are read too"));
+            self.samples.add_rest(self.samples.end);
+        }
+    }
+
+    fn note(&mut self, name: &[u8; 4], fields: &[u8]) -> io::Result<()> {
+        match name {
+            b"fmt " if fields.len() >= 16 => {
+                if self.samples.bytes > 0 && self.format.as_deref() != Some(fields) {
+                    return Err(invalid("this is several WAV files of different formats in one; read each by itself"));
+                }
+                self.format = Some(fields.into());
+            }
+            b"ds64" => self.long_size = fields.get(8..16).map(little_endian),
+            b"kiwi" => self.is_from_kiwi = true,
             // SDR# and HDSDR put two dates here, and then the centre. Others put XML.
             b"auxi" if fields.len() >= 36 && little_endian(&fields[2..4]) <= 12 => {
-                frequency = Some(little_endian(&fields[32..36]))
+                self.frequency = self.frequency.or(Some(little_endian(&fields[32..36])))
             }
             _ => {}
         }
-    };
-    let format = format.filter(|fields| fields.len() >= 16);
-    let format = format.ok_or_else(|| invalid("this WAV file does not state its format before its samples"))?;
-    let description = describe(&format)?
-        .with_rate_and_frequency(little_endian(&format[4..8]) as f64, frequency.map(|hertz| hertz as f64));
-    // A recorder that was killed leaves 0, and one that knows no RF64 lets the size wrap around.
-    let is_stated = size != UNKNOWN_SIZE && bytes_left(&mut file)? <= u32::MAX.into();
-    let promised = if is_stated { Some(size.into()) } else { long_size };
-    Recording::in_rest_of(file, description, promised.filter(|&bytes| bytes > 0))
+        Ok(())
+    }
+}
+
+/// Whether eight bytes with `left` behind them start a chunk, and are no samples.
+fn is_chunk(name: &[u8; 4], size: u32, left: u64) -> bool {
+    let is_name = name.iter().all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte));
+    [b"data", b"kiwi", b"RIFF", b"LIST"].contains(&name) || (is_name && u64::from(size) <= left)
 }
 
 fn describe(format: &[u8]) -> io::Result<Description> {
@@ -81,16 +169,27 @@ fn describe(format: &[u8]) -> io::Result<Description> {
 
 /// The plain header of 44 bytes, which is all that some programs read. `bytes` is None while samples still come.
 pub(super) fn header(description: &Description, bytes: Option<u64>) -> Result<Vec<u8>, &'static str> {
+    let size = |extra: u64| bytes.and_then(|bytes| u32::try_from(bytes + extra).ok()).unwrap_or(UNKNOWN_SIZE);
+    let format = format_chunk(description)?;
+    Ok([b"RIFF", &size(36).to_le_bytes()[..], b"WAVE", &format, b"data", &size(0).to_le_bytes()].concat())
+}
+
+/// The header of 80 bytes whose sizes have 64 bits. They are 0 while samples still come.
+pub(super) fn rf64_header(description: &Description, bytes: Option<u64>) -> Result<Vec<u8>, &'static str> {
+    let sizes = bytes.map_or([0; 3], |bytes| [bytes + 72, bytes, bytes / description.stride()]).map(u64::to_le_bytes);
+    let sizes = [&b"ds64"[..], &28u32.to_le_bytes(), sizes.as_flattened(), &[0; 4]].concat();
+    let unknown = UNKNOWN_SIZE.to_le_bytes();
+    Ok([&b"RF64"[..], &unknown, b"WAVE", &sizes, &format_chunk(description)?, b"data", &unknown].concat())
+}
+
+fn format_chunk(description: &Description) -> Result<Vec<u8>, &'static str> {
     let encoding = ENCODINGS.iter().find(|&&(scalar, ..)| Datatype::little(scalar) == description.datatype);
     let &(_, tag, bits) = encoding.ok_or("a WAV file holds cf32, cf64, ci32, ci16 or cu8, all little-endian")?;
     let rate = description.sample_rate.and_then(|rate| u32::try_from(rate.round() as u64).ok());
     let rate = rate.ok_or("a WAV file needs a sample rate, of at most 4.29e9")?;
-    let size = |extra: u64| bytes.and_then(|bytes| u32::try_from(bytes + extra).ok()).unwrap_or(UNKNOWN_SIZE);
     let stride = description.stride() as u16;
-    let fields: [&[u8]; 12] = [
-        b"RIFF",
-        &size(36).to_le_bytes(),
-        b"WAVEfmt ",
+    let fields: [&[u8]; 8] = [
+        b"fmt ",
         &16u32.to_le_bytes(),
         &tag.to_le_bytes(),
         &(2 * description.channels as u16).to_le_bytes(),
@@ -98,8 +197,30 @@ pub(super) fn header(description: &Description, bytes: Option<u64>) -> Result<Ve
         &rate.saturating_mul(stride.into()).to_le_bytes(),
         &stride.to_le_bytes(),
         &bits.to_le_bytes(),
-        b"data",
-        &size(0).to_le_bytes(),
     ];
     Ok(fields.concat())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufReader, Seek, Write};
+
+    use super::*;
+
+    #[test]
+    fn rf64_counts_samples_past_4_gib_and_ends_them_before_a_trailing_chunk() {
+        const BYTES: u64 = 5 << 30;
+        let description = Description::new(Datatype::little(Scalar::I16), 1).with_rate_and_frequency(1e6, None);
+        let header = rf64_header(&description, Some(BYTES)).unwrap();
+        let sizes = [20, 28, 36].map(|place| little_endian(&header[place..place + 8]));
+        assert_eq!(sizes, [header.len() as u64 + BYTES - 8, BYTES, BYTES / 4]);
+        // The samples are a hole, and take no room.
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&header).unwrap();
+        file.seek_relative(BYTES as i64).unwrap();
+        file.write_all(b"LIST\x02\0\0\0ab").unwrap();
+        file.rewind().unwrap();
+        let Chunks { samples, warning, .. } = Chunks::of(&mut BufReader::new(file), 80 + BYTES + 10).unwrap();
+        assert_eq!((samples.bytes, samples.end, warning), (BYTES, 80 + BYTES, None));
+    }
 }

@@ -28,6 +28,10 @@ fn unpacked(archive: &Path) -> FilePair {
 fn header(path: &Path, container: &Container, description: &Description, bytes: Option<u64>) -> Result<Vec<u8>> {
     let header = match container {
         Container::Wav => wav::header(description, bytes),
+        Container::Rf64 => wav::rf64_header(description, bytes),
+        Container::Sigmf(_) | Container::Archive(_) if description.notes.lacks_captures => {
+            Err("the input has more captures than the 100000 that a copy keeps; write raw samples, such as .cf32")
+        }
         Container::Npy if is_special(path) => Err("a .npy file cannot be a pipe, since it starts with its length"),
         Container::Npy => npy::header(description, bytes),
         Container::Other => Err("this format is not written; end the name in .sigmf-meta, .sigmf, .wav, .npy or .cf32"),
@@ -109,7 +113,9 @@ impl SampleWriter for RecordingWriter {
         self.samples.finish()?;
         let header = self.header(Some(self.written * self.description.stride()))?;
         self.samples.sink.rewrite_header(&header)?;
-        self.description.captures.retain(|capture| capture.sample_start < self.written.max(1));
+        let captures = &mut self.description.captures;
+        let first_start = captures.first().map_or(0, |first| first.sample_start);
+        captures.retain(|capture| capture.sample_start < self.written || capture.sample_start == first_start);
         self.save_metadata()?;
         if let Container::Archive(packing) = self.container { self.pack(packing) } else { Ok(()) }
     }

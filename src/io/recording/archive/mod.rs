@@ -1,5 +1,7 @@
 //! SigMF archives: the two files of a recording in a tar file, which may be compressed, or in a zip file.
 
+mod contents;
+
 use std::fs;
 use std::io::{self, BufWriter, Read, SeekFrom, Write};
 use std::path::Path;
@@ -8,14 +10,15 @@ use flate2::Compression;
 use flate2::read::{DeflateDecoder, MultiGzDecoder};
 use flate2::write::GzEncoder;
 use lzma_rust2::{XzOptions, XzReader, XzWriter};
+use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use super::sigmf::{DATA, FilePair, MAX_META_BYTES, META, Metadata};
-use super::{Recording, Seekable, invalid};
+use self::contents::{Contents, Member};
+use super::sigmf::{DATA, FilePair, META, Metadata};
+use super::{Recording, Seekable, cut_short, invalid};
+use crate::io::is_special;
 use crate::text;
 
-const MOST_MEMBERS: usize = 1000;
 const XZ_MEMORY_KB: u32 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,92 +64,46 @@ impl Packing {
     }
 }
 
-/// A file in an archive.
-struct Member {
-    name: String,
-    /// Where its bytes start, in the zip file or the decompressed tar file.
-    start: u64,
-    size: u64,
-    is_deflated: bool,
-}
-
-#[derive(Default)]
-struct Contents {
-    members: Vec<Member>,
-    /// The name and text of the metadata.
-    meta: Option<(String, String)>,
-}
-
-impl Contents {
-    fn add(&mut self, member: Member, bytes: impl Read) -> io::Result<()> {
-        let file_name = member.name.rsplit('/').next().unwrap_or_default();
-        // macOS packs the attributes of each file as another, with a prefix to its name.
-        if file_name.ends_with(META) && !file_name.starts_with("._") {
-            if self.meta.is_some() {
-                return Err(invalid("this archive holds several recordings; unpack it, and name one .sigmf-meta"));
-            }
-            if member.size > MAX_META_BYTES as u64 {
-                return Err(invalid(format!("its metadata is over the limit of {MAX_META_BYTES} bytes")));
-            }
-            let mut meta = Vec::new();
-            bytes.take(member.size).read_to_end(&mut meta)?;
-            self.meta = Some((member.name.clone(), text::decode(&meta)));
-        }
-        if self.members.len() == MOST_MEMBERS {
-            return Err(invalid(format!("this archive holds over {MOST_MEMBERS} files; unpack it")));
-        }
-        self.members.push(member);
-        Ok(())
-    }
-
-    fn of_tar<R: Read>(entries: tar::Entries<'_, R>) -> io::Result<Self> {
-        let mut contents = Self::default();
-        for entry in entries {
-            let entry = match entry {
-                Ok(entry) => entry,
-                // What was read of an archive that is cut short may be enough.
-                Err(_) if contents.meta.is_some() => break,
-                // The cause would quote the bytes that are no header.
-                Err(_) => return Err(invalid("this is no SigMF archive, or a damaged one; unpack it first")),
-            };
-            let name = String::from_utf8_lossy(&entry.path_bytes()).into();
-            let member = Member { name, start: entry.raw_file_position(), size: entry.size(), is_deflated: false };
-            contents.add(member, entry)?;
-        }
-        Ok(contents)
-    }
-
-    fn of_zip(file: &mut impl Seekable) -> io::Result<Self> {
-        let mut archive = ZipArchive::new(file)?;
-        let mut contents = Self::default();
-        for index in 0..archive.len() {
-            let entry = archive.by_index(index)?;
-            let member = Member {
-                name: entry.name()?.into(),
-                start: entry.data_start().ok_or(io::ErrorKind::InvalidData)?,
-                size: entry.size(),
-                is_deflated: entry.compression() != CompressionMethod::Stored,
-            };
-            contents.add(member, entry)?;
-        }
-        Ok(contents)
-    }
-}
-
 /// The metadata may follow the samples, so the archive is read twice. Nothing is unpacked to the disk.
 pub(super) fn open(mut file: impl Seekable, packing: Packing) -> io::Result<Recording> {
-    let contents = match packing {
-        Packing::Tar => Contents::of_tar(tar::Archive::new(&mut file).entries_with_seek()?)?,
-        Packing::Gzip | Packing::Xz => Contents::of_tar(tar::Archive::new(packing.decompress(&mut file)).entries()?)?,
+    let Contents { members, meta, damage } = match packing {
+        Packing::Tar => Contents::of_tar(&mut file)?,
+        Packing::Gzip | Packing::Xz => Contents::of_unpacked_tar(packing.decompress(&mut file))?,
         Packing::Zip => Contents::of_zip(&mut file)?,
     };
-    let (name, text) =
-        contents.meta.ok_or_else(|| invalid("this archive holds no SigMF recording; unpack it first"))?;
+    let refusal = |problem: String| match &damage {
+        Some(damage) => invalid(format!("{damage}, and {problem}")),
+        None => invalid(problem),
+    };
+    let Some((name, bytes)) = meta else {
+        let member = members.iter().find(|member| member.is_named(DATA)).filter(|_| damage.is_some());
+        let member = member.ok_or_else(|| refusal("it holds no SigMF recording; unpack it first".into()))?;
+        let damage = damage.map(|damage| format!("{damage}; its metadata is lost, so it is read as raw samples"));
+        let samples = Box::new(read_member(file, packing, member, true)?.take(member.size));
+        return Ok(Recording { description: None, samples, damage, warning: None });
+    };
     let usual = format!("{}{DATA}", &name[..name.len() - META.len()]);
-    let metadata = Metadata::parse(&text, Path::new(&usual)).map_err(invalid)?;
-    let member = contents.members.iter().find(|member| Path::new(&member.name) == metadata.data);
-    let member = member.ok_or_else(|| invalid(format!("this archive lacks {:.200?}", metadata.data)))?;
+    let text = text::from_bytes(&bytes).map_err(|cause| refusal(format!("in its metadata, {cause}")))?;
+    let metadata = Metadata::parse(&text, Path::new(&usual)).map_err(refusal)?;
+    let member = members.iter().find(|member| Path::new(&member.name) == metadata.data);
+    let member = member.ok_or_else(|| refusal(format!("it lacks {:.200}", metadata.data.to_string_lossy())))?;
+    let bytes = read_member(file, packing, member, damage.is_some())?;
+    let damage = match (damage, cut_short(member.present, member.size)) {
+        (Some(damage), Some(_)) => {
+            Some(format!("{damage}; {} of the {} bytes of samples are there", member.present, member.size))
+        }
+        (damage, _) => damage,
+    };
+    Ok(Recording { damage, ..metadata.into_recording(bytes, member.size) })
+}
 
+/// The bytes from the start of `member` on.
+fn read_member(
+    mut file: impl Seekable,
+    packing: Packing,
+    member: &Member,
+    is_damaged: bool,
+) -> io::Result<Box<dyn Read + Send>> {
     let is_compressed = matches!(packing, Packing::Gzip | Packing::Xz);
     file.seek(SeekFrom::Start(if is_compressed { 0 } else { member.start }))?;
     let mut bytes = packing.decompress(file);
@@ -156,11 +113,39 @@ pub(super) fn open(mut file: impl Seekable, packing: Packing) -> io::Result<Reco
     if member.is_deflated {
         bytes = Box::new(DeflateDecoder::new(bytes));
     }
-    Ok(metadata.into_recording(bytes, member.size))
+    Ok(if is_damaged { Box::new(UpToDamage(Some(bytes))) } else { bytes })
 }
 
-/// Packs `pair` as the recording `name`. Samples hardly compress, so the quickest levels are used.
+/// Ends where its reader fails, at damage that has been named.
+struct UpToDamage<R>(Option<R>);
+
+impl<R: Read> Read for UpToDamage<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        // A decoder that fails gives nothing of that call, so it is asked for little at a time.
+        let most = buffer.len().min(512);
+        let length = self.0.as_mut().and_then(|reader| reader.read(&mut buffer[..most]).ok());
+        if length.is_none() {
+            self.0 = None;
+        }
+        Ok(length.unwrap_or(0))
+    }
+}
+
+/// Packs `pair` as the recording `name`. An older `archive` stays until the new one is whole.
 pub(super) fn pack(pair: &FilePair, name: &str, packing: Packing, archive: &Path) -> io::Result<()> {
+    if is_special(archive) {
+        return write(pair, name, packing, archive);
+    }
+    let archive = archive.canonicalize().unwrap_or_else(|_| archive.into());
+    let draft = archive.with_added_extension("packing");
+    write(pair, name, packing, &draft).and_then(|()| fs::rename(&draft, &archive)).inspect_err(|_| {
+        // The first failure is the one to tell.
+        let _ = fs::remove_file(&draft);
+    })
+}
+
+/// Samples hardly compress, so the quickest levels are used.
+fn write(pair: &FilePair, name: &str, packing: Packing, archive: &Path) -> io::Result<()> {
     let members = [(&pair.meta, format!("{name}/{name}{META}")), (&pair.data, format!("{name}/{name}{DATA}"))];
     let write_tar = |sink: &mut dyn Write| {
         let mut builder = tar::Builder::new(sink);
