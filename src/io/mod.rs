@@ -87,7 +87,7 @@ pub(crate) trait SampleReader: Send {
         None
     }
 
-    /// What the bytes so far plainly are, if that is not what they were read as.
+    /// What the bytes so far plainly are, if that is not the type that was presumed for them.
     fn wrong_format(&self) -> Option<WrongFormat> {
         None
     }

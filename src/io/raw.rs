@@ -75,6 +75,9 @@ impl SampleReader for RawReader {
     }
 
     fn warning(&self) -> Option<String> {
+        if let Some(WrongFormat::NotSamples(advice)) = self.suspected_format().filter(|_| self.is_type_stated) {
+            return Some(advice.into());
+        }
         let left = self.bytes.len() + self.samples.len() * self.datatype.size();
         if !self.has_ended || left == 0 {
             return None;
@@ -83,7 +86,7 @@ impl SampleReader for RawReader {
     }
 
     fn wrong_format(&self) -> Option<WrongFormat> {
-        self.suspected_format().filter(|wrong_format| !matches!(wrong_format, WrongFormat::Misnamed { .. }))
+        self.suspected_format().filter(|_| !self.is_type_stated)
     }
 
     fn suspected_format(&self) -> Option<WrongFormat> {

@@ -9,7 +9,7 @@ pub(crate) struct Headings {
     /// The row above them, which may name groups of columns.
     pub(crate) groups: Vec<String>,
     pub(crate) is_comment: bool,
-    /// Whether they are only the words of a comment, one for each column.
+    /// Whether they are a comment that may have a part for each column only by chance.
     pub(crate) may_be_prose: bool,
 }
 
@@ -71,7 +71,10 @@ impl Headings {
             let text = comment.trim().trim_matches('"').strip_prefix(['#', '%'])?.trim_start_matches(['#', '%']);
             let text = text.split_once(": ").map_or(text, |(_, list)| list).trim_end_matches([',', ';']).trim();
             Some(match [mark, '\t', ';', ','].into_iter().find(|&mark| mark != ' ' && text.contains(mark)) {
-                Some(mark) => Self::new(text.split(mark).map(|cell| cell.trim().trim_matches('"'))),
+                Some(mark) => {
+                    let list = Self::new(text.split(mark).map(|cell| cell.trim().trim_matches('"')));
+                    Self { may_be_prose: list.names.iter().any(|name| name.contains(' ')), ..list }
+                }
                 None => Self { may_be_prose: true, ..Self::in_words(text.split_whitespace()) },
             })
         };

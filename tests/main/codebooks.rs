@@ -52,6 +52,7 @@ fn tables_and_arrays_are_read_as_programs_save_them() {
         "re1,re0,im1,im0\n0,1.5,-1,0\n-2,0,0.25,0\n",
         "\"\",\"V1\",\"V2\"\n\"1\",1.5+0i,0-1i\n\"2\",0+0i,-2+0.25i\n",
         "# index modulation\n1.5 -1j\n0 -2+0.25j\n",
+        "# reference simulation\n1.5,-1j\n0,-2+0.25j\n",
         "# n=2, k=1\n1.5,-1j\n0,-2+0.25j\n",
     ] {
         assert_eq!(load(text.as_bytes()).unwrap(), expected, "{text}");
@@ -67,6 +68,7 @@ fn tables_and_arrays_are_read_as_programs_save_them() {
     ] {
         assert_eq!(load(&array).unwrap(), expected);
     }
+    assert_eq!(load(b"# made by Kim, today\n1,0\n0,2\n").unwrap(), [1.0, 0.0, 0.0, 2.0].map(Complex32::from));
     let signs = npy("<i2", false, "2,", [-1i16, 3].map(i16::to_le_bytes).concat());
     assert_eq!(load(&signs).unwrap(), [-1.0, 3.0].map(Complex32::from));
 }

@@ -4,12 +4,13 @@ mod archives;
 mod sigmf;
 
 use std::fs;
+use std::io::Write;
 
 use ofdm_im::Complex32;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{Ended, gaussian, program, random_bytes};
+use crate::support::{Ended, finish, gaussian, program, random_bytes, start};
 
 /// A folder with the file `data`, and its packets as `clean.cf32`.
 pub struct Folder {
@@ -366,4 +367,18 @@ fn channel_reads_a_sigmf_dataset_that_is_a_pipe_only_once() {
     folder.run("channel --in a.sigmf-meta --out b.cf32").expect(0, "the power of this link's packets");
     writer.join().unwrap().unwrap();
     folder.expect_data("b.cf32");
+}
+
+#[test]
+fn a_copy_of_a_pipe_that_holds_no_floats_fails() {
+    let folder = Folder::new(700);
+    let shorts = folder.encoded(as_i16);
+    let with_header = wav(&[chunk("fmt ", &wav_format(1, 2, 16)), chunk("data", &shorts)]);
+    for command in ["channel --in - --out out.cf32", "rx --in - --record out.cf32"] {
+        for (bytes, words) in [(&shorts, "--format ci16"), (&with_header, "starts with a header")] {
+            let mut child = start(folder.folder.path(), command);
+            child.stdin.take().unwrap().write_all(bytes).unwrap();
+            finish(child).expect(1, words);
+        }
+    }
 }

@@ -48,6 +48,8 @@ fn columns_are_found_by_their_meaning_and_a_doubtful_table_is_refused() {
         ("BER_a,SNR_a,BER_b,SNR_b\n0.1,4,0.1,0\n0.001,6,0.001,10\n", &["BER_a", "BER_b"]),
         ("OFDM,,IM,\nX,Y,X,Y\n4,0.1,0,0.1\n6,0.001,10,0.001\n", &["OFDM", "IM"]),
         ("snr,BER,IM BER\n4,0.1,0.1\n6,0.001,0.001\n", &["BER", "IM BER"]),
+        ("Var1,Var2\n4,0.1\n6,0.001\n", &["Var2"]),
+        ("Es/N0 (dB),snr_db,ber\n1,4,0.1\n3,6,0.001\n", &["a"]),
         ("snr,2,4\n4,0.1,0.1\n6,0.001,0.001\n", &["2", "4"]),
         ("# snr ber\n4 0.1\n# 5 0.5\n6 0.001\n", &["a"]),
         ("# A run of today\n# SNR (dB)  BER\n4 0,1\n6 0,001\n", &["a"]),

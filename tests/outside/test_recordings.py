@@ -5,6 +5,7 @@ import tarfile
 import wave
 
 import numpy as np
+import pmt
 import scipy.io
 import scipy.signal
 import sigmf
@@ -37,8 +38,19 @@ class Recordings(InShell):
         with wave.open(str(self.folder / "ours.wav")) as file:
             self.assertEqual(file.getnframes(), len(self.plain))
 
+    def test_libsndfile_reads_our_rf64(self):
+        self.shell("ofdm-im tx --in data --out ours.rf64")
+        source = blocks.wavfile_source(str(self.folder / "ours.rf64"), False)
+        sinks, graph = [blocks.vector_sink_f(), blocks.vector_sink_f()], gr.top_block()
+        for port, sink in enumerate(sinks):
+            graph.connect((source, port), sink)
+        graph.run()
+        self.assertEqual(source.sample_rate(), 1_920_000)
+        np.testing.assert_array_equal(np.array([sink.data() for sink in sinks], np.float32).T, self.pairs)
+
     def test_npy_in_both_directions(self):
-        for array in self.plain, self.plain.astype(">c16"), self.plain[None], self.pairs, self.pairs.T:
+        planes = np.asfortranarray(self.pairs)
+        for array in self.plain, self.plain.astype(">c16"), self.plain[None], self.pairs, self.pairs.T, planes, planes.T:
             np.save(self.folder / "theirs.npy", array)
             self.expect_plain("theirs.npy")
         self.shell("ofdm-im tx --in data --out ours.npy")
@@ -76,6 +88,22 @@ class Recordings(InShell):
             graph.run()
             sink.close()
             self.expect_plain("meta.dat", step)
+
+    def test_the_file_meta_sink_takes_its_rate_and_frequencies_from_tags(self):
+        tags = [(0, "rx_rate", 1.92e6), (0, "rx_freq", 1e9), (5000, "rx_freq", 2e9)]
+        tags = [gr.python_to_tag((at, pmt.intern(key), pmt.from_double(value), pmt.PMT_F)) for at, key, value in tags]
+        sink = blocks.file_meta_sink(gr.sizeof_gr_complex, str(self.folder / "meta.dat"), 32e3, 1, max_segment_size=7001)
+        graph = gr.top_block()
+        graph.connect(blocks.vector_source_c(self.plain, False, 1, tags), sink)
+        graph.run()
+        sink.close()
+        self.shell("ofdm-im rx --in meta.dat --record copy.sigmf-meta")
+        copy = sigmf.fromfile(self.folder / "copy.sigmf-meta")
+        captures = [(capture["core:sample_start"], capture["core:frequency"]) for capture in copy.get_captures()]
+        self.assertEqual((copy.get_global_field("core:sample_rate"), captures), (1.92e6, [(0, 1e9), (5000, 2e9)]))
+        np.testing.assert_array_equal(copy.read_samples(), self.plain)
+        cut = "head -c -800 meta.dat > cut.dat && ! ofdm-im channel --in cut.dat --out b.cf32 2>&1"
+        self.assertIn(b"cut short", self.shell(cut))
 
     def test_a_matlab_file_is_named(self):
         scipy.io.savemat(self.folder / "a.mat", {"x": self.plain})

@@ -55,3 +55,15 @@ class Wifi(unittest.TestCase):
         with tempfile.NamedTemporaryFile(suffix=".cf32") as file:
             air.astype(np.complex64).tofile(file.name)
             self.assertEqual(frames_in(file.name), sent)
+
+    def test_a_warning_goes_to_stderr_and_not_among_the_frames(self):
+        frame = with_fcs(b"quiet")
+        air = np.concatenate([np.zeros(400), transmitter.frame(frame, 6, [1] * 7), np.zeros(400)])
+        steps = np.round(30 * air / np.abs(air).max()).astype(np.complex64).view(np.float32).astype("<i2")
+        with tempfile.NamedTemporaryFile(suffix=".ci16") as file:
+            Path(file.name).write_bytes(steps.tobytes() + b"?")
+            command = [os.environ["WIFI_EXAMPLE"], file.name]
+            ended = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
+        self.assertEqual(ended.stdout, frame.hex() + "\n")
+        self.assertIn("cut short inside a sample", ended.stderr)
+        self.assertNotIn("--format", ended.stderr)

@@ -49,6 +49,8 @@ pub(super) struct Snr {
     pub(super) column: usize,
     /// Eb/N0 or Es/N0, if the heading says so.
     pub(super) ratio: Option<&'static str>,
+    /// Whether it has the heading that our results give it.
+    is_ours: bool,
     is_named: bool,
     says_db: bool,
     is_linear: bool,
@@ -64,12 +66,20 @@ impl Snr {
         let says_db = has_word(&["db"]) || (is_named && letters.ends_with("db"));
         let is_linear =
             has_word(&["lin", "linear"]) || letters.ends_with("linear") || (is_named && letters.ends_with("lin"));
-        Self { column, ratio: ratio.map(|(_, name)| name), is_named, says_db, is_linear: is_linear && !says_db }
+        let is_ours = heading == "snr_db";
+        Self {
+            column,
+            ratio: ratio.map(|(_, name)| name),
+            is_ours,
+            is_named,
+            says_db,
+            is_linear: is_linear && !says_db,
+        }
     }
 
     /// The likeliest of these columns, and the first among equals.
     fn best(candidates: impl DoubleEndedIterator<Item = Self>) -> Option<Self> {
-        candidates.rev().max_by_key(|snr| (snr.is_named, snr.says_db, !snr.is_linear))
+        candidates.rev().max_by_key(|snr| (snr.is_ours, snr.is_named, snr.says_db, !snr.is_linear))
     }
 
     pub(super) fn decibels(&self, sheet: &Sheet, row: usize) -> Result<f64> {
@@ -195,7 +205,7 @@ fn snr_columns(sheet: &Sheet, candidates: &[usize], are_rates_named: bool) -> Re
     // Each curve may have its own, as under `X,Y,X,Y`, which pandas turns into `X,Y,X.1,Y.1`.
     let stem = |snr: &Snr| sheet.header[snr.column].trim_end_matches(|c: char| c == '.' || c.is_ascii_digit());
     let is_twin = |snr: &Snr| !stem(snr).is_empty() && stem(snr) == stem(&found);
-    Ok(all().filter(|snr| *snr == found || is_twin(snr) || (snr.is_linear && !may_be_rates(snr))).collect())
+    Ok(all().filter(|snr| *snr == found || ((is_twin(snr) || snr.is_linear) && !may_be_rates(snr))).collect())
 }
 
 /// Gives each column of rates the SNRs before it, or those after it in a table that starts with rates.

@@ -42,7 +42,12 @@ impl Columns {
             headed_values.sort_by_key(|&column| subcarrier(&names[column]));
         }
         let values: Vec<&str> = headed_values.iter().map(|&column| &*names[column]).collect();
-        let are_pairs = values.chunks(2).all(|pair| matches!(pair, [real, imaginary] if is_pair(real, imaginary)));
+        // A row of headings is known to be one, so less of a hint will do than in a comment.
+        let has_hint = |real: &str, imaginary: &str| letters(real).contains("re") && letters(imaginary).contains("im");
+        let are_pairs = values.chunks(2).all(|pair| match *pair {
+            [real, imaginary] => is_pair(real, imaginary) || (!is_comment && has_hint(real, imaginary)),
+            _ => false,
+        });
         let are_alike = values.iter().all(|name| letters(name) == letters(values[0]));
         if *may_be_prose && (values.is_empty() || !(are_pairs || (is_numbered && are_alike))) {
             return Ok(plain);
@@ -91,7 +96,7 @@ fn is_pair(real: &str, imaginary: &str) -> bool {
         real.match_indices(own)
             .any(|(place, _)| [&real[..place], other, &real[place + own.len()..]].concat() == imaginary)
     };
-    PARTS.iter().any(is_twin) || (real.contains("re") && imaginary.contains("im"))
+    PARTS.iter().any(is_twin)
 }
 
 /// Whether headings speak of parts of subcarriers, as `I0,I1,Q0,Q1` and `mag0,phase0,mag1,phase1` do.
