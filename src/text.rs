@@ -33,6 +33,6 @@ pub(crate) fn from_bytes(bytes: &[u8]) -> io::Result<String> {
 }
 
 /// What is legible in `bytes`, which may be only the start of a file.
-pub(crate) fn decode(bytes: &[u8]) -> String {
+pub(crate) fn preview(bytes: &[u8]) -> String {
     encoding_rs::UTF_8.decode(bytes).0.into_owned()
 }

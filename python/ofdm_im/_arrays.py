@@ -53,6 +53,14 @@ def rows(name: str, values: ArrayLike, antennas: int) -> list[Complex]:
     return list(array)
 
 
+def payload_bytes(payload: bytes) -> bytes:
+    """Wider items would be sent as the bytes that this machine stores them in."""
+    if isinstance(payload, np.generic) or (view := memoryview(payload)).itemsize != 1:
+        kind = getattr(payload, "dtype", type(payload).__name__)
+        raise TypeError(f"a payload must be bytes or an array of uint8, but it is of {kind}; `tobytes` gives its bytes")
+    return bytes(view)
+
+
 def stacked(antennas: list[Complex]) -> Complex:
     return antennas[0] if len(antennas) == 1 else np.stack(antennas)
 

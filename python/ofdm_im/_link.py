@@ -6,6 +6,7 @@ import operator
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, overload
 
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import Complex, Observed, converted, dealt, flat, rows, split_state, stacked, units_filling
+from ._arrays import Complex, Observed, converted, dealt, flat, payload_bytes, rows, split_state, stacked, units_filling
 from ._frames import Estimate, Frame, FrameInfo, KnownSymbol, known_cells
 from ._function import DetectorFunction, name_or_function, passing_on
 from ._results import ErrorRate, Packet, error_rates, packet_of
@@ -22,6 +23,10 @@ from ._settings import assignments
 Bits = NDArray[np.uint8]
 # A method of the native link that gives another link, and its arguments.
 Step = tuple[str, tuple[Any, ...]]
+
+
+class _UnestimatedGains(np.ndarray[Any, np.dtype[np.complex64]]):
+    """What `fade` gives as gains on a link whose receiver has to estimate them."""
 
 
 class Link:
@@ -169,11 +174,14 @@ class Link:
         The channel "rayleigh" takes subcarriers, and the others take samples. With one tap, `gains` has a value for
         each subcarrier. With antennas or motion its shape is (OFDM symbols, planes, subcarriers).
         `true_gains` adds a third array: the gains without the error of `channel.estimation_error`.
+        A link that names a channel estimator does not detect with these gains, but with those of `estimate`.
         """
         antennas = rows("sent", sent, self.antennas[0])
         received, gains = self._emulate(self._native, antennas, checked_seed(seed))
         if self._native.clock_ppm:
             received = [self._native.resample(antenna) for antenna in received]
+        if self._native.is_estimated:
+            gains = gains.view(_UnestimatedGains)
         if not true_gains:
             return stacked(received), gains
         # The errors have a random stream of their own, so the fades stay the same.
@@ -204,6 +212,8 @@ class Link:
         shifts: ArrayLike | None = None,
     ) -> Bits:
         """Received subcarriers to bits. The detector and the noise power are the link's unless they are given.
+
+        As in a sweep, the link's noise power includes all that the gains do not explain, such as clipping.
 
         `shifts` are those of an `Estimate`, which the equalizers and detectors of a moving channel need.
         """
@@ -238,8 +248,13 @@ class Link:
     def _observed(
         self, received: ArrayLike, gains: ArrayLike, noise_power: ArrayLike | None, shifts: ArrayLike | None
     ) -> Observed:
+        if isinstance(gains, _UnestimatedGains) and self._native.is_estimated:
+            raise ValueError(  # noqa: TRY004
+                "these gains are the channel's own, from `fade`, but the link names a channel estimator; take the gains "
+                'from `synchronize` and `estimate`, run `ofdm_im.sweep`, or set receiver.estimator = "perfect"'
+            )
         antennas = rows("received", received, self.antennas[1])
-        noise = np.atleast_1d(self.noise_power if noise_power is None else noise_power)
+        noise = np.atleast_1d(self._native.state_noise_power() if noise_power is None else noise_power)
         noise = flat("noise_power", noise.astype(float) if noise.dtype.kind in "iu" else noise, np.float32)
         moves = [] if shifts is None else flat("shifts", shifts, np.uint16).tolist()
         symbols = -(-len(antennas[0]) // len(self._native.bins))
@@ -265,28 +280,42 @@ class Link:
         received: ArrayLike,
         gains: ArrayLike,
         *,
-        passes: int = 8,
+        passes: int | None = None,
         noise_power: float | None = None,
         shifts: ArrayLike | None = None,
     ) -> Bits:
-        """Received subcarriers to information bits, with soft detector and decoder taking turns."""
+        """Received subcarriers to information bits, with soft detector and decoder taking turns.
+
+        `passes` is the link's `receiver.iterations` unless it is given, and 8 if the link has none.
+        """
+        if passes is None:
+            passes = self._native.iterations or 8
         if passes < 1:
             raise ValueError(f"passes = {passes}: use 1 or more")
         stage = _native.Detector.iterative(self._native, passes)
         return self._detect(stage, self._observed(received, gains, noise_power, shifts))
 
-    def count_errors(self, sent: ArrayLike, received: ArrayLike) -> dict[str, ErrorRate]:
-        """Compares information bits. The keys are the values of `sweep.measure` that they show, such as "ber"."""
-        count = _native.ErrorCount(self._native, True)
+    def count_errors(
+        self, sent: ArrayLike, received: ArrayLike, *, group_bits: int | None = None
+    ) -> dict[str, ErrorRate]:
+        """Compares information bits. The keys are the values of `sweep.measure` that they show, such as "ber".
+
+        A confidence interval needs `group_bits`: the bits in each run whose errors say nothing about any other run's,
+        such as those of one fade.
+        """
+        if group_bits is not None and not 1 <= operator.index(group_bits) < 1 << 63:
+            raise ValueError(f"group_bits = {group_bits}: use the number of bits in one fade")
+        count = _native.ErrorCount(self._native, True, group_bits)
         count.compare(flat("sent", sent, np.uint8), flat("received", received, np.uint8))
-        return error_rates(count)
+        rates = error_rates(count)
+        return rates if group_bits else {name: replace(rate, interval=None) for name, rate in rates.items()}
 
     def transmit(self, payloads: Iterable[bytes]) -> Complex:
         """The samples of one transmission: a burst for each payload, each followed by `packet.gap` zeros."""
         if isinstance(payloads, (bytes, bytearray, str)):
             raise TypeError("payloads must be a list of bytes objects, one for each packet")
         stage = _native.Transmitter(self._for_packets())
-        return stacked(stage.send_all([bytes(memoryview(payload)) for payload in payloads]))
+        return stacked(stage.send_all([payload_bytes(payload) for payload in payloads]))
 
     def receive(self, samples: ArrayLike, *, detector: str | DetectorFunction | None = None) -> list[Packet]:
         """Finds and decodes the packets in a recording. `detector` is a built-in name, or a function as for `sweep`."""

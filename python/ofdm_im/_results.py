@@ -36,11 +36,12 @@ class Packet:
 
 @dataclass(frozen=True)
 class ErrorRate:
-    """Errors among trials, with a 95% confidence interval that allows for errors in clusters."""
+    """Errors among trials."""
 
     errors: int
     trials: int
-    interval: tuple[float, float]
+    interval: tuple[float, float] | None
+    """The 95% confidence interval, if it is known which trials are independent."""
 
     @property
     def rate(self) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Mapping
@@ -56,7 +57,9 @@ def sweep(
     answer: bits as integers, or ln P(1)/P(0) as floats. Several `threads` may call it at once.
 
     `csv` is saved as the results come, and an unfinished run in it is resumed; `resume` keeps finished points too, and
-    `fresh` none. `shard` is (I, N), counted from 1. `progress` is shown on stderr, or given to a function as a share.
+    `fresh` none. Work that a function no longer repeats is refused.
+
+    `shard` is (I, N), counted from 1. `progress` is shown on stderr, or given to a function as a share.
     """
     if resume and (fresh or csv is None):
         raise ValueError("resume=True needs a csv to go on from, and excludes fresh=True")
@@ -93,7 +96,8 @@ def sweep(
 
 
 def _with_our_arguments(message: str) -> str:
-    for flag, argument in [("`ber --fresh`", "fresh=True"), ("--fresh", "fresh=True"), ("--csv", "csv")]:
+    arguments = {"`ber --fresh`": "fresh=True", "--fresh": "fresh=True", "--resume": "resume=True", "--csv": "csv"}
+    for flag, argument in arguments.items():
         message = message.replace(flag, argument)
     return message
 
@@ -135,12 +139,17 @@ def _with_detectors(curves: list[Curve], detectors: Mapping[str, DetectorFunctio
     # Curves that differ only in their detector are one link.
     links: dict[str, str] = {}
     for curve in curves:
-        links.setdefault(changed(curve.settings, "link", "ml"), curve.label.removesuffix(f" {curve.detector}"))
+        links.setdefault(changed(curve.settings, "link", "ml"), _without_detector(curve))
     return [
         changed(settings, f"{label}, {name}" if len(links) > 1 else name, item if isinstance(item, str) else name)
         for settings, label in links.items()
         for name, item in detectors.items()
     ]
+
+
+def _without_detector(curve: Curve) -> str:
+    """The curve's label, in which the rest of the receiver may follow the detector."""
+    return re.sub(f" {re.escape(curve.detector)}(?=$|,| after )", "", curve.label, count=1)
 
 
 def _spelling(name: str) -> str:

@@ -18,11 +18,12 @@ if TYPE_CHECKING:
 
 Table = dict[str, NDArray[Any]]
 
-_TEXTS = ["snr_kind", "measure", "theory_kind", "x_key"]
+_TEXTS = ["snr_kind", "measure", "theory_kind", "x_key", "fading"]
 _COUNTS = ["bits", "bit_errors"]
 _RATES = ["ber", "index_ber", "ier", "data_ber", "coded_ber", "fer", "per", "mi", "gmi"]
 _BOUNDS = [f"{name}_{end}" for name in ["ber", "measure", "mi", "gmi"] for end in ["low", "high"]]
-_NUMBERS = ["snr_db", "x", "theory", "bits_per_sample", "ns_per_subblock", "lost_headers", *_RATES, *_BOUNDS]
+_PLACES = ["snr_db", "x", "mi_ebn0_db"]
+_NUMBERS = [*_PLACES, "theory", "bits_per_sample", "ns_per_subblock", "lost_headers", *_RATES, *_BOUNDS]
 _MARKERS = "os^Dv*><"
 
 
@@ -82,7 +83,10 @@ class Results:
         return {name: column[chosen] for name, column in table.items()}
 
     def snr_at(self, curve: str, rate: float) -> float | None:
-        """The SNR in dB at which a curve crosses `rate`, if it does so between two of its points."""
+        """The SNR in dB at which a curve crosses `rate`, if it does so between two of its points.
+
+        It lies on a straight line between those points, so for a tenth of a dB they should be at most 1 dB apart.
+        """
         return self._native.snr_at(self._known(curve), rate)
 
     def _known(self, curve: str) -> str:
@@ -113,7 +117,7 @@ class Results:
             style = {"label": curve, "marker": _MARKERS[len(ax.containers) % len(_MARKERS)], "fillstyle": "none"}
             colour = _draw_measure(ax, table, {**style, **line})
             if table["measure"][0] == "mi":
-                ax.plot(table["x"], table["gmi"], linestyle=":", color=colour)
+                ax.plot(_places(table, table["gmi"]), table["gmi"], linestyle=":", color=colour)
                 companions["bit by bit (gmi)"] = ":"
             else:
                 ax.set_yscale("log")
@@ -130,12 +134,20 @@ class Results:
         return ax
 
 
+def _places(table: Table, values: NDArray[Any]) -> NDArray[Any]:
+    """Where `values` lie on the horizontal axis. An Eb/N0 counts only the bits that an achievable rate carries."""
+    if table["x_key"][0] not in ("snr_db", "sweep.db") or np.isnan(table["mi_ebn0_db"]).all():
+        return table["x"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(table["mi_ebn0_db"] + 10 * np.log10(table["mi"] / values))
+
+
 def _draw_measure(ax: Axes, table: Table, style: dict[str, Any]) -> Any:
     """Gives the colour of the curve. Points without errors are left out."""
     values = table[table["measure"][0]]
     shown = values > 0
     reach = np.maximum([values - table["measure_low"], table["measure_high"] - values], 0)
-    return ax.errorbar(table["x"][shown], values[shown], reach[:, shown], **style).lines[0].get_color()
+    return ax.errorbar(_places(table, values)[shown], values[shown], reach[:, shown], **style).lines[0].get_color()
 
 
 def _draw_theory(ax: Axes, table: Table, colour: Any) -> None:
@@ -143,4 +155,4 @@ def _draw_theory(ax: Axes, table: Table, colour: Any) -> None:
     from matplotlib.lines import Line2D
 
     values = np.where(table["theory"] > 0, table["theory"], np.nan)
-    ax.add_artist(Line2D(table["x"], values, linestyle="--", linewidth=1, color=colour))
+    ax.add_artist(Line2D(_places(table, values), values, linestyle="--", linewidth=1, color=colour))

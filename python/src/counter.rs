@@ -4,7 +4,7 @@ use ofdm_im::measure::{self, Measure};
 use pyo3::prelude::*;
 
 use crate::link::Link;
-use crate::support::{In, Shared};
+use crate::support::{In, Shared, exception};
 
 /// A measure's name, errors, trials and confidence interval.
 type Row = (&'static str, u64, u64, (f64, f64));
@@ -15,8 +15,13 @@ pub struct ErrorCount(Shared<measure::ErrorCount>);
 #[pymethods]
 impl ErrorCount {
     #[new]
-    fn new(link: &Link, is_decoded: bool) -> Self {
-        Self(Shared::new(if is_decoded { link.inner.error_count() } else { link.inner.channel_error_count() }))
+    #[pyo3(signature = (link, is_decoded, group_bits=None))]
+    fn new(link: &Link, is_decoded: bool, group_bits: Option<u64>) -> PyResult<Self> {
+        let mut count = if is_decoded { link.inner.error_count() } else { link.inner.channel_error_count() };
+        if let Some(bits) = group_bits {
+            count = count.in_groups_of(bits).map_err(exception)?;
+        }
+        Ok(Self(Shared::new(count)))
     }
 
     fn compare(&self, py: Python<'_>, sent: In<'_, u8>, received: In<'_, u8>) -> PyResult<()> {

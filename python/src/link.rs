@@ -101,6 +101,20 @@ impl Link {
         self.inner.noise_power()
     }
 
+    fn state_noise_power(&self) -> PyResult<f32> {
+        self.inner.state_noise_power().map_err(exception)
+    }
+
+    #[getter]
+    fn is_estimated(&self) -> bool {
+        self.inner.is_estimated()
+    }
+
+    #[getter]
+    fn iterations(&self) -> Option<usize> {
+        self.inner.iterations()
+    }
+
     #[getter]
     fn detector(&self) -> &str {
         self.inner.detector_name()

@@ -1,5 +1,3 @@
-use std::slice::from_mut;
-
 use futuresdr::runtime::dev::prelude::*;
 
 use super::observer::{ObservedPorts, Observer};
@@ -7,19 +5,19 @@ use super::ports::{In, Inflow, reader};
 use crate::link::Link;
 use crate::measure::{InformationCount, Tallies};
 
-/// Measures the achievable rates of a one-tap link.
+/// Measures the achievable rates of a link with one tap, or of all its antennas together.
 ///
 /// | Port | Items |
 /// | --- | --- |
-/// | `input` | Subcarriers |
-/// | `state` | One-tap channel state |
+/// | `inputs[r]` | Subcarriers |
+/// | `state` | Their channel state |
 /// | `llrs` | A detector's LLR for each channel bit |
 /// | `sent` | The channel bits that were sent |
 #[derive(Block)]
 #[message_outputs(leftover)]
 pub(crate) struct RateMeter {
     #[input]
-    input: In<Complex32>,
+    inputs: Vec<In<Complex32>>,
     #[input]
     state: In<Complex32>,
     #[input]
@@ -27,7 +25,7 @@ pub(crate) struct RateMeter {
     #[input]
     sent: In<u8>,
     observer: Observer,
-    /// The (bits, subcarriers) of a subblock.
+    /// The bits in one subblock of each transmit antenna, and the subcarriers that they take.
     subblock: (usize, usize),
     count: InformationCount,
 }
@@ -37,13 +35,13 @@ impl RateMeter {
     pub(crate) fn new(link: &Link, group_bits: usize) -> crate::Result<Self> {
         let observer = Observer::per_subblock("rate meter", link, link.scheme().bits());
         Ok(Self {
-            input: observer.input(),
+            inputs: observer.inputs(),
             state: observer.state(),
             llrs: reader(observer.pace.unit.output),
             sent: reader(observer.pace.unit.output),
             observer,
-            subblock: link.scheme().unit(),
-            count: InformationCount::new(link.scheme(), group_bits)?,
+            subblock: (link.scheme().bits() * link.state_shape().transmitters(), link.scheme().subcarriers()),
+            count: InformationCount::new(link.scheme(), link.state_shape(), group_bits)?,
         })
     }
 
@@ -58,7 +56,7 @@ impl Kernel for RateMeter {
         let reach = Inflow::of(&mut self.llrs).and(Inflow::of(&mut self.sent)).scaled(bits, subcarriers);
         let llrs = self.llrs.slice();
         let sent = self.sent.slice();
-        let ports = ObservedPorts { inputs: from_mut(&mut self.input), state: &mut self.state };
+        let ports = ObservedPorts { inputs: &mut self.inputs, state: &mut self.state };
         let step = self.observer.step(ports, reach, usize::MAX, |seen, place, _| {
             self.count.observe(seen, &sent[place.clone()], &llrs[place])
         })?;

@@ -3,13 +3,22 @@
 
 use std::f64::consts::TAU;
 
-use num_complex::Complex32;
-
-use super::{Channel, Impairments};
+use super::{Channel, Clipping, Impairments};
 use crate::ofdm::Layout;
 
-/// The mean power of y − ĥ·s on a data subcarrier without noise, given that of a sample at each transmit antenna.
-pub(crate) fn distortion_power(channel: &Channel, layout: &Layout, sent_power: f32) -> f32 {
+/// What the emulator has to know about the signal that is sent.
+#[derive(Clone, Copy)]
+pub(crate) struct Signal {
+    /// That of a sample at one transmit antenna.
+    pub(crate) power: f32,
+    /// The energy of an active subcarrier. If it is not known, all count as active.
+    pub(crate) active_energy: Option<f64>,
+    pub(crate) clipping: Clipping,
+}
+
+/// The mean power of y − ĥ·s on a data subcarrier without noise.
+pub(crate) fn distortion_power(channel: &Channel, layout: &Layout, signal: Signal) -> f32 {
+    let Signal { power: sent_power, active_energy, clipping } = signal;
     let carriers = layout.carriers();
     let pilot_energy: f64 = carriers.pilots().iter().map(|(_, value)| f64::from(value.norm_sqr())).sum();
     let data_energy = (f64::from(sent_power) * carriers.fft() as f64 - pilot_energy).max(0.0);
@@ -20,12 +29,11 @@ pub(crate) fn distortion_power(channel: &Channel, layout: &Layout, sent_power: f
     let impairments = &channel.impairments;
     let share = estimation_share(channel, layout)
         + short_prefix_share(channel, layout)
-        + impairments.clip.map_or(0.0, clipping_share)
+        + clipping.distortion_share
         + oscillator_share(impairments, layout)
-        + imbalance_share(impairments);
+        + f64::from(impairments.iq_gains().image.norm_sqr());
     // A subcarrier's own estimate errs only where it is active, but that is where the decisions are made.
-    let own_error =
-        f64::from(channel.estimation_error) * channel.active_energy.map_or(0.0, |active| active - sent_energy);
+    let own_error = f64::from(channel.estimation_error) * active_energy.map_or(0.0, |active| active - sent_energy);
     // All of an offset falls on one carrier.
     let dc_carriers =
         if layout.bins().contains(&0) { carriers.fft() as f32 / layout.subcarriers() as f32 } else { 0.0 };
@@ -42,22 +50,12 @@ fn estimation_share(channel: &Channel, layout: &Layout) -> f64 {
 
 /// For as long as a path outlasts the prefix, its own symbol is missing and the one before is there.
 fn short_prefix_share(channel: &Channel, layout: &Layout) -> f64 {
-    let fft = layout.carriers().fft();
-    let prefix = layout.carriers().prefix();
     let (direct, scattered) = channel.rice_amplitudes();
     let shares = channel.paths().iter().enumerate().map(|(number, path)| {
         let power = path.power * scattered * scattered + if number == 0 { direct * direct } else { 0.0 };
-        2.0 * f64::from(power) * path.lag().saturating_sub(prefix).min(fft) as f64 / fft as f64
+        f64::from(power * (1.0 - path.share_of_window(layout).powi(2)))
     });
     shares.sum()
-}
-
-/// The mean square of what a Rayleigh envelope of unit power has above `level`.
-fn clipping_share(level: f32) -> f64 {
-    const STEP: f64 = 0.01;
-    let excesses = (0..600).map(|step| (f64::from(step) + 0.5) * STEP);
-    let density = |envelope: f64| 2.0 * envelope * (-envelope * envelope).exp();
-    excesses.map(|excess| excess * excess * density(f64::from(level) + excess) * STEP).sum()
 }
 
 /// All but the mean of the oscillator's phasor over a symbol leaks to other carriers.
@@ -71,9 +69,4 @@ fn oscillator_share(impairments: &Impairments, layout: &Layout) -> f64 {
         |lag: f64| (TAU * impairments.carrier_offset * lag / fft).cos() * (-variance_per_sample * lag / 2.0).exp();
     let lags = (1..layout.carriers().fft()).map(|lag| lag as f64);
     lags.map(|lag| 2.0 * (fft - lag) * (1.0 - correlation(lag))).sum::<f64>() / (fft * fft)
-}
-
-fn imbalance_share(impairments: &Impairments) -> f64 {
-    let errors = [Complex32::ONE, Complex32::I].map(|axis| (impairments.unbalancer()(axis) - axis).norm_sqr());
-    f64::from(errors[0] + errors[1]) / 2.0
 }

@@ -12,20 +12,21 @@ use super::multipath::Multipath;
 use super::propagation::{OfdmSymbol, Propagation};
 use super::symbol_delay::{MovingDelays, StaticDelays, is_symbol};
 use super::taps::{MovingTaps, StaticTaps};
-use super::{Channel, Gaussian, MAX_ANTENNAS, start_record};
+use super::{Channel, Clipping, Gaussian, MAX_ANTENNAS, Signal, clip, start_record};
 use crate::Result;
 use crate::bits::derive_seed;
 use crate::error::{check_length, check_power};
 use crate::ofdm::Layout;
+use crate::scheme::{Constellation, Scheme};
 
 const STAGE: &str = "channel emulator";
 
 /// Applies a [`Channel`] and noise to a signal, and gives out the channel state.
 ///
 /// Fades, noise and estimation errors are separate streams of the seed, so changing the power of one
-/// leaves the others as they were. Of the faults of radios, the gains in the state hold only the oscillator's
-/// mean turn over each symbol, as a receiver with perfect pilots would find. The mean power of all that the
-/// gains do not explain is added to the state's noise power.
+/// leaves the others as they were. The gains in the state hold all that multiplies a subcarrier, as a receiver
+/// with perfect pilots would find it: the oscillator's mean turn over each symbol, and Bussgang's gain of each other
+/// fault. The mean power of all that the gains do not explain is added to the state's noise power.
 ///
 /// Delays between samples are exact on every carrier for as long as the input is OFDM symbols of the layout.
 /// Packets, and all input from the first piece that is no such symbol, pass an interpolator instead. It is
@@ -47,32 +48,29 @@ pub struct Emulator {
     clipped: Vec<Complex32>,
 }
 
-/// The powers and the seeds of an [`Emulator`].
+/// The signal, the noise and the seeds of an [`Emulator`].
 pub(crate) struct EmulatorSetup {
-    /// That of a sample at one transmit antenna.
-    pub(crate) sent_power: f32,
+    pub(crate) signal: Signal,
     pub(crate) noise_power: f32,
     pub(crate) fading_seed: u64,
     pub(crate) noise_seed: u64,
 }
 
 impl Emulator {
-    /// An emulator that adds noise of `noise_power` to each sample or subcarrier. It takes the signal to have
-    /// unit power; [`Link::emulator`](crate::link::Link::emulator) knows that of its scheme.
+    /// An emulator that adds noise of `noise_power` to each sample or subcarrier. It takes the signal for QPSK of
+    /// unit power; [`Link::emulator`](crate::link::Link::emulator) knows its own scheme.
     ///
     /// # Errors
     ///
     /// If the noise power is negative or not finite, or the channel is too fast or too large for the layout.
     pub fn new(channel: &Channel, layout: &Layout, noise_power: f32, seed: u64) -> Result<Self> {
-        Self::with_setup(
-            channel,
-            layout,
-            EmulatorSetup { sent_power: 1.0, noise_power, fading_seed: seed, noise_seed: seed },
-        )
+        let clipping = Clipping::measure(channel, layout, &Scheme::ofdm(Constellation::qpsk())?)?;
+        let signal = Signal { power: 1.0, active_energy: None, clipping };
+        Self::with_setup(channel, layout, EmulatorSetup { signal, noise_power, fading_seed: seed, noise_seed: seed })
     }
 
     pub(crate) fn with_setup(channel: &Channel, layout: &Layout, setup: EmulatorSetup) -> Result<Self> {
-        let EmulatorSetup { sent_power, noise_power, fading_seed, noise_seed } = setup;
+        let EmulatorSetup { signal, noise_power, fading_seed, noise_seed } = setup;
         check_power("the noise power", noise_power)?;
         channel.check(layout)?;
         let fading_seed = derive_seed(fading_seed, &[0]);
@@ -89,9 +87,9 @@ impl Emulator {
             layout: layout.clone(),
             propagation,
             fallback,
-            front_ends: FrontEnds::new(channel, layout, sent_power, stream(3)),
+            front_ends: FrontEnds::new(channel, layout, signal, stream(3)),
             noise_power,
-            distortion_power: distortion_power(channel, layout, sent_power),
+            distortion_power: distortion_power(channel, layout, signal),
             symbol: if channel.acts_on_subcarriers() { layout.subcarriers() } else { layout.samples() },
             noise: stream(1),
             errors: stream(2),
@@ -167,9 +165,7 @@ impl Emulator {
             sent.iter_mut().zip(inputs).for_each(|(sent, input)| *sent = &input[place.clone()]);
             if let Some(limit) = self.front_ends.clip_level() {
                 self.clipped.clear();
-                self.clipped.extend(
-                    sent.iter().copied().flatten().map(|value| value * (limit / value.norm_sqr().sqrt()).min(1.0)),
-                );
+                self.clipped.extend(sent.iter().copied().flatten().map(|&sample| clip(sample, limit)));
                 sent.iter_mut().zip(self.clipped.chunks(place.len())).for_each(|(sent, clipped)| *sent = clipped);
             }
             for (received, output) in received.iter_mut().zip(outputs.iter_mut()) {
@@ -194,7 +190,7 @@ impl Emulator {
             })?;
             self.front_ends.receive(&mut received[..rx]);
             if is_wanted {
-                self.front_ends.add_common_phase_error(gains);
+                self.front_ends.add_own_gains(gains);
                 if self.channel.estimation_error > 0.0 {
                     add_errors(&mut self.errors, self.channel.estimation_error.sqrt(), gains);
                 }

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::{Channel, Gaussian};
+use super::{Channel, Gaussian, Signal};
 use crate::ofdm::Layout;
 use crate::vector::*;
 
@@ -44,10 +44,21 @@ impl Impairments {
         move |value| Complex32::new(value.re / gain, (value.im * cos - value.re * sin) * gain)
     }
 
+    pub(super) fn iq_gains(&self) -> IqGains {
+        let [i, q] = [Complex32::ONE, Complex32::I].map(self.unbalancer());
+        IqGains { direct: (i - Complex32::I * q) / 2.0, image: (i + Complex32::I * q) / 2.0 }
+    }
+
     /// The step of the converter, if there is one, for a signal of this RMS.
     pub(super) fn adc_step(&self, rms: f32) -> Option<f32> {
         self.adc_bits.map(|bits| FULL_SCALE * rms / (1u32 << (bits - 1)) as f32)
     }
+}
+
+/// IQ imbalance turns x into `direct`·x + `image`·conj(x).
+pub(super) struct IqGains {
+    direct: Complex32,
+    pub(super) image: Complex32,
 }
 
 /// Applies [`Impairments`]. All receive antennas share one oscillator.
@@ -63,18 +74,22 @@ pub(super) struct FrontEnds {
     /// The oscillator's phasor at each sample of the latest symbol.
     turns: Vec<Complex32>,
     prefix: usize,
+    /// What clipping and IQ imbalance leave of the signal.
+    steady_gain: Complex32,
+    /// The gain of each receive antenna's converter on the latest symbol, and that antenna's gains in one term of state.
+    adc_gains: Vec<f32>,
+    gains_per_receiver: usize,
 }
 
 impl FrontEnds {
-    /// `sent_power` is that of a sample at each transmit antenna.
-    pub(super) fn new(channel: &Channel, layout: &Layout, sent_power: f32, noise: Gaussian) -> Self {
+    pub(super) fn new(channel: &Channel, layout: &Layout, signal: Signal, noise: Gaussian) -> Self {
         let settings = channel.impairments;
         let fft = layout.carriers().fft();
         let symbol = layout.samples();
         Self {
             settings,
-            sent_rms: sent_power.sqrt(),
-            received_rms: (sent_power * channel.antennas.tx as f32).sqrt(),
+            sent_rms: signal.power.sqrt(),
+            received_rms: (signal.power * channel.antennas.tx as f32).sqrt(),
             radians_per_sample: TAU * settings.carrier_offset / fft as f64,
             // The real part of the noise has a variance of ½.
             walk_per_sample: settings.phase_noise * (2.0 / symbol as f64).sqrt(),
@@ -82,6 +97,9 @@ impl FrontEnds {
             noise,
             turns: Vec::new(),
             prefix: symbol - fft,
+            steady_gain: settings.iq_gains().direct * signal.clipping.gain,
+            adc_gains: vec![1.0; channel.antennas.rx],
+            gains_per_receiver: channel.antennas.tx * layout.subcarriers(),
         }
     }
 
@@ -102,8 +120,15 @@ impl FrontEnds {
         }
         if let Some(step) = self.settings.adc_step(self.received_rms) {
             let half_range = (FULL_SCALE * self.received_rms / step).round();
-            for part in antennas.iter_mut().flat_map(|antenna| bytemuck::cast_slice_mut::<_, f32>(antenna)) {
-                *part = ((*part / step).floor().clamp(-half_range, half_range - 1.0) + 0.5) * step;
+            for (antenna, gain) in antennas.iter_mut().zip(&mut self.adc_gains) {
+                let (mut correlation, mut energy) = (0.0, 0.0);
+                for part in bytemuck::cast_slice_mut::<_, f32>(antenna) {
+                    let level = ((*part / step).floor().clamp(-half_range, half_range - 1.0) + 0.5) * step;
+                    correlation += *part * level;
+                    energy += *part * *part;
+                    *part = level;
+                }
+                *gain = if energy.is_normal() { correlation / energy } else { 1.0 };
             }
         }
     }
@@ -130,11 +155,17 @@ impl FrontEnds {
         });
     }
 
-    /// Gives `gains` the factor that the oscillator put on all subcarriers of the latest symbol alike.
-    pub(super) fn add_common_phase_error(&self, gains: &mut [Complex32]) {
+    /// Gives `gains` the factors that the radios put on all subcarriers of the latest symbol alike.
+    pub(super) fn add_own_gains(&self, gains: &mut [Complex32]) {
+        if self.settings.is_ideal() {
+            return;
+        }
+        let mut common = self.steady_gain;
         if let Some(window) = self.turns.get(self.prefix..).filter(|window| !window.is_empty()) {
-            let mean = window.iter().sum::<Complex32>() / window.len() as f32;
-            gains.iter_mut().for_each(|gain| *gain *= mean);
+            common *= window.iter().sum::<Complex32>() / window.len() as f32;
+        }
+        for (gains, adc_gain) in gains.chunks_mut(self.gains_per_receiver).zip(self.adc_gains.iter().cycle()) {
+            gains.iter_mut().for_each(|gain| *gain *= common * adc_gain);
         }
     }
 }

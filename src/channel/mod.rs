@@ -11,6 +11,7 @@
 //! - 3GPP TS 36.104 and TR 38.901, and ITU-R M.1225: the delay profiles.
 
 mod antennas;
+mod clipping;
 mod clock;
 mod delay_line;
 mod distortion;
@@ -27,6 +28,7 @@ mod multipath;
 pub(crate) mod observation;
 mod path;
 mod propagation;
+mod random_symbols;
 mod sinc;
 mod spline;
 mod standards;
@@ -35,8 +37,9 @@ mod symbol_delay;
 mod taps;
 
 pub(crate) use antennas::MAX_ANTENNAS;
+pub(crate) use clipping::{Clipping, clip};
 pub use clock::ClockOffset;
-pub(crate) use distortion::distortion_power;
+pub(crate) use distortion::{Signal, distortion_power};
 pub use emulator::Emulator;
 pub(crate) use emulator::EmulatorSetup;
 pub use gaussian::Gaussian;
@@ -46,6 +49,7 @@ pub(crate) use legendre::legendre_at_sample;
 pub(crate) use model::Fading;
 pub use model::{Channel, Redraw};
 pub(crate) use observation::Observation;
+pub(crate) use random_symbols::RandomSymbols;
 pub(crate) use standards::STANDARDS;
 pub use state::StateShape;
 pub(crate) use state::{read_record, start_record};

@@ -54,14 +54,15 @@ pub struct Channel {
     pub(crate) k_factor: f32,
     /// The direct path's Doppler shift, as a share of the largest.
     pub(crate) direct_doppler: f64,
-    pub(super) redraw: Redraw,
+    /// None leaves it to the signal.
+    redraw: Option<Redraw>,
     /// Whether independent gains hold through each burst, as a receiver that learns them from training needs.
     pub(crate) holds_gains: bool,
+    /// Whether moving taps start anew with each burst, so that a sweep meets many fades however slowly they move.
+    pub(crate) restarts_motion: bool,
     /// Whether the signal is known to be no series of OFDM symbols from its first sample on, as packets are not.
     pub(crate) is_free_running: bool,
     pub(crate) estimation_error: f32,
-    /// The energy of an active subcarrier, which that error multiplies. If it is not known, all count as active.
-    pub(crate) active_energy: Option<f64>,
     pub(crate) antennas: Antennas,
     /// The largest Doppler shift, in cycles per sample.
     pub(crate) doppler: f64,
@@ -182,11 +183,11 @@ impl Channel {
             own_model: None,
             k_factor: 0.0,
             direct_doppler: 0.0,
-            redraw: Redraw::default(),
+            redraw: None,
             holds_gains: false,
+            restarts_motion: false,
             is_free_running: false,
             estimation_error: 0.0,
-            active_energy: None,
             antennas: Antennas::SINGLE,
             doppler: 0.0,
             impairments: Impairments::default(),
@@ -254,9 +255,15 @@ impl Channel {
         self.own_model.as_ref().map(|model| model.generator(setup)).transpose()
     }
 
-    /// Chooses when multipath draws new taps.
+    /// Chooses when multipath draws new taps. By default that is for each burst if the link has packets or training, and
+    /// else for each OFDM symbol.
     pub fn with_redraw(self, redraw: Redraw) -> Self {
-        Self { redraw, ..self }
+        Self { redraw: Some(redraw), ..self }
+    }
+
+    /// When still paths draw new taps.
+    pub(super) fn block_fading(&self) -> Redraw {
+        self.redraw.unwrap_or(if self.holds_gains || self.is_free_running { Redraw::Burst } else { Redraw::Symbol })
     }
 
     /// Adds independent complex Gaussian errors of this power to the gains in the channel state. Its noise
@@ -296,7 +303,7 @@ impl Channel {
     }
 
     /// Makes the taps of a multipath channel change with every sample, with a Jakes spectrum that ends at
-    /// `cycles_per_sample`. Such taps are never redrawn.
+    /// `cycles_per_sample`. Only a sweep ever draws such taps anew.
     ///
     /// # Errors
     ///
@@ -365,6 +372,12 @@ impl Channel {
         if let Fading::Multipath(paths) = &self.fading { paths } else { &[] }
     }
 
+    /// Each path's share of the FFT window, if any outlasts the prefix.
+    pub(super) fn window_shares(&self, layout: &Layout) -> Option<Vec<f32>> {
+        let outlasts = self.taps() > layout.carriers().prefix() + 1;
+        outlasts.then(|| self.paths().iter().map(|path| path.share_of_window(layout)).collect())
+    }
+
     pub(crate) fn has_paths_between_samples(&self) -> bool {
         self.paths().iter().any(|path| path.is_between_samples())
     }
@@ -391,11 +404,11 @@ impl Channel {
 
     /// When new taps are drawn, if there are any to draw.
     pub fn redraw(&self) -> Option<Redraw> {
-        if self.fading == Fading::Independent && self.holds_gains {
+        if self.restarts_motion || (self.fading == Fading::Independent && self.holds_gains) {
             return Some(Redraw::Burst);
         }
         let has_static_paths = !self.paths().is_empty() && self.doppler == 0.0;
-        if has_static_paths { Some(self.redraw) } else { None }
+        if has_static_paths { Some(self.block_fading()) } else { None }
     }
 
     /// The shape of the channel state for symbols of `layout`.
@@ -424,7 +437,7 @@ impl std::fmt::Display for Channel {
             None => "Rayleigh".into(),
         };
         let moving = format!("moving with a Doppler of {:.3e} cycles per sample", self.doppler);
-        let redrawn = match self.redraw {
+        let redrawn = match self.block_fading() {
             _ if self.doppler > 0.0 => &moving,
             Redraw::Symbol => "redrawn for each OFDM symbol",
             Redraw::Burst => "redrawn for each burst",

@@ -11,6 +11,7 @@ use super::propagation::{OfdmSymbol, Propagation};
 use super::spline::{Basis, Cubic, Spline, tone};
 use super::{Channel, Gaussian};
 use crate::Result;
+use crate::bits::derive_seed;
 use crate::ofdm::Layout;
 
 /// One way to delay a signal along moving paths.
@@ -34,8 +35,12 @@ struct Node {
 
 pub(super) struct Moving<E> {
     channel: Channel,
+    seed: u64,
     spline: Spline,
     echoes: E,
+    window_shares: Option<Vec<f32>>,
+    /// Whether the next signal is to meet new trajectories.
+    is_restart_due: bool,
 
     knots_per_sample: f64,
     /// The samples so far, and the knots passed.
@@ -52,18 +57,18 @@ pub(super) struct Moving<E> {
 impl<E: MovingEchoes> Moving<E> {
     pub(super) fn new(channel: &Channel, layout: &Layout, seed: u64, echoes: E) -> Result<Self> {
         let taps = channel.antennas.pairs() * channel.paths().len();
-        let spline = match channel.own_generator(seed, Some(Basis::LAGRANGE.knots_per_cycle.recip()))? {
-            Some(generator) => Spline::new(Basis::LAGRANGE, generator, taps)?,
-            None => Spline::new(Basis::B_SPLINE, Box::new(Jakes::new(taps, Gaussian::new(seed))), taps)?,
-        };
+        let spline = random_spline(channel, seed)?;
         let terms = channel.state_shape(layout).terms();
         let carriers = layout.carriers();
         let sample_at = |x: f64| carriers.prefix() as f64 + (x + 1.0) / 2.0 * carriers.fft() as f64 - 0.5;
         let mut moving = Self {
             channel: channel.clone(),
             knots_per_sample: channel.doppler * spline.basis.knots_per_cycle,
+            seed,
             spline,
             echoes,
+            window_shares: channel.window_shares(layout),
+            is_restart_due: false,
             time: 0,
             knot: 0,
             trajectories: vec![Cubic::default(); taps],
@@ -73,6 +78,14 @@ impl<E: MovingEchoes> Moving<E> {
         };
         moving.shape_trajectories();
         Ok(moving)
+    }
+
+    fn restart(&mut self) -> Result<()> {
+        self.seed = derive_seed(self.seed, &[0]);
+        self.spline = random_spline(&self.channel, self.seed)?;
+        (self.time, self.knot) = (0, 0);
+        self.shape_trajectories();
+        Ok(())
     }
 
     fn shape_trajectories(&mut self) {
@@ -104,8 +117,24 @@ impl<E: MovingEchoes> Moving<E> {
     }
 }
 
+/// The trajectories of all paths between all antennas, each of unit power.
+fn random_spline(channel: &Channel, seed: u64) -> Result<Spline> {
+    let taps = channel.antennas.pairs() * channel.paths().len();
+    match channel.own_generator(seed, Some(Basis::LAGRANGE.knots_per_cycle.recip()))? {
+        Some(generator) => Spline::new(Basis::LAGRANGE, generator, taps),
+        None => Spline::new(Basis::B_SPLINE, Box::new(Jakes::new(taps, Gaussian::new(seed))), taps),
+    }
+}
+
 impl<E: MovingEchoes> Propagation for Moving<E> {
+    fn start_burst(&mut self) {
+        self.is_restart_due = self.channel.restarts_motion && self.time > 0;
+    }
+
     fn propagate(&mut self, symbol: OfdmSymbol<'_, '_>) -> Result<()> {
+        if std::mem::take(&mut self.is_restart_due) {
+            self.restart()?;
+        }
         let antennas = self.channel.antennas;
         let length = symbol.sent[0].len();
         self.echoes.load(symbol.sent);
@@ -138,6 +167,9 @@ impl<E: MovingEchoes> Propagation for Moving<E> {
             start = end;
         }
         self.time += length as u64;
+        if let Some(shares) = &self.window_shares {
+            self.terms.iter_mut().zip(shares.iter().cycle()).for_each(|(term, share)| *term *= share);
+        }
         let planes = symbol.gains.chunks_mut(symbol.gains.len() / (self.nodes.len() * antennas.pairs()));
         for (path_gains, response) in self.terms.chunks(self.channel.paths().len()).zip(planes) {
             self.echoes.write_response(path_gains, response);

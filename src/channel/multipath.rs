@@ -9,7 +9,7 @@ use crate::ofdm::Layout;
 
 /// One way to delay a signal along still paths.
 pub(super) trait StaticEchoes: Send {
-    /// Takes a gain for each path of an antenna pair, and writes the `response` of the subcarriers.
+    /// Takes a gain for each path of an antenna pair, and writes the `response` of the subcarriers, if that is not empty.
     fn set_gains(&mut self, pair: usize, path_gains: &[Complex32], response: &mut [Complex32]);
     /// Scales the symbol's noise, and adds its echoes.
     fn add(&mut self, symbol: &mut OfdmSymbol<'_, '_>);
@@ -22,6 +22,7 @@ pub(super) struct Multipath<E> {
     /// For each antenna pair in turn: the gain of each path, and that of each subcarrier.
     path_gains: Vec<Complex32>,
     responses: Vec<Complex32>,
+    window_shares: Option<Vec<f32>>,
     /// Whether the next signal is to meet new gains.
     is_draw_due: bool,
 }
@@ -35,6 +36,7 @@ impl<E: StaticEchoes> Multipath<E> {
             echoes,
             path_gains: each_pair(channel.paths().len()),
             responses: each_pair(layout.subcarriers()),
+            window_shares: channel.window_shares(layout),
             is_draw_due: true,
         })
     }
@@ -50,7 +52,13 @@ impl<E: StaticEchoes> Multipath<E> {
         for (pair, (gains, response)) in pairs.enumerate() {
             gains.iter_mut().zip(paths).for_each(|(gain, path)| *gain = *gain * scattered * path.power.sqrt());
             gains[0] += antennas.direct(pair) * direct;
-            self.echoes.set_gains(pair, gains, response);
+            let Some(shares) = &self.window_shares else {
+                self.echoes.set_gains(pair, gains, response);
+                continue;
+            };
+            let acting: Vec<Complex32> = gains.iter().zip(shares).map(|(gain, share)| gain * share).collect();
+            self.echoes.set_gains(pair, &acting, response);
+            self.echoes.set_gains(pair, gains, &mut []);
         }
         Ok(())
     }
@@ -58,14 +66,14 @@ impl<E: StaticEchoes> Multipath<E> {
 
 impl<E: StaticEchoes> Propagation for Multipath<E> {
     fn start_burst(&mut self) {
-        self.is_draw_due |= self.channel.redraw == Redraw::Burst;
+        self.is_draw_due |= self.channel.block_fading() == Redraw::Burst;
     }
 
     fn propagate(&mut self, mut symbol: OfdmSymbol<'_, '_>) -> Result<()> {
         if self.is_draw_due {
             self.draw()?;
         }
-        self.is_draw_due = self.channel.redraw == Redraw::Symbol;
+        self.is_draw_due = self.channel.block_fading() == Redraw::Symbol;
         self.echoes.add(&mut symbol);
         symbol.gains.copy_from_slice(&self.responses);
         Ok(())

@@ -1,5 +1,7 @@
 //! Propagation paths.
 
+use crate::ofdm::Layout;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Path {
     pub(crate) power: f32,
@@ -21,5 +23,11 @@ impl Path {
     /// The first sample that the path reaches.
     pub(super) fn lag(self) -> usize {
         self.delay.ceil() as usize
+    }
+
+    /// The share of the FFT window in which it carries the present OFDM symbol, and so the share of its gain that acts.
+    pub(super) fn share_of_window(self, layout: &Layout) -> f32 {
+        let carriers = layout.carriers();
+        1.0 - self.lag().saturating_sub(carriers.prefix()).min(carriers.fft()) as f32 / carriers.fft() as f32
     }
 }

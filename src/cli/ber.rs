@@ -10,7 +10,7 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::common::{
-    LinkArguments, check_outputs, check_target, interruption, is_dash, positive_rate, print, report, say, status_of,
+    LinkArguments, check_outputs, check_target, interruption, is_dash, positive_rate, print_csv, report, say, status_of,
 };
 use super::style::StyleArguments;
 use crate::link::{Curve, LinkFile, Registry};
@@ -66,7 +66,8 @@ impl Ber {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let file = self.link.load(None, registry)?;
         check_target(self.target, file.curves().iter().all(|curve| curve.measure == Measure::Mi))?;
-        let recorded_seed = self.link.recorded()?.map(|results| results.rows()[0].run.seed);
+        let recorded = self.link.recorded()?;
+        let recorded_seed = recorded.as_ref().map(|results| results.rows()[0].run.seed);
         if file.link().noise_power() > 0.0 {
             say("warning: channel.snr_db has no effect in a sweep, where sweep.db sets the noise");
         }
@@ -85,9 +86,7 @@ impl Ber {
         if let Some(shard) = self.shard {
             sweep = sweep.with_shard(shard.number, shard.count)?;
         }
-        if let Some(earlier) = &earlier {
-            sweep = sweep.resuming(earlier);
-        }
+        sweep = sweep.starting(self.start(), earlier.as_ref()).repeating(recorded.as_ref());
         if self.time {
             sweep = sweep.timed();
         }
@@ -110,7 +109,7 @@ impl Ber {
             // A slow detector may need minutes for what it has in hand.
             if ticks_since_stop > TICKS_OF_GRACE {
                 progress.bar.finish_and_clear();
-                let outcome = self.conclude(results, &file, csv.take());
+                let outcome = self.conclude(results, csv.take());
                 std::process::exit(status_of(outcome).into());
             }
             progress.show(results, share);
@@ -118,7 +117,8 @@ impl Ber {
         });
         progress.bar.finish_and_clear();
         let results = results?;
-        self.conclude(&results, &file, csv)?;
+        self.conclude(&results, csv)?;
+        self.compare(&sweep, &results, &file)?;
         self.search(&sweep, &results, &file)
     }
 
@@ -133,8 +133,8 @@ impl Ber {
     }
 
     /// Delivers the results, and fails if they are not whole.
-    fn conclude(&self, results: &Results, file: &LinkFile, csv: Option<ResultFile>) -> Result<()> {
-        self.deliver(results, file, csv.as_ref())?;
+    fn conclude(&self, results: &Results, csv: Option<ResultFile>) -> Result<()> {
+        self.deliver(results, csv.as_ref())?;
         let unfinished = results.unfinished_points();
         if unfinished > 0 {
             let advice = if csv.is_some() { "; run the same command again to resume" } else { "" };
@@ -143,13 +143,35 @@ impl Ber {
         Ok(())
     }
 
+    /// Reports each curve's SNR at the target, and its gain over the first.
+    fn compare(&self, sweep: &Sweep<'_>, results: &Results, file: &LinkFile) -> Result<()> {
+        if file.curves().iter().all(Curve::sweeps_at_one_snr) {
+            return Ok(());
+        }
+        let target = self.target.or(file.target);
+        let table = if self.is_shard() {
+            gains(&results.figures()?, target)
+        } else {
+            let spinner = ProgressBar::new_spinner().with_message("Measuring between the points");
+            spinner.enable_steady_tick(Duration::from_millis(200));
+            let table = sweep.measure_gains(results, target);
+            spinner.finish_and_clear();
+            table?
+        };
+        if table.is_empty() { Ok(()) } else { report(&table, self.csv.as_deref()) }
+    }
+
+    fn is_shard(&self) -> bool {
+        self.shard.is_some_and(|shard| shard.count > 1)
+    }
+
     /// Reports the SNR that each value needs, where `sweep.over` has run at one SNR only.
     fn search(&self, sweep: &Sweep<'_>, results: &Results, file: &LinkFile) -> Result<()> {
         let Some(target) = self.target.or(file.target) else { return Ok(()) };
         if !file.curves().iter().any(Curve::sweeps_at_one_snr) {
             return Ok(());
         }
-        if self.shard.is_some_and(|shard| shard.count > 1) {
+        if self.is_shard() {
             say("warning: a shard cannot search for the target's SNR; give sweep.db a range");
             return Ok(());
         }
@@ -168,10 +190,10 @@ impl Ber {
     }
 
     /// Tries every output, so that one failure does not cost the others.
-    fn deliver(&self, results: &Results, file: &LinkFile, csv: Option<&ResultFile>) -> Result<()> {
+    fn deliver(&self, results: &Results, csv: Option<&ResultFile>) -> Result<()> {
         let saved = match (csv, &self.csv) {
             (Some(csv), _) => csv.save(results).map_err(Into::into),
-            (None, Some(path)) if is_dash(path) => print(results.to_csv()),
+            (None, Some(path)) if is_dash(path) => print_csv(&results.to_csv()),
             (None, Some(path)) => results.save_csv(path).map_err(Into::into),
             (None, None) => Ok(()),
         };
@@ -181,9 +203,7 @@ impl Ber {
         let plot = if is_aside { None } else { self.plot.as_deref() };
         let drawn = plot.iter().try_for_each(|path| self.style.style().save(&results.panels()?, path));
 
-        let is_searched = file.curves().iter().all(Curve::sweeps_at_one_snr);
-        let gains = if is_searched { String::new() } else { gains(&results.figures()?, self.target.or(file.target)) };
-        report(&format!("{results}{gains}"), self.csv.as_deref())?;
+        report(&results.to_string(), self.csv.as_deref())?;
         saved?;
         drawn?;
         for path in saved_to.into_iter().chain(plot).filter(|path| !is_dash(path)) {

@@ -37,9 +37,10 @@ fn describe(curve: &Curve, registry: &Registry) -> Result<String> {
     let mut text = format!("Curve       {}\n{link}\n", curve.label());
     write_figures(&mut text, link)?;
     let first = &curve.points()[0];
-    let count = curve.points().len();
+    let points =
+        if curve.chooses_snrs { "SNRs that it chooses".into() } else { format!("{} points", curve.points().len()) };
     let axis = curve.over.as_deref().map_or(String::new(), |key| format!(" over {key}"));
-    writeln!(text, "Sweep       {} at {count} points{axis}; SNR is {}", curve.measure.name(), curve.snr.description())?;
+    writeln!(text, "Sweep       {} at {points}{axis}; SNR is {}", curve.measure.name(), curve.snr.description())?;
     if curve.over.is_some() {
         for point in curve.points() {
             let link = point.link();

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 
-use super::common::{check_distinct, is_dash, print};
+use super::common::{check_distinct, is_dash, print, print_csv};
 use crate::Error;
 use crate::sweep::{ResultFile, Results, held_results};
 
@@ -28,7 +28,7 @@ impl Merge {
         }
         let results = Results::merge(parts)?;
         if is_dash(&self.csv) {
-            return print(results.to_csv());
+            return print_csv(&results.to_csv());
         }
         let _claim = ResultFile::claim(&self.csv)?;
         if held_results(&self.csv)?.is_some_and(|held| held.unfinished_points() > 0) {

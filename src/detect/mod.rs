@@ -48,7 +48,7 @@ pub(crate) use axes::Axes;
 pub(crate) use evidence::Best;
 pub use exhaustive::exhaustive;
 pub(crate) use halves::HalvesMl;
-pub(crate) use matrix::Equalized;
+pub(crate) use matrix::{AtAnyLevel, Equalized};
 pub use matrix::{block_cancellation, joint_ml, signal_power, submatrix, with_cancel_pass};
 pub(crate) use moments::Moments;
 pub(crate) use signs::Signs;

@@ -27,6 +27,7 @@ pub(crate) mod interference;
 pub(crate) mod lanes;
 mod mean_gains;
 mod method;
+pub(crate) mod scale;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -97,6 +98,7 @@ pub struct Equalizer {
     algorithm: Box<dyn Algorithm>,
     received: Vec<Complex32>,
     gains: Vec<Complex32>,
+    scaled: Vec<Complex32>,
 }
 
 impl Equalizer {
@@ -111,7 +113,14 @@ impl Equalizer {
 
     pub(crate) fn around(algorithm: Box<dyn Algorithm>, layout: &Layout, shape: StateShape) -> Self {
         let zeros = vec![Complex32::ZERO; shape.transmitters() * layout.subcarriers()];
-        Self { shape, subcarriers: layout.subcarriers(), algorithm, received: zeros.clone(), gains: zeros }
+        Self {
+            shape,
+            subcarriers: layout.subcarriers(),
+            algorithm,
+            received: zeros.clone(),
+            gains: zeros,
+            scaled: Vec::new(),
+        }
     }
 
     pub(crate) fn shape(&self) -> StateShape {
@@ -126,7 +135,15 @@ impl Equalizer {
     pub fn equalize(&mut self, seen: Observation<'_>) -> Result<Observation<'_>> {
         seen.check_shape(self.shape)?;
         check_length(STAGE, "symbol", seen.len(), self.subcarriers * self.shape.receivers())?;
-        let noise_power = self.algorithm.equalize(seen, &mut self.received, &mut self.gains)?;
+        let noise_power = match scale::needed_by(seen) {
+            None => self.algorithm.equalize(seen, &mut self.received, &mut self.gains)?,
+            Some(factor) => {
+                let scaled = scale::scaled(seen, factor, &mut self.scaled)?;
+                let noise_power = self.algorithm.equalize(scaled, &mut self.received, &mut self.gains)?;
+                self.received.iter_mut().chain(&mut self.gains).for_each(|value| *value /= factor);
+                noise_power / factor / factor
+            }
+        };
         if noise_power < 0.0 {
             return Err(Error::input(STAGE, format!("its noise power is {noise_power}, but cannot be negative")));
         }

@@ -16,6 +16,9 @@ const LEAST_SHARE: f32 = 1e-4;
 /// Coleri, Ergen, Puri and Bahai, "Channel Estimation Techniques Based on Pilot Arrangement in OFDM Systems".
 #[derive(Default)]
 pub(crate) struct LeastSquares {
+    /// Whether the FFT window may start anywhere in the prefix. That turns the gains along the band, so the lines are
+    /// drawn with the turn of the first symbol taken out.
+    has_open_timing: bool,
     known: Vec<CarrierGain>,
 }
 
@@ -39,28 +42,56 @@ impl Estimator for LeastSquares {
     fn estimate(&mut self, sounding: Sounding<'_>, gains: &mut [Complex32]) -> Result<f32> {
         let count = sounding.carriers.len();
         let mut squared_error = 0.0;
+        let turns = self.turns(sounding);
         self.known.clear();
         for (symbol, gains) in gains.chunks_mut(count).enumerate() {
-            let energies = &sounding.energies[symbol * count..][..count];
-            let least = LEAST_SHARE * energies.iter().copied().fold(0.0, f32::max);
-            if least > 0.0 {
-                let cells = sounding.carriers.iter().zip(&sounding.correlations[symbol * count..]).zip(energies);
-                self.known.clear();
-                for ((&carrier, correlation), &energy) in cells.filter(|(_, energy)| **energy > least) {
-                    self.known.push(CarrierGain {
-                        carrier,
-                        gain: correlation / energy,
-                        variance: sounding.noise_power / energy,
-                    });
-                }
-            }
+            self.read(sounding, symbol, &turns);
             squared_error += self.interpolate(sounding.carriers, gains);
+            gains.iter_mut().zip(&turns).for_each(|(gain, turn)| *gain *= turn);
         }
         Ok(squared_error / gains.len() as f32)
     }
 }
 
 impl LeastSquares {
+    /// For frames with training behind a synchronizer.
+    pub(crate) fn with_open_timing() -> Self {
+        Self { has_open_timing: true, known: Vec::new() }
+    }
+
+    /// What the timing puts on each carrier. It is empty where that is nothing, or no line is to be drawn.
+    fn turns(&mut self, sounding: Sounding<'_>) -> Vec<Complex32> {
+        if !self.has_open_timing || sounding.energies.iter().all(|&energy| energy > 0.0) {
+            return Vec::new();
+        }
+        self.known.clear();
+        self.read(sounding, 0, &[]);
+        let spacing = |pair: &[CarrierGain]| pair[1].carrier - pair[0].carrier;
+        let nearest = self.known.windows(2).map(spacing).min().unwrap_or(1);
+        let neighbours = self.known.windows(2).filter(|pair| spacing(pair) == nearest);
+        let radians =
+            neighbours.map(|pair| pair[0].gain.conj() * pair[1].gain).sum::<Complex32>().arg() / nearest as f32;
+        sounding.carriers.iter().map(|&carrier| Complex32::cis(radians * carrier as f32)).collect()
+    }
+
+    /// Takes the known carriers of a symbol without their `turns`, if it has any.
+    fn read(&mut self, sounding: Sounding<'_>, symbol: usize, turns: &[Complex32]) {
+        let count = sounding.carriers.len();
+        let energies = &sounding.energies[symbol * count..][..count];
+        let least = LEAST_SHARE * energies.iter().copied().fold(0.0, f32::max);
+        if least > 0.0 {
+            self.known.clear();
+            for (place, &energy) in energies.iter().enumerate().filter(|(_, energy)| **energy > least) {
+                let gain = sounding.correlations[symbol * count + place] / energy;
+                self.known.push(CarrierGain {
+                    carrier: sounding.carriers[place],
+                    gain: turns.get(place).map_or(gain, |turn| gain * turn.conj()),
+                    variance: sounding.noise_power / energy,
+                });
+            }
+        }
+    }
+
     /// Writes the gains of one symbol, and gives the sum of their squared errors.
     fn interpolate(&self, carriers: &[i32], gains: &mut [Complex32]) -> f32 {
         let (Some(&first), Some(&last)) = (self.known.first(), self.known.last()) else {

@@ -6,6 +6,7 @@
 mod adaptive;
 mod doppler;
 mod least_squares;
+mod pilot_ici;
 mod taps;
 mod wiener;
 
@@ -15,6 +16,7 @@ mod tests;
 pub(crate) use adaptive::AdaptiveLmmse;
 pub(crate) use least_squares::LeastSquares;
 use num_complex::Complex32;
+pub(crate) use pilot_ici::PilotIci;
 pub(crate) use wiener::{Covariance, Wiener};
 
 use crate::Result;

@@ -22,7 +22,7 @@ use crate::bits::derive_seed;
 use crate::blocks::*;
 use crate::channel::{Redraw, StateShape};
 use crate::link::{Link, Registry};
-use crate::measure::{Measure, Tallies};
+use crate::measure::{Measure, Tallies, Tally};
 use crate::receive::{HardDetector, Output, Rule};
 use crate::{Error, Result};
 
@@ -67,6 +67,7 @@ struct ReceivedSignal {
 struct PacketCount {
     receiver: BlockRef<PacketReceiver>,
     sent: u64,
+    payload_bits: u64,
 }
 
 /// The bits that a receiver finds: before the decoder, and after it if there is one.
@@ -108,8 +109,13 @@ impl Simulation {
 
     pub(crate) fn run(self, runtime: &Runtime<SmolScheduler>) -> Result<Outcome> {
         let ended = runtime.run(self.builder.graph).map_err(failure)?;
-        if let Some(PacketCount { receiver, sent }) = &self.packets {
-            let tallies = ended.block(receiver).map_err(failure)?.ledger().tallies(*sent);
+        if let Some(PacketCount { receiver, sent, payload_bits }) = &self.packets {
+            let mut tallies = ended.block(receiver).map_err(failure)?.ledger().tallies(*sent);
+            // Each packet whose bits were counted is one group. The bits of the others can only be guessed.
+            tallies.lost_headers = sent.saturating_sub(tallies[Measure::Ber].groups);
+            for _ in 0..tallies.lost_headers {
+                tallies[Measure::Ber] += Tally::group(payload_bits / 2, *payload_bits);
+            }
             return Ok(Outcome { tallies, ..Outcome::default() });
         }
         let mut tallies = Tallies::default();
@@ -130,7 +136,8 @@ impl Simulation {
     }
 
     fn wire_packets(&mut self, link: &Link, registry: &Registry, batch: &Batch) -> Result<()> {
-        let packets = batch.bits / link.frame_information_bits() as u64;
+        let payload_bits = link.frame_information_bits() as u64;
+        let packets = batch.bits / payload_bits;
         let (tx, _) = link.channel().antennas();
         let transmitter = PacketTransmitter::new(link)?.sending_test_packets(packets).until(batch.cancelled.clone());
         let sent = self.builder.add(transmitter, &[])?.node.ports("outputs", tx);
@@ -144,7 +151,7 @@ impl Simulation {
         }
         let receiver = PacketReceiver::from_registry(link, registry)?.expecting_test_packets();
         let receiver = self.builder.add_with_antennas(receiver, &antennas, &[])?.block;
-        self.packets = Some(PacketCount { receiver, sent: packets });
+        self.packets = Some(PacketCount { receiver, sent: packets, payload_bits });
         Ok(())
     }
 
@@ -155,7 +162,7 @@ impl Simulation {
             return Err(Error::setting("channel.clock_ppm", link.channel().clock_ppm(), fix));
         }
         let in_bursts = link.channel().redraw() == Some(Redraw::Burst);
-        let burst = if in_bursts { link.frame_information_bits() * link.frames_per_fade() } else { 0 };
+        let burst = if in_bursts { link.frame_information_bits() * link.frames_per_group() } else { 0 };
         let source = BitSource::new(derive_seed(batch.seed, &[0])).limited_to(batch.bits).in_frames_of(burst);
         let information = self.builder.chain(source.until(batch.cancelled.clone()), &[])?;
         let sent = match link.frame() {
@@ -170,7 +177,8 @@ impl Simulation {
         let ReceivedBits { channel_bits: received, decoded } = self.receive(link, registry, &signal, &sent)?;
         if let Some(decoded) = decoded {
             let inputs = [("input", &decoded), ("sent", &information)];
-            self.information_counter = Some(self.builder.add(ErrorCounter::new(link), &inputs)?.block);
+            let counter = ErrorCounter::around(link, link.error_count());
+            self.information_counter = Some(self.builder.add(counter, &inputs)?.block);
         }
         let counter = ErrorCounter::around(link, link.channel_error_count().taking_marks());
         self.channel_counter = Some(self.builder.add(counter, &[("input", &received), ("sent", &sent)])?.block);
@@ -187,16 +195,20 @@ impl Simulation {
         let [input, state] = equalized.one_tap();
         let llrs = match Rule::new(link, registry, Output::ChannelLlrs)? {
             Rule::Soft(detector) => self.builder.chain(SoftDetector::new(one_tap, detector)?, &[input, state])?,
-            rule => {
-                let patterns = match rule {
-                    Rule::TwoStep(detector) => self.untimed(|graph| graph.decide(link, detector, signal))?,
-                    _ => self.builder.chain(KnownPattern::new(link)?, &[("input", sent)])?,
-                };
+            Rule::TwoStep(detector) => {
+                let patterns = self.untimed(|graph| graph.decide(link, detector, signal))?;
                 self.builder.chain(SoftDemapper::new(one_tap)?, &[input, state, ("decisions", &patterns)])?
             }
+            _ => {
+                let fix = "no channel carries the bits that it gives away; use \"decided\" or \"soft\" for an achievable rate";
+                return Err(Error::setting("receiver.pattern", "\"known\"", fix));
+            }
         };
-        let meter = RateMeter::new(one_tap, link.frame_channel_bits() * link.frames_per_fade())?;
-        self.rate_meter = Some(self.builder.add(meter, &[input, state, ("llrs", &llrs), ("sent", sent)])?.block);
+        let group_bits = link.frame_channel_bits() * link.frames_per_group();
+        let (seen_by, seen) = if registry.detects_jointly(link) { (link, signal) } else { (one_tap, &equalized) };
+        let others = [("state", &seen.state), ("llrs", &llrs), ("sent", sent)];
+        let meter = RateMeter::new(seen_by, group_bits)?;
+        self.rate_meter = Some(self.builder.add_with_antennas(meter, &seen.antennas, &others)?.block);
         Ok(())
     }
 

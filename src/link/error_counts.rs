@@ -10,6 +10,8 @@ use crate::scheme::{Termination, Trellis};
 const LONG_FRAME: usize = 16;
 /// The Doppler cycles after which a moving channel counts as a new one.
 const CYCLES_PER_FADE: f64 = 8.0;
+/// A sweep waits for that only if it takes at most this many OFDM symbols.
+const LONGEST_WAIT: f64 = 512.0;
 
 impl Link {
     /// A count of the errors in the information bits: those before the encoder and after the decoder.
@@ -20,7 +22,7 @@ impl Link {
             head_bits: codeword.plain_bits(),
             word_bits: codeword.information_bits(),
             frame_bits: codeword.information_bits(),
-            frames_per_group: self.frames_per_fade(),
+            frames_per_group: self.frames_per_group(),
         })
     }
 
@@ -31,7 +33,7 @@ impl Link {
             head_bits: self.scheme.index_bits(),
             word_bits: self.scheme.bits(),
             frame_bits: self.frame_channel_bits(),
-            frames_per_group: self.frames_per_fade(),
+            frames_per_group: self.frames_per_group(),
         })
     }
 
@@ -44,7 +46,7 @@ impl Link {
             let (bits, _) = self.scheme.unit();
             return bits;
         }
-        let redraw = self.channel.redraw();
+        let redraw = self.channel.redraw().filter(|_| self.channel.doppler == 0.0);
         let shares_an_estimate = self.frames.training > 0 || (self.is_estimated() && redraw != Some(Redraw::Symbol));
         let errors_run_on = shares_an_estimate || redraw == Some(Redraw::Burst) || self.scheme.trellis().is_some();
         let symbols = self.frames.data_symbols.unwrap_or(if errors_run_on { LONG_FRAME } else { 1 });
@@ -59,14 +61,36 @@ impl Link {
         self.frame().map_or_else(|| self.frame_channel_bits(), Frame::information_bits)
     }
 
-    /// How many frames make a group whose errors say nothing about the next group's.
-    pub(crate) fn frames_per_fade(&self) -> usize {
+    /// How many frames make a group whose errors say nothing about the next group's, on one unbroken channel.
+    fn frames_per_fade(&self) -> usize {
         if self.is_packets() {
             return 1;
         }
-        let cycles = self.channel.doppler * self.frame_information_bits() as f64 / self.bits_per_sample();
+        let cycles = self.channel.doppler * self.frame_samples();
         let frames = if cycles > 0.0 { (CYCLES_PER_FADE / cycles).clamp(1.0, 1e6) as usize } else { 1 };
         frames.next_multiple_of(self.aligned_frames())
+    }
+
+    /// The same in a sweep, which may draw the channel anew.
+    pub(crate) fn frames_per_group(&self) -> usize {
+        if !self.channel.restarts_motion {
+            return self.frames_per_fade();
+        }
+        // An estimator takes each frame by itself.
+        let symbols = if self.is_estimated() || self.is_packets() { 1 } else { LONG_FRAME };
+        let frames = (symbols * self.layout.samples()) as f64 / self.frame_samples();
+        (frames.round() as usize).max(1).next_multiple_of(self.aligned_frames())
+    }
+
+    /// The link of a sweep's point. Packets, and the frames of a slow channel, each meet a moving channel of their own.
+    pub(super) fn with_independent_fades(mut self) -> Self {
+        let is_slow = self.channel.doppler * self.layout.samples() as f64 * LONGEST_WAIT < CYCLES_PER_FADE;
+        self.channel.restarts_motion = self.channel.doppler > 0.0 && (is_slow || self.is_packets());
+        self
+    }
+
+    fn frame_samples(&self) -> f64 {
+        self.frame_information_bits() as f64 / self.bits_per_sample()
     }
 
     /// The frames of a terminated trellis run across OFDM symbols. After this many, both end together.

@@ -1,14 +1,14 @@
 //! What a link's channel estimator is told, and the two built-in estimators for a link.
 //!
-//! In a sweep the estimator stands behind the emulator, and knows the timing, the noise and the delay profile. Behind
-//! a synchronizer it knows only the frame's layout and the highest speed that it must follow.
+//! In a sweep the estimator stands behind the emulator, and knows the timing, the noise, the delay profile and how
+//! far the oscillator strays. Behind a synchronizer it knows only the frame's layout and the highest speed that it must follow.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 
 use super::snr::Snr;
 use super::{Link, SnrKind};
-use crate::channel::{Redraw, distortion_power};
-use crate::estimate::{AdaptiveLmmse, Covariance, Estimator, LeastSquares, Wiener};
+use crate::channel::Redraw;
+use crate::estimate::{AdaptiveLmmse, Covariance, Estimator, LeastSquares, PilotIci, Wiener};
 use crate::names::same_name;
 use crate::ofdm::{Carriers, Grouping, Layout};
 use crate::{Error, Result};
@@ -22,6 +22,15 @@ const STILL_CYCLES: f64 = 0.01;
 /// The most products for building a Wiener filter.
 const MOST_WIENER_WORK: usize = 1 << 28;
 
+/// The size of an oscillator's faults, from one OFDM symbol to the next.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct KnownOscillator {
+    /// The carrier offset in turns, without its sign.
+    pub(crate) offset: f64,
+    /// The variance of the phase noise's step, in squared turns.
+    pub(crate) step_variance: f64,
+}
+
 impl Link {
     /// Names the channel estimator that a [`Registry`](super::Registry) builds for this link.
     pub fn with_estimator(mut self, name: &str) -> Self {
@@ -29,8 +38,8 @@ impl Link {
         self
     }
 
-    /// Whether a sweep takes its channel state from an estimator.
-    pub(crate) fn is_estimated(&self) -> bool {
+    /// Whether it names a channel estimator, from which a sweep then takes its channel state.
+    pub fn is_estimated(&self) -> bool {
         self.receiver.estimator.as_ref().is_some_and(|name| !same_name(name, PERFECT))
     }
 
@@ -67,13 +76,13 @@ impl Link {
     }
 
     /// The power of the noise and of the radios' faults, if the estimator is told it.
-    pub(crate) fn known_noise(&self) -> Option<f32> {
+    pub(crate) fn known_noise(&self) -> Result<Option<f32>> {
         if !self.is_simulated {
-            return None;
+            return Ok(None);
         }
-        let mut channel = self.channel.clone();
-        channel.estimation_error = 0.0;
-        Some(self.noise_power() + distortion_power(&channel, &self.layout, self.sent_power()))
+        let mut exact = self.clone();
+        exact.channel.estimation_error = 0.0;
+        exact.state_noise_power().map(Some)
     }
 
     /// The power that a moving channel leaks into each carrier from the others, under a Jakes spectrum.
@@ -82,10 +91,27 @@ impl Link {
         ((PI * cycles).powi(2) / 6.0) as f32 * self.scheme.mean_energy() * self.channel.antennas.tx as f32
     }
 
-    /// Whether the receiver shares the sender's oscillator and clock, so that there is nothing to track.
-    pub(crate) fn is_locked(&self) -> bool {
+    /// How far the oscillator strays, if the estimator is told that.
+    pub(crate) fn known_oscillator(&self) -> Option<KnownOscillator> {
         let impairments = &self.channel.impairments;
-        self.is_simulated && impairments.carrier_offset == 0.0 && impairments.phase_noise == 0.0
+        let turns = impairments.carrier_offset * self.layout.samples() as f64 / self.layout.carriers().fft() as f64;
+        let step_variance = (impairments.phase_noise / TAU).powi(2);
+        self.is_simulated.then_some(KnownOscillator { offset: turns.abs(), step_variance })
+    }
+
+    /// What removes the interference that a moving channel spreads from the pilots, where the state is the emulator's.
+    pub(super) fn pilot_ici(&self) -> Result<Option<PilotIci>> {
+        if !self.removes_pilot_ici_later() {
+            return Ok(None);
+        }
+        PilotIci::new(&self.layout, self.state_shape(), &self.channel).map(Some)
+    }
+
+    /// Whether equalizers and detectors remove that interference. An estimator does it for all other links.
+    pub(crate) fn removes_pilot_ici_later(&self) -> bool {
+        let has_pilots = !self.layout.carriers().pilots().is_empty();
+        let has_estimator = self.is_estimated() || self.is_packets() || self.frames.layout.is_some();
+        has_pilots && self.state_shape().is_varying() && !has_estimator
     }
 
     /// The edge of the Doppler spectrum that the estimator allows for, in cycles per OFDM symbol.
@@ -128,7 +154,8 @@ impl Link {
                 "on a moving channel the transmit antennas share their pilots, which it cannot part; use \"lmmse\"";
             return Err(Error::setting("receiver.estimator", "\"ls\"", fix));
         }
-        Ok(LeastSquares::default())
+        let has_open_timing = !self.is_simulated && !self.frame_layout()?.training.is_empty();
+        Ok(if has_open_timing { LeastSquares::with_open_timing() } else { LeastSquares::default() })
     }
 
     /// The estimator `lmmse`.

@@ -3,7 +3,7 @@
 use super::{Link, Registry};
 use crate::channel::StateShape;
 use crate::coding::{Decoder, Frame, IterativeReceiver};
-use crate::detect::{self, Detector, Equalized, SoftDetector, TrellisDetector};
+use crate::detect::{self, AtAnyLevel, Detector, Equalized, SoftDetector, TrellisDetector};
 use crate::equalize::{Algorithm, Equalizer, Method};
 use crate::names::same_name;
 use crate::ofdm::Layout;
@@ -17,19 +17,28 @@ impl Link {
     /// If the detector takes channel state of another shape than one tap or the link's, or if the equalizer or the
     /// cancel pass does not serve the link.
     pub fn fit_detector(&self, detector: Box<dyn Detector>) -> Result<Box<dyn Detector>> {
-        let fitted = match detector.shape() {
+        let mut fitted = match detector.shape() {
             shape if shape == self.state_shape() => detector,
-            StateShape::OneTap => Box::new(Equalized { equalizer: self.equalizer()?, detector }),
+            StateShape::OneTap => {
+                let equalizer = self.equalizer_around((self.receiver.equalizer.factory)(self)?);
+                Box::new(Equalized { equalizer, detector })
+            }
             shape => {
                 let fix = format!("it takes {shape}, but this link has {}", self.state_shape());
                 return Err(Error::setting("receiver.detector", format!("{:?}", self.detector_name()), fix));
             }
         };
         // Without motion there is nothing to cancel, which lets a sweep over speeds start at 0.
-        if self.receiver.cancels && self.state_shape() != StateShape::OneTap {
-            return detect::with_cancel_pass(fitted, &self.scheme, &self.layout);
+        if self.state_shape() == StateShape::OneTap {
+            return Ok(fitted);
         }
-        Ok(fitted)
+        if self.receiver.cancels {
+            fitted = detect::with_cancel_pass(fitted, &self.scheme, &self.layout)?;
+        }
+        if let Some(pilot_ici) = self.pilot_ici()? {
+            fitted = Box::new(pilot_ici.removed_before(fitted));
+        }
+        Ok(Box::new(AtAnyLevel::new(fitted)))
     }
 
     /// The one detector of the trellis scheme.
@@ -67,7 +76,15 @@ impl Link {
     ///
     /// If that equalizer does not serve the link's scheme, antennas or size.
     pub fn equalizer(&self) -> Result<Equalizer> {
-        Ok(Equalizer::around((self.receiver.equalizer.factory)(self)?, &self.layout, self.state_shape()))
+        let algorithm = (self.receiver.equalizer.factory)(self)?;
+        Ok(self.equalizer_around(match self.pilot_ici()? {
+            Some(pilot_ici) => Box::new(pilot_ici.removed_before(algorithm)),
+            None => algorithm,
+        }))
+    }
+
+    fn equalizer_around(&self, algorithm: Box<dyn Algorithm>) -> Equalizer {
+        Equalizer::around(algorithm, &self.layout, self.state_shape())
     }
 
     pub(super) fn built_in_algorithm(&self, method: Method) -> Result<Box<dyn Algorithm>> {
@@ -88,13 +105,11 @@ impl Link {
     /// equalizer or a detector undoes the interference of a moving channel.
     pub(crate) fn with_estimated_shape(&self, registry: &Registry) -> Result<Self> {
         let moving = self.reshaped(StateShape::varying(self.channel.antennas(), 2), self.layout.clone());
-        let reads_the_matrix =
-            || registry.detector(&moving).is_ok_and(|detector| detector.shape() == moving.state_shape());
         let undoes_ici = !self.receiver.equalizer.ignores_motion() || self.receiver.cancels;
-        if self.doppler_band()?.is_some() && (undoes_ici || reads_the_matrix()) {
+        if self.doppler_band()?.is_some() && (undoes_ici || registry.reads_the_matrix(&moving)) {
             return Ok(moving);
         }
-        Ok(self.reshaped(StateShape::still(self.channel.antennas()), self.layout.clone()))
+        Ok(self.reshaped(self.still_shape(), self.layout.clone()))
     }
 
     pub(crate) fn check_one_tap(&self, piece: &str) -> Result<()> {

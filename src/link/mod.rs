@@ -27,9 +27,10 @@ mod summary;
 mod warnings;
 
 pub use built_in::built_in_links;
-pub(crate) use file::MODULATIONS;
+pub(crate) use estimation::KnownOscillator;
 pub(crate) use file::long_values;
 pub use file::{Curve, LinkFile, OptionValue, Options, Point};
+pub(crate) use file::{MODULATIONS, StopRule};
 pub(crate) use receiver::{PatternUse, Receiver};
 pub use registry::Registry;
 pub use snr::SnrKind;
@@ -37,7 +38,7 @@ pub use snr::SnrKind;
 use self::frame_layout::FrameSettings;
 use self::receiver::NamedEqualizer;
 use self::snr::Snr;
-use crate::channel::{Channel, Emulator, EmulatorSetup, StateShape};
+use crate::channel::{Channel, Clipping, Emulator, EmulatorSetup, Signal, StateShape, distortion_power};
 use crate::coding::{Code, Frame, MAX_PASSES};
 use crate::equalize::{Algorithm, Method};
 use crate::error::check_range;
@@ -149,6 +150,8 @@ impl Link {
         }
         self.channel.is_free_running = true;
         self.packets.bytes = bytes;
+        // The format lowers a level at which the scheme would clip, and the SNR refers to that.
+        self.packets.level = self.format()?.settings.level;
         self.packet_samples = Some(self.packet_length()?);
         // The pilots of packets may have taken room from a codeword.
         self.layout = self.format()?.frame_layout.layout().clone();
@@ -226,6 +229,11 @@ impl Link {
         &self.receiver.detector
     }
 
+    /// The most passes between detector and decoder, if the link sets them.
+    pub fn iterations(&self) -> Option<usize> {
+        self.receiver.iterations
+    }
+
     /// The `receiver.options`, for the factories of its detector, equalizer and estimator.
     pub fn receiver_options(&self) -> &Options {
         &self.receiver.options
@@ -251,11 +259,26 @@ impl Link {
     }
 
     pub(crate) fn emulator_with_seeds(&self, fading_seed: u64, noise_seed: u64) -> Result<Emulator> {
-        let mut channel = self.channel.clone();
-        channel.active_energy = Some(SnrKind::EsN0.signal_energy(self));
-        let setup =
-            EmulatorSetup { sent_power: self.sent_power(), noise_power: self.noise_power(), fading_seed, noise_seed };
-        Emulator::with_setup(&channel, &self.layout, setup)
+        let setup = EmulatorSetup { signal: self.signal()?, noise_power: self.noise_power(), fading_seed, noise_seed };
+        Emulator::with_setup(&self.channel, &self.layout, setup)
+    }
+
+    /// The noise power in the emulator's channel state: the [noise](Self::noise_power), and the mean power of all that
+    /// the gains do not explain.
+    ///
+    /// # Errors
+    ///
+    /// If a scheme of your own fails to map the bits on which clipping is measured.
+    pub fn state_noise_power(&self) -> Result<f32> {
+        Ok(self.noise_power() + distortion_power(&self.channel, &self.layout, self.signal()?))
+    }
+
+    fn signal(&self) -> Result<Signal> {
+        Ok(Signal {
+            power: self.sent_power(),
+            active_energy: Some(SnrKind::EsN0.signal_energy(self)),
+            clipping: Clipping::measure(&self.channel, &self.layout, &self.scheme)?,
+        })
     }
 
     /// The mean power of a sample at one transmit antenna.
@@ -280,7 +303,20 @@ impl Link {
 
     /// The shape of the channel state.
     pub fn state_shape(&self) -> StateShape {
-        self.shape.unwrap_or_else(|| self.channel.state_shape(&self.layout))
+        self.shape.unwrap_or_else(|| match self.channel.state_shape(&self.layout) {
+            StateShape::OneTap => self.still_shape(),
+            matrix => matrix,
+        })
+    }
+
+    /// That of a still channel. One tap counts as a matrix of one entry where the equalizer changes even that.
+    fn still_shape(&self) -> StateShape {
+        match StateShape::still(self.channel.antennas()) {
+            StateShape::OneTap if self.receiver.equalizer.is(Method::PlainMmse) => {
+                StateShape::Antennas { tx: 1, rx: 1 }
+            }
+            shape => shape,
+        }
     }
 
     /// Information bits per sample, with prefix, training, pilots, guards and code all charged.

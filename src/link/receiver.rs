@@ -45,9 +45,13 @@ impl NamedEqualizer {
         &self.name
     }
 
+    pub(super) fn is(&self, method: Method) -> bool {
+        same_name(method.name(), &self.name)
+    }
+
     /// Whether it is known to read only the mean gains of a moving channel.
     pub(super) fn ignores_motion(&self) -> bool {
-        Method::ALL.iter().any(|method| method.ignores_motion() && same_name(method.name(), &self.name))
+        Method::ALL.iter().any(|&method| method.ignores_motion() && self.is(method))
     }
 }
 

@@ -274,6 +274,18 @@ impl Registry {
         Ok(())
     }
 
+    /// Whether the detector that `link` names reads the channel's matrix itself, with no equalizer before it.
+    pub(super) fn reads_the_matrix(&self, link: &Link) -> bool {
+        let shape = link.state_shape();
+        shape != StateShape::OneTap && self.detector(link).is_ok_and(|detector| detector.shape() == shape)
+    }
+
+    /// Whether it takes several transmit antennas together, and they are few enough for a full search.
+    pub(crate) fn detects_jointly(&self, link: &Link) -> bool {
+        let shape = link.state_shape();
+        shape.transmitters() > 1 && self.reads_the_matrix(link) && detect::joint_ml(link.scheme(), shape).is_ok()
+    }
+
     /// How the soft bits of a coded `link` treat the pattern.
     pub(crate) fn pattern_use(&self, link: &Link) -> Result<PatternUse> {
         let natural = if self.detector_factories(link)?.soft.is_some() && !link.receiver.cancels {

@@ -2,8 +2,9 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::Link;
-use crate::channel::StateShape;
+use super::{Link, PatternUse, Registry};
+use crate::channel::{Fading, Redraw, StateShape};
+use crate::measure::Measure;
 use crate::ofdm::Grouping;
 use crate::scheme::{Spread, Termination};
 
@@ -11,7 +12,7 @@ const MOST_PATTERNS_SHOWN: usize = 8;
 
 impl Link {
     /// A few words that tell this link from its likely neighbours in a plot.
-    pub(super) fn label(&self) -> String {
+    pub(super) fn label(&self, registry: &Registry, measure: Measure) -> String {
         let scheme = self.scheme.unspread();
         let name = match (scheme.name(), scheme.patterns()) {
             ("ofdm", _) => "OFDM".into(),
@@ -21,8 +22,61 @@ impl Link {
         };
         let details = self.scheme_details().iter().map(|detail| format!(" {detail}")).collect::<String>();
         let coded = if self.codeword.is_some() { "coded " } else { "" };
-        let estimator = self.receiver.estimator.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
-        format!("{coded}{name}{details} {}{estimator}", self.detector_name())
+        format!("{coded}{name}{details} {}", self.receiver_label(registry, measure))
+    }
+
+    /// Every part of the receiver that acts, from the detector on.
+    fn receiver_label(&self, registry: &Registry, measure: Measure) -> String {
+        let receiver = &self.receiver;
+        let estimated = if self.is_packets() { self.with_estimated_shape(registry).ok() } else { None };
+        let link = estimated.as_ref().unwrap_or(self);
+        let mut label = receiver.detector.clone();
+        if link.state_shape() != StateShape::OneTap {
+            if !registry.reads_the_matrix(link) {
+                label += &self.equalizer_in_words();
+            } else if self.codeword.is_some() || measure == Measure::Mi {
+                label += &format!(", soft bits{}", self.equalizer_in_words());
+            }
+            if receiver.cancels {
+                label += ", cancel pass";
+            }
+        }
+        match receiver.pattern {
+            Some(PatternUse::Decided) => label += ", pattern decided",
+            Some(PatternUse::Known) => label += ", pattern known",
+            Some(PatternUse::Soft) | None => {}
+        }
+        if let Some(name) = &receiver.estimator {
+            label += &format!(", {name}");
+        }
+        // Packets iterate unless they are told not to.
+        match (receiver.iterations, self.is_packets()) {
+            (Some(1), true) => label + ", 1 pass",
+            (Some(passes @ 2..), false) => label + &format!(", {passes} passes"),
+            _ => label,
+        }
+    }
+
+    pub(super) fn equalizer_in_words(&self) -> String {
+        format!(" after {}", self.receiver.equalizer.name())
+    }
+
+    /// How often a sweep draws the fading, which decides how much diversity a frame sees. It is empty without fading.
+    pub(crate) fn fading_in_words(&self) -> String {
+        let burst = match self.payload_symbols() * self.frames_per_group() / self.aligned_frames() {
+            _ if self.is_packets() => "for each packet".into(),
+            _ if self.codeword.is_some() && self.frames_per_group() == 1 => "for each codeword".into(),
+            1 => "for each OFDM symbol".into(),
+            symbols => format!("every {symbols} OFDM symbols"),
+        };
+        match (self.channel.redraw(), self.channel.doppler > 0.0) {
+            _ if self.channel.fading == Fading::None => String::new(),
+            (Some(_), true) => format!("fading moves, and is redrawn {burst}"),
+            (None, true) => "fading moves".into(),
+            (Some(Redraw::Burst), false) => format!("fading redrawn {burst}"),
+            (Some(Redraw::Never), false) => "fading drawn once".into(),
+            (Some(Redraw::Symbol) | None, false) => "fading redrawn for each OFDM symbol".into(),
+        }
     }
 
     /// The modulation and the spreading.

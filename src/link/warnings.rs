@@ -20,20 +20,24 @@ impl Link {
             self.warn_of_packets(&mut warnings);
         } else {
             warnings.extend(self.frame().and_then(Frame::rate_warning));
-            if self.leaves_ici_of_pilots() {
-                let warning = "with perfect channel state, the interference that motion spreads from the pilots is not removed, and \
-                               can cause an error floor; set ofdm.pilots = []";
-                warnings.push(warning.into());
-            }
+            warnings.extend(self.lack_of_pilots());
         }
         warnings
     }
 
-    /// The emulator's channel state has no gains for the pilots' carriers.
-    fn leaves_ici_of_pilots(&self) -> bool {
-        let has_pilots = !self.layout.carriers().pilots().is_empty();
-        let undoes_ici = self.state_shape().is_varying() && !self.receiver.equalizer.ignores_motion();
-        has_pilots && undoes_ici && !self.is_estimated()
+    /// Each pilot gives one equation, and each tap is one unknown.
+    fn lack_of_pilots(&self) -> Option<String> {
+        let pilots = self.layout.carriers().pilots().len();
+        let taps = self.channel.taps().min(self.channel.paths().len());
+        if !self.is_estimated() || !(1..taps).contains(&pilots) {
+            return None;
+        }
+        let lack = format!("{pilots} pilots cannot resolve {taps} taps");
+        if self.frames.training == 0 {
+            return Some(format!("{lack}, so the estimate is poor at any SNR; set ofdm.training, or more ofdm.pilots"));
+        }
+        let is_moving = self.simulated().and_then(|link| link.doppler_band()).is_ok_and(|band| band.is_some());
+        is_moving.then(|| format!("{lack}, so they cannot follow the motion; set more ofdm.pilots"))
     }
 
     fn warn_of_packets(&self, warnings: &mut Vec<String>) {

@@ -53,7 +53,7 @@ impl AchievableRate {
     }
 
     /// The rate without any loss.
-    fn ceiling(&self) -> f64 {
+    pub(crate) fn ceiling(&self) -> f64 {
         self.bits as f64 / self.loss.trials as f64
     }
 }

@@ -6,11 +6,11 @@
 use fearless_simd::u8x64;
 
 use super::{Measure, Tallies, Tally};
-use crate::Result;
 use crate::bits::{check_bits, not_a_bit};
 use crate::error::check_length;
 use crate::scheme::UNUSED_PATTERN;
 use crate::vector::*;
+use crate::{Error, Result};
 
 const STAGE: &str = "error counter";
 
@@ -130,6 +130,20 @@ impl ErrorCount {
             ends: Ends::default(),
             counts: Counts::default(),
         }
+    }
+
+    /// Takes each run of this many bits for independent of all others, such as those of one fade. The intervals rest on
+    /// that. By default the groups are those of the link's own channel.
+    ///
+    /// # Errors
+    ///
+    /// Unless `bits` is a whole number of the link's frames.
+    pub fn in_groups_of(self, bits: u64) -> Result<Self> {
+        if bits == 0 || !bits.is_multiple_of(self.frame_bits) {
+            let fix = format!("use a multiple of {}, the bits in a frame of this link", self.frame_bits);
+            return Err(Error::setting("group_bits", bits, fix));
+        }
+        Ok(Self { group_bits: bits, ..self })
     }
 
     /// Accepts the marks of a demapper that flags unused patterns.

@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::joint_sum::JointSum;
 use crate::Result;
 use crate::detect::{self, Axes, HalvesMl, Observation, SoftDetector, can_list_words};
 use crate::scheme::{IndexMapping, Iq, Mapper, Scheme, Spread, members};
@@ -15,6 +16,7 @@ pub(super) enum Equivocation {
     PatternSum(Box<PatternSum>),
     HalvesSum(Box<HalvesSum>),
     AxisSum(Box<AxisSum>),
+    JointSum(Box<JointSum>),
 }
 
 impl Equivocation {
@@ -48,6 +50,7 @@ impl Equivocation {
             Self::PatternSum(sum) => sum.measure(seen, sent, nats),
             Self::HalvesSum(sum) => sum.measure(seen, sent, nats),
             Self::AxisSum(sum) => sum.measure(seen, sent, nats),
+            Self::JointSum(sum) => sum.measure(seen, sent, nats),
         }
     }
 }
@@ -152,7 +155,7 @@ pub(super) struct PatternSum {
 }
 
 /// ln(eᵃ + eᵇ).
-fn join(a: f64, b: f64) -> f64 {
+pub(super) fn join(a: f64, b: f64) -> f64 {
     let gap = (a - b).abs();
     if gap < 30.0 { a.max(b) + (-gap).exp().ln_1p() } else { a.max(b) }
 }

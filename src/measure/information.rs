@@ -6,8 +6,10 @@
 use std::f64::consts::LN_2;
 
 use super::equivocation::{Equivocation, llrs_to_nats, signed_llr};
+use super::joint_sum::JointSum;
 use super::{AchievableRate, Tallies};
 use crate::Result;
+use crate::channel::StateShape;
 use crate::detect::Observation;
 use crate::scheme::Scheme;
 use crate::vector::*;
@@ -30,8 +32,8 @@ pub(crate) struct InformationCount {
 }
 
 impl InformationCount {
-    /// Counts in independent groups of `group_bits`.
-    pub(crate) fn new(scheme: &Scheme, group_bits: usize) -> Result<Self> {
+    /// Takes channel state of `shape`, and counts in independent groups of `group_bits`.
+    pub(crate) fn new(scheme: &Scheme, shape: StateShape, group_bits: usize) -> Result<Self> {
         let losses = Losses {
             subblock_bits: scheme.bits() as u64,
             subblock_subcarriers: scheme.subcarriers() as u64,
@@ -39,7 +41,10 @@ impl InformationCount {
             ..Losses::default()
         };
         Ok(Self {
-            equivocation: Equivocation::new(scheme)?,
+            equivocation: match shape {
+                StateShape::OneTap => Equivocation::new(scheme)?,
+                matrix => Equivocation::JointSum(Box::new(JointSum::new(scheme, matrix)?)),
+            },
             subblock_bits: scheme.bits(),
             subblock_nats: Vec::new(),
             signed_llrs: Vec::new(),
@@ -68,7 +73,10 @@ impl InformationCount {
     pub(crate) fn tallies(&self) -> Tallies {
         let mut gmi = self.gmi;
         gmi.add_at_best_scale(&mut self.signed_llrs.clone());
-        Tallies { mi: self.mi.total(), gmi: gmi.total(), ..Tallies::default() }
+        let (mi, gmi) = (self.mi.total(), gmi.total());
+        // Under a wrong model of the channel both are only lower bounds on the mutual information, and either may be
+        // the higher.
+        Tallies { mi: if gmi.loss.errors < mi.loss.errors { gmi } else { mi }, gmi, ..Tallies::default() }
     }
 }
 

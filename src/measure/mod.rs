@@ -14,6 +14,7 @@ mod achievable_rate;
 mod count;
 mod equivocation;
 mod information;
+mod joint_sum;
 mod tally;
 
 pub use achievable_rate::AchievableRate;
@@ -77,6 +78,8 @@ pub struct Tallies {
     errors: [Tally; Measure::ALL.len()],
     pub(crate) mi: AchievableRate,
     pub(crate) gmi: AchievableRate,
+    /// The packets whose header was not read. Half of their bits count as wrong.
+    pub(crate) lost_headers: u64,
 }
 
 impl Tallies {
@@ -115,5 +118,6 @@ impl std::ops::AddAssign for Tallies {
         self.errors.iter_mut().zip(other.errors).for_each(|(sum, tally)| *sum += tally);
         self.mi += other.mi;
         self.gmi += other.gmi;
+        self.lost_headers = self.lost_headers.saturating_add(other.lost_headers);
     }
 }

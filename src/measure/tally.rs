@@ -45,6 +45,17 @@ impl Tally {
         if self.trials == 0 { None } else { Some(self.errors as f64 / self.trials as f64) }
     }
 
+    /// The groups that failed. Where some have far more errors than others, it is the number of equal ones that would
+    /// say as much about the rate.
+    pub(crate) fn failed_groups(&self) -> f64 {
+        (self.errors as f64).powi(2) / (self.squares as f64).max(1.0)
+    }
+
+    /// How far the 95% interval reaches to either side, as a share of the rate.
+    pub(crate) fn relative_half_width(&self) -> Option<f64> {
+        Some(Z * self.standard_error()? / self.rate().filter(|&rate| rate > 0.0)?)
+    }
+
     /// The standard error of the rate, taken across the groups.
     pub fn standard_error(&self) -> Option<f64> {
         if self.groups < 2 || self.trials == 0 {

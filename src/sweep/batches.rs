@@ -20,9 +20,10 @@ impl Batches {
     pub(super) fn of(point: &Point) -> Self {
         let link = point.link();
         let frame = link.frame_information_bits() as u64;
-        let is_quick = link.frame().is_none() && !link.is_packets() && link.state_shape() == StateShape::OneTap;
+        let has_one_tap = link.channel().state_shape(link.layout()) == StateShape::OneTap;
+        let is_quick = link.frame().is_none() && !link.is_packets() && has_one_tap;
         Self {
-            group: frame * link.frames_per_fade() as u64,
+            group: frame * link.frames_per_group() as u64,
             smallest: if is_quick { 1 << 18 } else { 1 << 16 },
             total: point.stop.max_bits.next_multiple_of(frame),
         }
@@ -30,6 +31,10 @@ impl Batches {
 
     pub(super) fn total(&self) -> u64 {
         self.total
+    }
+
+    pub(super) fn largest(&self) -> u64 {
+        self.full_size(u64::MAX)
     }
 
     /// The bits in a batch; 0 past the last.

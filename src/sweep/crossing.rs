@@ -1,9 +1,36 @@
 //! The SNR at a target rate, and the gains between curves.
 
-use std::fmt::Write;
+use std::fmt::{self, Write};
 
 use super::figure::may_be_alike;
-use super::{Figure, Results, Series, Stroke};
+use super::{Figure, Results, Series, Stroke, Sweep};
+use crate::Result;
+use crate::measure::Measure;
+
+/// The SNR at which a curve reaches a rate.
+#[derive(Clone, Copy)]
+pub(super) struct Crossing {
+    pub(super) snr_db: f64,
+    pub(super) doubt: Doubt,
+}
+
+/// How well that SNR is known, in dB.
+#[derive(Clone, Copy)]
+pub(super) enum Doubt {
+    /// It was measured, and its 95% interval reaches this far to either side.
+    Interval(f64),
+    /// It lies on a straight line between two points that are this far apart.
+    Gap(f64),
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Interval(db) => write!(out, "good to {:.2} dB", db.max(0.01)),
+            Self::Gap(db) => write!(out, "interpolated across {} dB", (db * 100.0).round() / 100.0),
+        }
+    }
+}
 
 /// Two neighbouring points of a curve, each as (x, y).
 type Segment = ((f64, f64), (f64, f64));
@@ -17,15 +44,16 @@ impl Series {
     }
 
     /// Where the curve last falls through an error `rate`, or rises through an achievable one.
-    fn crossing(&self, rate: f64) -> Option<f64> {
+    fn crossing(&self, rate: f64) -> Option<Crossing> {
+        let at = |snr_db, gap: f64| Some(Crossing { snr_db, doubt: Doubt::Gap(gap.abs()) });
         if self.is_information {
             let rises_through = |&((_, y0), (_, y1)): &Segment| y0 < rate && y1 >= rate;
             let ((x0, y0), (x1, y1)) = self.segments().rfind(rises_through)?;
-            return Some(x0 + (x1 - x0) * (rate - y0) / (y1 - y0));
+            return at(x0 + (x1 - x0) * (rate - y0) / (y1 - y0), x1 - x0);
         }
         let falls_through = |&((_, y0), (_, y1)): &Segment| y0 >= rate && y1 < rate && y1 > 0.0;
         let (start, end) = self.segments().rfind(falls_through)?;
-        Some(between(start, end, rate))
+        at(between(start, end, rate), end.0 - start.0)
     }
 
     fn segments(&self) -> impl DoubleEndedIterator<Item = Segment> {
@@ -45,38 +73,77 @@ pub(super) fn target_in_words(target: f64, is_information: bool) -> String {
 impl Results {
     /// The SNR in dB at which a curve falls through `rate`, if it does so between two points with errors. A
     /// curve of mutual information rises through it instead.
+    ///
+    /// It lies on a straight line between those points, so for a tenth of a dB they should be at most 1 dB apart.
     pub fn snr_at(&self, curve: &str, rate: f64) -> Option<f64> {
         if !self.rows().iter().any(|row| row.curve == curve && row.is_over_snr()) {
             return None;
         }
-        self.series().iter().find(|series| series.stroke == Stroke::Marked && series.label == curve)?.crossing(rate)
+        let series =
+            self.series().into_iter().find(|series| series.stroke == Stroke::Marked && series.label == curve)?;
+        Some(series.crossing(rate)?.snr_db)
     }
 }
 
-/// The table of [`Figure::gains`] for each of `figures` that has one.
+/// A table for each of `figures` that has one: each curve's SNR at `target` as its points give it, and its gain over
+/// the first.
 pub(crate) fn gains(figures: &[Figure], target: Option<f64>) -> String {
-    figures.iter().filter_map(|figure| figure.gains(target)).collect()
+    let table = |figure: &Figure| {
+        let target = figure.target(target)?;
+        figure.gains(target, &figure.curves().map(|series| series.crossing(target)).collect::<Vec<_>>())
+    };
+    figures.iter().filter_map(table).collect()
+}
+
+impl Sweep<'_> {
+    /// The same for this sweep's `results`, with each SNR measured between the points.
+    pub(crate) fn measure_gains(&self, results: &Results, target: Option<f64>) -> Result<String> {
+        let mut tables = String::new();
+        for figure in results.figures()? {
+            let Some(target) = figure.target(target) else { continue };
+            let curves = self.file.curves().iter().zip(results.curves());
+            let shown = curves.filter(|(curve, _)| (curve.measure == Measure::Mi) != figure.is_logarithmic);
+            let mut crossings = Vec::new();
+            for ((curve, rows), series) in shown.zip(figure.curves()) {
+                // Along another key, the link between two points is not known.
+                crossings.push(match curve.over {
+                    None => self.settle(curve, &curve.points()[0], rows, target)?,
+                    Some(_) => series.crossing(target),
+                });
+            }
+            tables.extend(figure.gains(target, &crossings));
+        }
+        Ok(tables)
+    }
 }
 
 impl Figure {
-    /// A table of each curve's SNR at `target`, and its gain over the first. Without a target it takes
-    /// the lowest power of ten that the most curves of error rates cross.
-    fn gains(&self, target: Option<f64>) -> Option<String> {
-        let curves: Vec<&Series> = self.series.iter().filter(|series| series.stroke == Stroke::Marked).collect();
-        let crossers = |rate: f64| curves.iter().filter(|series| series.crossing(rate).is_some()).count();
+    fn curves(&self) -> impl Iterator<Item = &Series> {
+        self.series.iter().filter(|series| series.stroke == Stroke::Marked)
+    }
+
+    /// The `given` rate, or else the lowest power of ten that the most curves of error rates cross. A figure over
+    /// anything but the SNR has none.
+    fn target(&self, given: Option<f64>) -> Option<f64> {
+        let crossers = |rate: f64| self.curves().filter(|series| series.crossing(rate).is_some()).count();
         let decades =
             (1..=12).map(|decade| 10f64.powi(-decade)).filter(|&rate| self.is_logarithmic && crossers(rate) > 1);
-        let target = target.or_else(|| decades.max_by_key(|&rate| crossers(rate)))?;
-        let axis = self.x_title.strip_suffix(" (dB)")?;
+        given.or_else(|| decades.max_by_key(|&rate| crossers(rate))).filter(|_| self.x_title.ends_with(" (dB)"))
+    }
 
-        let width = curves.iter().map(|series| series.label.chars().count()).max()?.min(200);
+    /// The table of where each curve crosses `target`.
+    fn gains(&self, target: f64, crossings: &[Option<Crossing>]) -> Option<String> {
+        let first = self.curves().next()?;
+        let axis = self.x_title.strip_suffix(" (dB)")?;
+        let width = self.curves().map(|series| series.label.chars().count()).max()?.min(200);
         let mut table = format!("{axis} at {}:\n", target_in_words(target, !self.is_logarithmic));
-        for (number, series) in curves.iter().enumerate() {
-            let is_comparable = number > 0 && series.is_like(curves[0]);
-            let first = if is_comparable { curves[0].crossing(target) } else { None };
-            let verdict = match (series.crossing(target), first) {
-                (Some(own), Some(first)) => format!("{own:6.2} dB, a gain of {:+.2} dB over the first", first - own),
-                (Some(own), None) => format!("{own:6.2} dB"),
+        for (number, (series, crossing)) in self.curves().zip(crossings).enumerate() {
+            let baseline = crossings[0].filter(|_| number > 0 && series.is_like(first));
+            let verdict = match (crossing, baseline) {
+                (Some(Crossing { snr_db, doubt }), Some(baseline)) => {
+                    format!("{snr_db:6.2} dB, a gain of {:+.2} dB over the first; {doubt}", baseline.snr_db - snr_db)
+                }
+                (Some(Crossing { snr_db, doubt }), None) => format!("{snr_db:6.2} dB; {doubt}"),
                 (None, _) if series.is_information => "not crossed between two points".into(),
                 (None, _) => "not crossed between two points with errors".into(),
             };

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use self::stored::Stored;
 use super::results::{Run, TheoryValue};
+use super::resume::Witness;
 use super::sheet::{Sheet, decimal, is_blank, truth, whole_number};
 use super::{Results, Row, edits};
 use crate::link::SnrKind;
@@ -77,6 +78,9 @@ fn cells(row: &Row, link: &str) -> Vec<(&'static str, String)> {
         ("gmi", number(gmi.bits_per_subcarrier())),
         ("gmi_low", gmi_low),
         ("gmi_high", gmi_high),
+        ("mi_ebn0_db", row.mi_ebn0_db().map_or(String::new(), |db| format!("{db:.4}"))),
+        ("fading", protect(&row.fading)),
+        ("witness", row.witness.map_or(String::new(), |witness| witness.to_string())),
     ]);
     cells
 }
@@ -175,6 +179,8 @@ fn read_row(sheet: &Sheet, line: usize) -> Result<Row> {
     let text = |column| sheet.parsed(line, column, |text| Some(unprotect(text.trim()).to_owned()));
     let finite = |column| sheet.parsed(line, column, decimal);
     let optional = |column| if is_blank(&text(column)?) { Ok(None) } else { finite(column).map(Some) };
+    // Earlier versions wrote fewer columns.
+    let has = |column| sheet.column(column).is_some() && text(column).is_ok_and(|cell| !is_blank(&cell));
     let mut row = Row {
         curve: sheet.parsed(line, "curve", |text| Some(unprotect(text).to_owned()))?,
         // Adding 0 turns −0 into 0.
@@ -183,12 +189,14 @@ fn read_row(sheet: &Sheet, line: usize) -> Result<Row> {
         over: Some(text("x_key")?).filter(|key| key != "snr_db"),
         x: finite("x")? + 0.0,
         bits_per_sample: optional("bits_per_sample")?.unwrap_or(f64::NAN),
+        fading: if has("fading") { text("fading")? } else { String::new() },
         measure: sheet.parsed(line, "measure", measure_named)?,
         tallies: sheet.parsed(line, "tallies", read_tallies)?,
         theory: optional("theory")?.zip(Some(text("theory_kind")?)).map(|(value, kind)| TheoryValue { value, kind }),
         seconds_per_subblock: optional("ns_per_subblock")?.map(|nanoseconds| nanoseconds / 1e9),
         is_finished: sheet.parsed(line, "finished", truth)?,
         batches: sheet.parsed(line, "batches", |text| whole_number(text).filter(|&batches| batches < 1 << 48))?,
+        witness: if has("witness") { Some(sheet.parsed(line, "witness", Witness::parse)?) } else { None },
         run: Run {
             seed: sheet.parsed(line, "seed", whole_number)?,
             shard: sheet.parsed(line, "shard", |text| text.replace(" of ", "/").parse().ok())?,
@@ -201,6 +209,10 @@ fn read_row(sheet: &Sheet, line: usize) -> Result<Row> {
         let counted = if row.batches > 0 { "is empty" } else { "holds counts" };
         let column = sheet.required_column("tallies")?;
         return Err(sheet.refusal(line, column, format!("it {counted}, but `batches` is {}", row.batches)));
+    }
+    if has("lost_headers") {
+        let lost: u64 = sheet.parsed(line, "lost_headers", whole_number)?;
+        row.tallies.lost_headers = lost.saturating_sub(row.uncounted_packets());
     }
     row.edits = edits::find(sheet, line, &row);
     Ok(row)

@@ -127,6 +127,12 @@ impl Row {
         if self.is_over_snr() { self.snr_db } else { self.x }
     }
 
+    /// Where a `value` of its measure is drawn.
+    fn drawn_at(&self, value: f64) -> Option<(f64, f64)> {
+        let x = self.drawn_x() + if self.is_over_snr() { self.snr_excess_db(value) } else { 0.0 };
+        x.is_finite().then_some((x, value))
+    }
+
     fn edited_rate(&self) -> Option<f64> {
         self.edits.iter().find_map(|edit| edit.rate)
     }
@@ -138,7 +144,8 @@ impl Row {
     fn error_bar(&self) -> Option<ErrorBar> {
         let (low, high) = self.interval()?;
         let has_bar = self.value()? > 0.0 && self.edited_rate().is_none();
-        if has_bar { Some(ErrorBar { x: self.drawn_x(), low, high }) } else { None }
+        let (x, _) = self.drawn_at(self.value()?)?;
+        if has_bar { Some(ErrorBar { x, low, high }) } else { None }
     }
 }
 
@@ -183,16 +190,15 @@ impl Results {
             let first = &rows[0];
             let mut rows: Vec<&Row> = rows.iter().collect();
             rows.sort_by(|a, b| a.drawn_x().total_cmp(&b.drawn_x()));
-            let snr = first.snr_kind.description();
+            let snr = first.snr_description();
             let has_one_snr = rows.iter().all(|row| row.snr_db == first.snr_db);
             let x_title = match first.over.as_deref().map(axis_name) {
                 Some(name) if !first.is_over_snr() && has_one_snr => format!("{name}, at {} dB {snr}", first.snr_db),
                 Some(name) if !first.is_over_snr() => format!("{name}, each at its own {snr}"),
-                _ => format!("{snr} (dB)"),
+                _ => format!("{} (dB)", first.snr_kind.description()),
             };
-            let points = |value: fn(&Row) -> Option<f64>| {
-                rows.iter().filter_map(|row| Some((row.drawn_x(), value(row)?))).collect()
-            };
+            let points =
+                |value: fn(&Row) -> Option<f64>| rows.iter().filter_map(|row| row.drawn_at(value(row)?)).collect();
             let is_information = first.measure == Measure::Mi;
             let series = |label, stroke, points| Series { is_information, ..Series::new(label, stroke, points) };
             all.push(Series {

@@ -7,13 +7,15 @@ use std::time::Duration;
 
 use super::Row;
 use super::batches::Batches;
-use crate::bits::derive_seed;
+use super::resume::Witness;
 use crate::graph::{Batch, Outcome};
-use crate::link::Point;
-use crate::measure::Measure;
+use crate::link::{Point, StopRule};
+use crate::measure::{Measure, Tallies};
 
 /// The errors of a few long fades say little about the rate, however many they are.
 const FEWEST_GROUPS: u64 = 16;
+/// With this many failed frames or fades, stopping biases the rate by about 1%, and its interval holds.
+const FEWEST_FAILURES: u64 = 100;
 
 /// The work on one point. It counts the batches of its own shard from 0.
 pub(super) struct Job<'a> {
@@ -62,21 +64,29 @@ impl<'a> Job<'a> {
         self.batches.bits(self.row.run.shard.batch_index(ordinal))
     }
 
-    /// How far this shard has come towards its share of the errors or of the precision, or of the independent
-    /// groups if that is less.
+    /// How far this shard has come towards its share of all that the stop rule asks for.
     fn evidence_share(&self) -> f64 {
+        let StopRule { min_errors, tolerance, .. } = self.point.stop;
         let shards = self.row.run.shard.count;
-        let share = |seen: u64, wanted: u64| seen as f64 / wanted.div_ceil(shards.into()) as f64;
-        if self.row.measure == Measure::Mi && self.point.stop.tolerance > 0.0 {
-            let rates = self.row.tallies.achievable_rates();
-            let half_widths = rates.iter().map(|(_, rate)| rate.half_width().unwrap_or(f64::INFINITY));
-            let precision = (self.point.stop.tolerance / half_widths.fold(0.0, f64::max)).powi(2) * f64::from(shards);
-            return precision.min(share(self.row.tallies.mi.loss.groups, FEWEST_GROUPS));
+        let share = |seen: f64, wanted: u64| seen / wanted.div_ceil(shards.into()) as f64;
+        let precision =
+            |half_width: Option<f64>| (tolerance / half_width.unwrap_or(f64::INFINITY)).powi(2) * f64::from(shards);
+        if self.row.measure == Measure::Mi && tolerance > 0.0 {
+            let Tallies { mi, gmi, .. } = self.row.tallies;
+            // One more fade, in which all is lost, must not move the rate by more than the tolerance.
+            let groups = ((mi.ceiling() / tolerance) as u64).max(FEWEST_GROUPS);
+            return precision(mi.half_width())
+                .min(precision(gmi.half_width()))
+                .min(share(mi.loss.groups as f64, groups));
         }
-        match (self.point.stop.min_errors, self.row.tally()) {
-            (0, _) => 0.0,
-            (wanted, tally) => share(tally.errors, wanted).min(share(tally.groups, FEWEST_GROUPS)),
+        if min_errors == 0 {
+            return 0.0;
         }
+        let tally = self.row.tally();
+        let counted = share(tally.errors as f64, min_errors)
+            .min(share(tally.failed_groups(), min_errors.min(FEWEST_FAILURES)))
+            .min(share(tally.groups as f64, FEWEST_GROUPS));
+        if tolerance > 0.0 { counted.min(precision(tally.relative_half_width())) } else { counted }
     }
 
     fn meets_stop_rule(&self) -> bool {
@@ -120,15 +130,8 @@ impl<'a> Job<'a> {
     pub(super) fn issue(&mut self) -> Task<'a> {
         let ordinal = self.issued;
         self.issued += 1;
-        let Row { run, snr_db, x, measure, .. } = &self.row;
-        let batch = Batch {
-            bits: self.bits(ordinal),
-            seed: derive_seed(run.seed, &[snr_db.to_bits(), x.to_bits(), run.shard.batch_index(ordinal)]),
-            sweep_seed: run.seed,
-            measure: *measure,
-            cancelled: self.cancelled.clone(),
-        };
-        Task { point: self.point, ordinal, batch }
+        let batch = self.row.batch(self.row.run.shard.batch_index(ordinal), self.bits(ordinal));
+        Task { point: self.point, ordinal, batch: Batch { cancelled: self.cancelled.clone(), ..batch } }
     }
 
     /// Takes the outcome of a batch. It counts once all earlier ones have, unless the stop rule was met before.
@@ -137,6 +140,9 @@ impl<'a> Job<'a> {
         while !self.cancelled.load(Ordering::Relaxed)
             && let Some(outcome) = self.early.remove(&self.row.batches)
         {
+            let index = self.row.run.shard.batch_index(self.row.batches);
+            let witness = Witness::new(index, self.bits(self.row.batches), &outcome.tallies);
+            self.row.keep_better_witness(Some(witness));
             self.row.tallies += outcome.tallies;
             self.row.batches += 1;
             self.detecting += outcome.detecting;

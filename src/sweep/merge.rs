@@ -75,6 +75,7 @@ fn add(sum: &mut Row, row: &Row) {
     // Where one of them is not a number, this takes the other.
     sum.bits_per_sample = sum.bits_per_sample.max(row.bits_per_sample);
     sum.tallies += row.tallies;
+    sum.keep_better_witness(row.witness);
     sum.batches = sum.batches.saturating_add(row.batches);
 }
 

@@ -17,16 +17,17 @@ mod figure;
 pub(crate) mod import;
 mod job;
 mod merge;
-mod pipe_table;
 mod plot;
 mod queue;
 mod result_file;
 mod results;
 mod resume;
 mod search;
+mod settle;
 mod shard;
 pub(crate) mod sheet;
 mod table;
+mod waterfall;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -47,9 +48,9 @@ use self::queue::Queue;
 use self::results::{Run, TheoryValue};
 use crate::error::check_range;
 use crate::graph::{Batch, Simulation};
-use crate::link::{LinkFile, Registry};
+use crate::link::{Curve, LinkFile, Point, Registry, StopRule};
 use crate::measure::Measure;
-use crate::{Result, theory};
+use crate::{Error, Result, theory};
 
 const MAX_THREADS: usize = 1024;
 
@@ -75,6 +76,10 @@ pub struct Sweep<'a> {
     shard: Shard,
     is_timed: bool,
     earlier: Option<&'a Results>,
+    /// Whether `earlier` was asked for, and so counts even where its code cannot be checked.
+    trusts_earlier: bool,
+    /// Results whose SNRs hold where the link gives none.
+    repeated: Option<&'a Results>,
     stop: Arc<AtomicBool>,
 }
 
@@ -89,6 +94,8 @@ impl<'a> Sweep<'a> {
             shard: Shard::WHOLE,
             is_timed: false,
             earlier: None,
+            trusts_earlier: false,
+            repeated: None,
             stop: Arc::default(),
         }
     }
@@ -128,9 +135,19 @@ impl<'a> Sweep<'a> {
     }
 
     /// Goes on from those rows of `earlier` that have this sweep's link, seed, shard and version. The list of
-    /// SNRs and the stop rule may differ.
+    /// SNRs and the stop rule may differ. The run repeats one batch of each, and fails if other code has measured it.
     pub fn resuming(self, earlier: &'a Results) -> Self {
-        Self { earlier: Some(earlier), ..self }
+        self.starting(Start::Resume, Some(earlier))
+    }
+
+    /// Goes on from what a result file has given for that kind of `start`.
+    pub(crate) fn starting(self, start: Start, earlier: Option<&'a Results>) -> Self {
+        Self { earlier, trusts_earlier: start == Start::Resume, ..self }
+    }
+
+    /// Keeps the SNRs of the `results` that the link was read from.
+    pub(crate) fn repeating(self, results: Option<&'a Results>) -> Self {
+        Self { repeated: results, ..self }
     }
 
     /// Ends early, with what has been measured, once `stop` is set.
@@ -142,7 +159,8 @@ impl<'a> Sweep<'a> {
     ///
     /// # Errors
     ///
-    /// Before any work, if the receiver of a link cannot be built. Later, if a block fails.
+    /// Before any work, if the receiver of a link cannot be built, or other code has measured the results that it is
+    /// [resuming](Self::resuming). Later, if a block fails.
     pub fn run(&self) -> Result<Results> {
         self.run_watched(|_, _| Ok(()))
     }
@@ -155,7 +173,9 @@ impl<'a> Sweep<'a> {
     /// Those of [`run`](Self::run), and those of `watch`.
     pub fn run_watched(&self, watch: impl FnMut(&Results, f64) -> Result<()>) -> Result<Results> {
         self.check()?;
-        Queue::new(self, self.jobs()).run(watch)
+        let file = self.file_with_chosen_snrs()?;
+        let sweep = Sweep { file: &file, ..self.clone() };
+        Queue::new(&sweep, sweep.jobs()?).run(watch)
     }
 
     /// Builds the flowgraph of every link, so that one that cannot run is refused before any work.
@@ -179,7 +199,7 @@ impl<'a> Sweep<'a> {
     }
 
     /// A job for each point, which starts with its theory and with any earlier work.
-    fn jobs(&self) -> Vec<Job<'a>> {
+    fn jobs(&self) -> Result<Vec<Job<'a>>> {
         let mut jobs = Vec::new();
         let earlier = resume::RowIndex::of(self.earlier);
         for curve in self.file.curves() {
@@ -201,12 +221,24 @@ impl<'a> Sweep<'a> {
                     }
                 }
                 if let Some(earlier) = earlier.twin_of(&row) {
+                    self.check_same_code(point, &earlier)?;
+                    row.witness = earlier.witness;
                     row.tallies = earlier.tallies;
                     row.batches = earlier.batches;
                 }
                 jobs.push(Job::new(point, row));
             }
         }
-        jobs
+        Ok(jobs)
+    }
+
+    /// Measures a further `point` of `curve`, at another SNR and under another stop rule. It is never a shard's.
+    fn row_at(&self, curve: &Curve, point: &Point, snr_db: f64, stop: StopRule) -> Result<Row> {
+        let file = self.file.of_one_point(curve, point, snr_db, stop)?;
+        let results = Sweep { file: &file, earlier: None, shard: Shard::WHOLE, ..self.clone() }.run()?;
+        if results.unfinished_points() > 0 {
+            return Err(Error::input("the search for an SNR", "interrupted"));
+        }
+        Ok(results.rows()[0].clone())
     }
 }

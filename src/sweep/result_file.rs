@@ -46,7 +46,7 @@ impl Sweep<'_> {
             ResultFile::claim(path)?.ok_or_else(|| Error::setting("--csv", path.display(), "name a plain file"))?;
         let earlier = file.start(start)?;
         let mut latest = None;
-        let outcome = Sweep { earlier: earlier.as_ref(), ..self.clone() }.run_watched(|results, share| {
+        let outcome = self.clone().starting(start, earlier.as_ref()).run_watched(|results, share| {
             file.checkpoint(results, earlier.as_ref())?;
             latest = Some(results.clone());
             watch(results, share)
@@ -160,7 +160,7 @@ pub(crate) fn held_results(path: &Path) -> Result<Option<Results>> {
             .and_then(|file| file.take(4096).read_to_end(&mut head))
             .map_err(|cause| Error::file(path, cause))?;
     }
-    let head = text::decode(&head).to_lowercase();
+    let head = text::preview(&head).to_lowercase();
     if !["tallies", "snr_kind"].iter().all(|heading| head.contains(heading)) {
         return Ok(None);
     }

@@ -4,7 +4,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::edits::Edit;
+use super::resume::Witness;
 use super::{Shard, save_panels};
+use crate::bits::derive_seed;
+use crate::graph::Batch;
 use crate::link::{Curve, Point, SnrKind};
 use crate::measure::{Measure, Tallies, Tally};
 use crate::{Error, Result, io};
@@ -44,12 +47,15 @@ pub struct Row {
     pub(super) over: Option<String>,
     pub(super) x: f64,
     pub(super) bits_per_sample: f64,
+    /// How often the fading is drawn, in words. It is empty without fading.
+    pub(super) fading: String,
     pub(super) measure: Measure,
     pub(super) tallies: Tallies,
     pub(super) theory: Option<TheoryValue>,
     pub(super) seconds_per_subblock: Option<f64>,
     pub(super) is_finished: bool,
     pub(super) batches: u64,
+    pub(super) witness: Option<Witness>,
     pub(crate) run: Run,
     /// What was changed in the file that it was read from.
     pub(super) edits: Vec<Edit>,
@@ -64,12 +70,14 @@ impl Row {
             over: curve.over.clone(),
             x: point.x(),
             bits_per_sample: point.link().bits_per_sample(),
+            fading: point.link().fading_in_words(),
             measure: curve.measure,
             tallies: Tallies::default(),
             theory: None,
             seconds_per_subblock: None,
             is_finished: false,
             batches: 0,
+            witness: None,
             run,
             edits: Vec::new(),
         }
@@ -144,14 +152,48 @@ impl Row {
         self.over.as_ref().is_none_or(|key| key == "sweep.db")
     }
 
-    /// In a sweep of packets, those whose header was not read, so that none of their bits were counted.
-    pub(super) fn lost_headers(&self) -> Option<u64> {
-        let sent = self.tallies[Measure::Per].trials;
-        if sent == 0 {
-            return None;
+    /// The batch of this `index` among those of all shards.
+    pub(super) fn batch(&self, index: u64, bits: u64) -> Batch {
+        let seed = derive_seed(self.run.seed, &[self.snr_db.to_bits(), self.x.to_bits(), index]);
+        Batch { bits, seed, sweep_seed: self.run.seed, measure: self.measure, ..Batch::default() }
+    }
+
+    /// Whether its Eb/N0 counts bits of which only a part gets through, as with an achievable rate.
+    pub(super) fn charges_lost_bits(&self) -> bool {
+        self.measure == Measure::Mi && self.snr_kind == SnrKind::EbN0
+    }
+
+    /// The kind of its own SNR in words.
+    pub(super) fn snr_description(&self) -> &'static str {
+        if self.charges_lost_bits() { "Eb/N0 per bit sent" } else { self.snr_kind.description() }
+    }
+
+    /// What to add to its SNR in dB for a `value` of its measure. An Eb/N0 then counts only the bits that an achievable
+    /// rate of that value carries.
+    pub(super) fn snr_excess_db(&self, value: f64) -> f64 {
+        if !self.charges_lost_bits() {
+            return 0.0;
         }
+        let sent = self.tallies[Measure::Ber].trials as f64 / self.tallies.mi.loss.trials as f64;
+        10.0 * (sent / value).log10()
+    }
+
+    /// The Eb/N0 in dB for each bit that `mi` carries, if the sweep is over Eb/N0.
+    pub(super) fn mi_ebn0_db(&self) -> Option<f64> {
+        let mi = self.value().filter(|&mi| mi > 0.0 && self.charges_lost_bits())?;
+        Some(self.snr_db + self.snr_excess_db(mi))
+    }
+
+    /// In a sweep of packets, those whose header was not read.
+    pub(super) fn lost_headers(&self) -> Option<u64> {
+        let is_packets = self.tallies[Measure::Per].trials > 0;
+        is_packets.then(|| self.tallies.lost_headers.saturating_add(self.uncounted_packets()))
+    }
+
+    /// The packets that `ber` leaves out, as stored results of version 0.2.0 and before do if the header was lost.
+    pub(super) fn uncounted_packets(&self) -> u64 {
         // Each packet whose bits were counted is one group.
-        Some(sent.saturating_sub(self.tallies[Measure::Ber].groups))
+        self.tallies[Measure::Per].trials.saturating_sub(self.tallies[Measure::Ber].groups)
     }
 
     /// Whether both draw the same batches, whatever their shards.

@@ -2,9 +2,9 @@
 
 use super::crossing::{between, target_in_words};
 use super::{Results, Row, Sweep};
+use crate::Result;
 use crate::link::{Curve, Point};
 use crate::measure::Measure;
-use crate::{Error, Result};
 
 /// The gap at which a point without errors is given up on.
 const CLOSEST_DB: f64 = 0.02;
@@ -41,6 +41,11 @@ pub(super) enum Found {
 }
 
 impl Search {
+    /// A search that ends near enough to [settle](Sweep::settle) from.
+    pub(super) fn of(curve: &Curve, target: f64) -> Self {
+        Self { measure: curve.measure, target, first_step_db: 4.0, widest_db: 2.5 }
+    }
+
     /// Steps away from the point `first` until the target lies between two points, and then halves the gap.
     pub(super) fn run(&self, first: &Row, mut measure_at: impl FnMut(f64) -> Result<Row>) -> Result<Found> {
         let target = self.falling(self.target);
@@ -88,7 +93,7 @@ impl Search {
     }
 
     /// A value of the measure as one that falls with the SNR, about straight in the logarithm.
-    fn falling(&self, value: f64) -> f64 {
+    pub(super) fn falling(&self, value: f64) -> f64 {
         if self.measure == Measure::Mi { (-value).exp() } else { value }
     }
 }
@@ -118,24 +123,25 @@ impl Sweep<'_> {
 
     /// Gives the outcome in words.
     fn search(&self, curve: &Curve, point: &Point, first: &Row, target: f64) -> Result<String> {
-        let search = Search { measure: curve.measure, target, first_step_db: 4.0, widest_db: 0.5 };
-        Ok(match search.run(first, |snr_db| self.row_at(curve, point, snr_db))? {
-            Found::At(db) => format!("{db:6.2} dB"),
-            Found::TooFewErrors(_) => "too few errors to tell; raise sweep.max_bits".into(),
+        let search = Search::of(curve, target);
+        let mut rows = vec![first.clone()];
+        let found = search.run(first, |snr_db| {
+            let row = self.row_at(curve, point, snr_db, point.stop)?;
+            rows.push(row.clone());
+            Ok(row)
+        })?;
+        if let Found::At(_) = found
+            && let Some(crossing) = self.settle(curve, point, &rows, target)?
+        {
+            return Ok(format!("{:6.2} dB; {}", crossing.snr_db, crossing.doubt));
+        }
+        Ok(match found {
+            Found::At(_) | Found::TooFewErrors(_) => "too few errors to tell; raise sweep.max_bits".into(),
             Found::NotReached(rate) if curve.measure == Measure::Mi => {
                 format!("not reached; the rate is only {rate:.3} at {HIGHEST_DB} dB")
             }
             Found::NotReached(rate) => format!("not reached; the rate is still {rate:.1e} at {HIGHEST_DB} dB"),
             Found::BelowLowest => format!("below {LOWEST_DB} dB"),
         })
-    }
-
-    fn row_at(&self, curve: &Curve, point: &Point, snr_db: f64) -> Result<Row> {
-        let file = self.file.of_one_point(curve, point, snr_db)?;
-        let results = Sweep { file: &file, earlier: None, ..self.clone() }.run()?;
-        if results.unfinished_points() > 0 {
-            return Err(Error::input("the search for the target's SNR", "interrupted"));
-        }
-        Ok(results.rows()[0].clone())
     }
 }

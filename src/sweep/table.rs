@@ -1,9 +1,10 @@
 //! Results as a table for the terminal.
 
-use std::fmt::{Display, Formatter, Result};
+use std::fmt::{Display, Formatter, Result, Write};
 
 use super::{Results, Row};
 use crate::measure::Measure;
+use crate::visible::visible;
 
 fn rate(value: Option<f64>) -> String {
     value.map_or(String::new(), |value| if value == 0.0 { "0".into() } else { format!("{value:.3e}") })
@@ -34,6 +35,7 @@ fn information_cells(row: &Row) -> Vec<(String, String)> {
         cells.push((name.into(), bits(rate.bits_per_subcarrier())));
         cells.push((format!("95% interval of {name}"), interval.unwrap_or_default()));
     }
+    cells.push(("ebn0 dB of mi".into(), row.mi_ebn0_db().map_or(String::new(), |db| format!("{db:.2}"))));
     cells.push(("Shannon".into(), bits(row.theory())));
     cells.push(("ber".into(), rate(row.tallies[Measure::Ber].rate())));
     cells
@@ -63,7 +65,7 @@ fn error_cells(row: &Row) -> Vec<(String, String)> {
     cells
 }
 
-fn write_curve(out: &mut Formatter<'_>, rows: &[Row]) -> Result {
+fn write_curve(out: &mut String, rows: &[Row]) -> Result {
     let table: Vec<_> = rows.iter().map(cells).collect();
     let mut lines = vec![String::new(); rows.len() + 1];
     for (heading, _) in table.iter().max_by_key(|cells| cells.len()).into_iter().flatten() {
@@ -80,21 +82,28 @@ fn write_curve(out: &mut Formatter<'_>, rows: &[Row]) -> Result {
     }
     let first = &rows[0];
     let rate = if first.over.is_some() { String::new() } else { format!("{:.4} bit/sample; ", first.bits_per_sample) };
-    writeln!(out, "{} ({rate}{})", first.curve, first.snr_kind.description())?;
+    let mut fadings: Vec<&str> = rows.iter().map(|row| &row.fading[..]).filter(|words| !words.is_empty()).collect();
+    fadings.dedup();
+    let fading = if fadings.is_empty() { String::new() } else { format!("; {}", fadings.join(" / ")) };
+    writeln!(out, "{} ({rate}{}{fading})", first.curve, first.snr_description())?;
     lines.iter().try_for_each(|line| writeln!(out, "{}", line.trim_end()))?;
     let lost = rows.iter().filter_map(Row::lost_headers).fold(0, u64::saturating_add);
     if lost > 0 {
         let sent = rows.iter().map(|row| row.tallies[Measure::Per].trials()).fold(0, u64::saturating_add);
-        writeln!(out, "  ber leaves out the {lost} of {sent} packets whose header was lost")?;
+        let is_left_out = rows.iter().any(|row| row.uncounted_packets() > 0);
+        let treatment = if is_left_out { "leaves out" } else { "counts half the bits as wrong in" };
+        writeln!(out, "  ber {treatment} the {lost} of {sent} packets whose header was lost")?;
     }
     Ok(())
 }
 
 impl Display for Results {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        let mut text = String::new();
         if !self.title().is_empty() {
-            writeln!(out, "{}\n", self.title())?;
+            writeln!(text, "{}\n", self.title())?;
         }
-        self.curves().try_for_each(|rows| write_curve(out, rows).and_then(|()| writeln!(out)))
+        self.curves().try_for_each(|rows| write_curve(&mut text, rows).and_then(|()| writeln!(text)))?;
+        out.write_str(&visible(text))
     }
 }

@@ -4,15 +4,15 @@ use num_complex::Complex32;
 use rustfft::FftDirection;
 
 use crate::Result;
-use crate::bits::RandomBits;
+use crate::channel::{RandomSymbols, clip};
 use crate::link::Link;
 use crate::ofdm::Transform;
-use crate::scheme::Mapper;
 
 /// Fewer samples would miss the peaks between them.
 const OVERSAMPLING: usize = 4;
 
 /// The peak power of random OFDM symbols at one antenna over the mean power of them all, in dB and ascending.
+/// They are taken behind the amplifier, which may clip.
 pub(crate) struct PeakRatios {
     db: Vec<f64>,
 }
@@ -31,12 +31,19 @@ impl PeakRatios {
         // Beside their pilots, packets have data subcarriers of unit mean energy.
         let boost = if link.is_packets() { link.scheme().mean_energy().sqrt().recip() } else { 1.0 };
 
-        let mut source = RandomSymbols::new(link, seed);
+        let data_energy = link.scheme().mean_energy() * boost * boost * layout.subcarriers() as f32;
+        let rms = (data_energy + spectrum.iter().map(Complex32::norm_sqr).sum::<f32>()).sqrt();
+        let limit = link.channel().impairments.clip.map(|ratio| ratio * rms);
+
+        let mut source = RandomSymbols::new(link.scheme(), layout, seed);
         let mut peaks = Vec::with_capacity(symbols);
         let mut mean = 0.0;
         for _ in 0..symbols {
             source.next()?.iter().zip(layout.bins()).for_each(|(&value, &bin)| spectrum[widened(bin)] = value * boost);
             transform.run(&spectrum, &mut samples);
+            if let Some(limit) = limit {
+                samples.iter_mut().for_each(|sample| *sample = clip(*sample, limit));
+            }
             let powers = samples.iter().map(|sample| f64::from(sample.norm_sqr()));
             mean += powers.clone().sum::<f64>() / (symbols * size) as f64;
             peaks.push(powers.fold(0.0, f64::max));
@@ -54,45 +61,5 @@ impl PeakRatios {
     pub(crate) fn exceeded_by(&self, share: f64) -> Option<f64> {
         let above = (share * self.db.len() as f64).round() as usize;
         if above == 0 { None } else { Some(self.db[self.db.len() - above]) }
-    }
-}
-
-/// The data subcarriers of one OFDM symbol after another.
-struct RandomSymbols {
-    random: RandomBits,
-    mapper: Mapper,
-    bits: Vec<u8>,
-    /// What the mapper gives at once, which need not be whole symbols.
-    mapped: Vec<Complex32>,
-    taken: usize,
-    symbol: Vec<Complex32>,
-}
-
-impl RandomSymbols {
-    fn new(link: &Link, seed: u64) -> Self {
-        let (bits, subcarriers) = link.scheme().unit();
-        let symbol = link.layout().subcarriers();
-        let units = symbol.div_ceil(subcarriers);
-        Self {
-            random: RandomBits::new(seed),
-            mapper: Mapper::new(link.scheme()),
-            bits: vec![0; units * bits],
-            mapped: vec![Complex32::ZERO; units * subcarriers],
-            taken: units * subcarriers,
-            symbol: vec![Complex32::ZERO; symbol],
-        }
-    }
-
-    fn next(&mut self) -> Result<&[Complex32]> {
-        for value in &mut self.symbol {
-            if self.taken == self.mapped.len() {
-                self.random.fill(&mut self.bits);
-                self.mapper.map(&self.bits, &mut self.mapped)?;
-                self.taken = 0;
-            }
-            *value = self.mapped[self.taken];
-            self.taken += 1;
-        }
-        Ok(&self.symbol)
     }
 }

@@ -204,3 +204,49 @@ fn a_point_ends_at_its_tolerance_and_a_trellis_is_refused() {
     assert!((0.003..=0.006).contains(&(high - low)), "{low} {high}");
     assert!(refusal("sweep.measure=mi scheme.kind=trellis").contains("subblocks that stand alone"));
 }
+
+#[test]
+fn a_pattern_that_is_given_away_is_no_achievable_rate() {
+    assert!(refusal("sweep.measure=mi code.kind=convolutional receiver.pattern=known").contains("gives away"));
+}
+
+/// The mutual information of 2×2 antennas on independent Rayleigh fading at an SNR of 3 dB, and its standard error.
+fn joint_brute_force(settings: &str) -> (f64, f64) {
+    const TRIALS: usize = 20_000;
+    let scheme = link(settings).scheme().clone();
+    let (bits, n) = (2 * scheme.bits(), scheme.subcarriers());
+    let labels: Vec<u8> = (0..bits << bits).map(|place| (((place / bits) >> (place % bits)) & 1) as u8).collect();
+    let mut words = vec![Complex32::ZERO; (2 * n) << bits];
+    Mapper::new(&scheme).map(&labels, &mut words).unwrap();
+    let sigma =
+        (2.0 * words.iter().map(Complex32::norm_sqr).sum::<f32>() / words.len() as f32 / 10f32.powf(0.3)).sqrt();
+    let sample = |(trial, random): (usize, &[Complex32])| {
+        let sent = &words[trial % (1 << bits) * 2 * n..];
+        let likelihood = |word: &[Complex32]| {
+            // Each receive antenna has two gains and its noise on each subcarrier.
+            let misfit = |(cell, drawn): (usize, &[Complex32])| {
+                let (first, second) = (cell % n, n + cell % n);
+                let error = drawn[0] * (sent[first] - word[first]) + drawn[1] * (sent[second] - word[second]);
+                (error / sigma + drawn[2]).norm_sqr() - drawn[2].norm_sqr()
+            };
+            f64::from(-random.chunks(3).enumerate().map(misfit).sum::<f32>()).exp()
+        };
+        (bits as f64 - words.chunks(2 * n).map(likelihood).sum::<f64>().log2()) / (2 * n) as f64
+    };
+    let samples: Vec<f64> = gaussian(4, 6 * n * TRIALS).chunks(6 * n).enumerate().map(sample).collect();
+    let mean = samples.iter().sum::<f64>() / TRIALS as f64;
+    (mean, samples.iter().map(|sample| (sample - mean).powi(2)).sum::<f64>().sqrt() / TRIALS as f64)
+}
+
+#[test]
+fn joint_detection_has_the_rate_of_all_antennas_together() {
+    const JOINT: &str = "channel.kind=rayleigh receiver.detector=joint-ml";
+    for scheme in ["scheme={kind='ofdm',modulation='8psk'}", "scheme={n=4,k=2}"] {
+        let (expected, error) = joint_brute_force(scheme);
+        assert_near(rates(&format!("{JOINT} {scheme} antennas={{tx=2,rx=2}} sweep.db=3"))[0], expected, error);
+    }
+    let four = "scheme={kind='ofdm',modulation='qpsk'} antennas={tx=4,rx=4} sweep={db=5,tolerance=0.005}";
+    // A NumPy sum over all 256 vectors, on 150,000 channels, gives this.
+    assert_near(rates(&format!("{JOINT} {four}"))[0], 1.4784, 0.0013);
+    assert_near(rates(&format!("{JOINT} {four} receiver.detector=ml"))[0], 1.204, 0.001);
+}

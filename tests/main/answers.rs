@@ -94,3 +94,23 @@ fn papr_follows_the_closed_form_of_two_carriers_and_the_approximation_for_many()
     }
     assert!(std::fs::read_to_string(folder.path().join("papr.svg")).unwrap().contains("CCDF"));
 }
+
+#[test]
+fn papr_is_taken_behind_the_clipping() {
+    let rows = table(Path::new("."), "papr --symbols 2000 --set channel.clip_db=3", "curve,papr_db,ccdf");
+    // A Rayleigh envelope that is clipped at γ keeps the power 1 − e^(−γ²), so its peaks lie 3.63 dB above that.
+    assert_eq!(rows.last().unwrap()[1], "3.6");
+}
+
+#[test]
+fn design_turns_coordinate_interleaving_to_its_best_angle() {
+    let ranking = design("--set channel.kind=rayleigh --rate 1 --within 0 --target 1e-2 --top 1");
+    let (.., snr_db, settings) = ranking.iter().find(|entry| entry.0 == "ci (4,2) bpsk").unwrap();
+    assert!(settings.ends_with("scheme.rotation_deg=45"), "{settings}");
+    let rate = |angle: &str| {
+        let results =
+            sweep(&format!("channel.kind=rayleigh {settings} {angle} sweep={{db={snr_db},min_errors=30000}}"));
+        results.rows()[0].value().unwrap()
+    };
+    assert!(rate("") < rate("scheme.rotation_deg=15") && rate("") < rate("scheme.rotation_deg=75"));
+}

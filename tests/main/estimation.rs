@@ -4,9 +4,11 @@ use ofdm_im::Complex32;
 use ofdm_im::estimate::{Estimator, Sounding};
 use ofdm_im::link::{Registry, SnrKind};
 use ofdm_im::measure::Tally;
+use ofdm_im::ofdm::FrameLayout;
+use ofdm_im::receive::{ChannelEstimator, FrameInfo};
 use ofdm_im::sweep::Sweep;
 
-use crate::support::{file, in_time, link, refusal, sweep};
+use crate::support::{file, gaussian, in_time, link, refusal, sweep};
 
 const BPSK: &str = "scheme.kind=ofdm sweep={snr='esn0',min_errors=0,max_bits=2e6,frame_symbols=4}";
 
@@ -184,5 +186,71 @@ fn what_cannot_be_estimated_is_refused_by_name() {
         ("ofdm.training=1e9", "from 0 to 64"),
     ] {
         assert!(refusal(settings).contains(words), "{settings}: {}", refusal(settings));
+    }
+}
+
+#[test]
+fn one_training_symbol_without_pilots_bears_a_vanishing_offset_and_phase_noise() {
+    for estimator in ["ls", "lmmse"] {
+        let errors = |fault: &str| {
+            let link = format!("ofdm.training=1 receiver.estimator={estimator} sweep={{db=40,max_bits=2e6}}");
+            tally(&format!("{link} {fault}")).errors()
+        };
+        let clean = errors("");
+        for fault in ["channel.carrier_offset=1e-9", "channel.phase_noise_deg=0.01", "channel.carrier_offset=1e-4"] {
+            assert!(clean < 100 && errors(fault).abs_diff(clean) <= 5, "{estimator} {fault}: {}", errors(fault));
+        }
+    }
+}
+
+#[test]
+fn a_frame_of_your_own_with_few_known_symbols_keeps_its_phase() -> ofdm_im::Result<()> {
+    let plain = link("ofdm={fft=64,carriers=52} scheme.modulation=qpsk channel.kind=awgn");
+    let training: Vec<_> =
+        (-26..26).zip(gaussian(1, 52)).map(|(carrier, value)| (carrier, value / value.norm())).collect();
+    let mut rare_pilots = vec![Vec::new(); 12];
+    rare_pilots[11] = training.iter().copied().step_by(8).collect();
+    for pilots in [Vec::new(), rare_pilots] {
+        let frame = FrameLayout::new(plain.layout()).with_training(&training)?.with_pilots(&pilots)?;
+        let mut estimator = ChannelEstimator::new(&plain.clone().with_frame_layout(frame)?, &Registry::default())?;
+        for seed in 0..50 {
+            // The channel is 1, and every symbol holds the training.
+            let mut spectra: Vec<Complex32> =
+                gaussian(seed, 64 * (20 + seed as usize)).iter().map(|w| w * 0.02).collect();
+            for spectrum in spectra.chunks_mut(64) {
+                training.iter().for_each(|&(carrier, value)| spectrum[carrier.rem_euclid(64) as usize] += value);
+            }
+            let seen = estimator.estimate(&[&spectra], &FrameInfo::default())?.observations();
+            let first = seen.received()[0][..52].to_vec();
+            for symbol in seen.received()[0].chunks(52) {
+                let turn: Complex32 = first.iter().zip(symbol).map(|(a, b)| a.conj() * b).sum();
+                assert!(turn.arg().abs() < 0.1, "seed {seed}: {turn}");
+            }
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn ls_follows_packets_from_rest_to_a_cars_speed() {
+    const PACKETS: &str = "ofdm={fft=64,carriers='802.11a'} scheme.modulation=qpsk code.kind=convolutional \
+        channel.taps=1 receiver.estimator=ls packet.pilot_step=1 sweep={measure='per',db=40,max_bits=2e5}";
+    for speed in [0.0, 0.1, 3.0, 10.0, 30.0, 100.0] {
+        assert_eq!(tally(&format!("{PACKETS} channel.speed_kmh={speed}")).errors(), 0, "{speed} km/h");
+    }
+}
+
+#[test]
+fn too_few_pilots_are_named() {
+    const WIFI: &str = "ofdm={fft=64,carriers='802.11a'} receiver.estimator=lmmse";
+    for (settings, is_warned) in [
+        ("", true),
+        ("ofdm.training=1 channel.speed_kmh=100", true),
+        ("ofdm.training=1", false),
+        ("channel.taps=4", false),
+        ("receiver.estimator=perfect", false),
+    ] {
+        let file = file(&format!("{WIFI} {settings}"));
+        assert_eq!(file.warnings().concat().starts_with("4 pilots cannot resolve 10 taps"), is_warned, "{settings}");
     }
 }

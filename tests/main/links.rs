@@ -195,15 +195,6 @@ fn leaving_the_packet_modem_gets_a_warning() {
 }
 
 #[test]
-fn pilots_on_a_known_moving_channel_get_a_warning() {
-    const MOVING: &str = "ofdm={fft=64,carriers='802.11a'} channel.speed_kmh=300";
-    assert!(file(MOVING).warnings().concat().contains("error floor"));
-    for cure in ["ofdm.pilots=[]", "receiver.equalizer=diagonal", "channel.speed_kmh=0"] {
-        assert!(!file(&format!("{MOVING} {cure}")).warnings().concat().contains("error floor"), "{cure}");
-    }
-}
-
-#[test]
 fn a_label_names_both_ends_of_a_swept_scheme() {
     let file = file("sweep.db=5 sweep.over.scheme.k=1:1:3");
     assert_eq!(file.curves()[0].label(), "OFDM-IM (4,1) BPSK ml to OFDM-IM (4,3) BPSK ml");

@@ -12,6 +12,8 @@ use ofdm_im::scheme::{Constellation, Scheme};
 use ofdm_im::sweep::Sweep;
 
 use crate::channels::{assert_share, emulate};
+use ofdm_im::measure::Measure;
+
 use crate::matrices::{assert_same_evidence, plain_mmse, wide};
 use crate::support::{gaussian, in_time, link, sweep};
 
@@ -176,4 +178,26 @@ fn still_pilots_follow_a_single_path_at_any_snr() {
     let link = "ofdm={fft=64,carriers='802.11a'} channel={taps=1,k_factor=10,speed_kmh=100} packet.bytes=61";
     let results = sweep(&format!("{link} sweep={{measure='per',max_bits=1e4,db=[25,30,35,60]}}"));
     assert!(results.rows().iter().all(|row| row.tally().errors() == 0), "{results}");
+}
+
+#[test]
+fn what_pilots_leak_is_removed_with_the_emulators_state() {
+    // Both links have the same data carriers, and under one seed the same bits, fades and noise.
+    let pilots = [-44, -30, -29, -7, 8, 21, 43];
+    let data: Vec<i32> = (-44..44).filter(|carrier| !pilots.contains(carrier)).collect();
+    let with_pilots = format!("ofdm={{carriers=88,pilots={pilots:?}}}").replace(' ', "");
+    let without = format!("ofdm.carriers={data:?}").replace(' ', "");
+    for receiver in [
+        "receiver.equalizer=mmse",
+        "receiver.equalizer=zf channel.profile=etu",
+        "receiver={detector='signal-power',cancel=true}",
+        "antennas={tx=2,rx=2}",
+        "code={kind='convolutional',rate='3/4'} scheme.modulation=256qam",
+    ] {
+        let link = "scheme.modulation=16qam channel.speed_kmh=500 sweep={snr='esn0',db=50,min_errors=0,max_bits=3e5}";
+        let [own, ideal] = [&with_pilots, &without].map(|carriers| {
+            sweep(&format!("{link} {carriers} {receiver}")).rows()[0].tallies()[Measure::IndexBer].errors() as f64
+        });
+        assert!(own <= 1.1 * ideal + 10.0, "{receiver}: {own} errors, but {ideal} without pilots");
+    }
 }

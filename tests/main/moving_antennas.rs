@@ -28,7 +28,7 @@ fn built_in(name: &str, settings: &str) -> Tally {
 fn the_exact_mmse_matches_plain_elimination() {
     for antennas in ["tx=2,rx=2", "tx=1,rx=3", "tx=3,rx=2"] {
         let link = link(&format!(
-            "antennas={{{antennas}}} ofdm={{fft=32,carriers=22,pilots=[-5,6]}} channel={{speed_kmh=4000,snr_db=15}} \
+            "antennas={{{antennas}}} ofdm={{fft=32,carriers=22,pilots=[-5,6],pilot_values=[1e-6,1e-6]}} channel={{speed_kmh=4000,snr_db=15}} \
              receiver.equalizer=mmse-exact"
         ));
         let mut equalizer = link.equalizer().unwrap();

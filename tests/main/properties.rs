@@ -1,15 +1,17 @@
 //! Properties that hold on random valid links.
 
+mod continuity;
+mod order;
+
 use num_complex::Complex64;
 use ofdm_im::Complex32;
-use ofdm_im::link::{Link, LinkFile};
+use ofdm_im::link::Link;
 use ofdm_im::ofdm::{Demodulator, Modulator};
 use ofdm_im::scheme::Mapper;
-use ofdm_im::sweep::Sweep;
 
 use crate::matrices::wide;
 use crate::motion::matrix;
-use crate::support::{in_time, link, random_bits, random_bytes};
+use crate::support::{link, random_bits, random_bytes};
 
 /// Seeded choices.
 struct Dice(std::vec::IntoIter<u8>);
@@ -54,6 +56,29 @@ impl Dice {
             "channel={speed_kmh=1000,direct_doppler=-1} antennas={tx=3,rx=2,tx_correlation=0.5}",
         ]);
         format!("ofdm={{cp=10,{carriers}}} channel={{{paths},k_factor={k_factor}}} {matrix}")
+    }
+
+    /// A receiver, and a link that is small enough to run hundreds of fades. Its estimator is left open.
+    fn receiver(&mut self, is_moving: bool) -> String {
+        let (tx, rx) = [(1, 1), (1, 1), (1, 2), (2, 2), (2, 3)][self.below(5)];
+        let mut equalizers = vec!["mmse", "mmse-exact", "mmse-plain", "zf", "ep", "diagonal"];
+        equalizers.extend((tx == 1).then_some("mrc"));
+        let mut detectors = vec!["ml", "ml", "llr", "greedy", "joint-ml"];
+        if is_moving && rx == 1 {
+            detectors.extend(["submatrix", "signal-power"]);
+        }
+        let comb = "pilots=[-16,-12,-8,-4,0,4,8,12]";
+        let frames = [format!("training=1,{comb}"), "training=1".into(), "training=2".into(), comb.into()];
+        [
+            format!("ofdm={{fft=32,cp=6,{}}}", frames[self.below(if tx == 1 { 4 } else { 3 })]),
+            format!("antennas={{tx={tx},rx={rx}}}"),
+            format!("receiver={{equalizer='{}',detector='{}'}}", self.pick(&equalizers), self.pick(&detectors)),
+            self.pick(&["", "", "", "receiver.cancel=true"]).into(),
+            self.pick(&["", "scheme.kind=ofdm", "scheme.k=1", "scheme.k=3"]).into(),
+            self.pick(&["", "scheme.modulation=qpsk", "scheme.modulation=16qam"]).into(),
+            self.pick(&["", "", "code={kind='convolutional',frame_bits=200}"]).into(),
+        ]
+        .join(" ")
     }
 
     /// Something that the gains in the channel state do not explain.
@@ -185,39 +210,8 @@ fn the_noise_that_a_receiver_is_told_is_what_the_gains_leave_unexplained() {
         let (mean, error) =
             mean_and_error(&symbols.iter().map(|symbol| unexplained(&link, symbol)).collect::<Vec<_>>());
         let told = f64::from(symbols[0].record.last().unwrap().re);
-        // The signal of 32 carriers is only nearly Gaussian, which clipping shows.
-        let allowance = if flaw.contains("clip") { 0.1 } else { 1e-3 };
+        // Clipping is measured on a sample, and the converter's gain is fitted to each symbol of 32 carriers.
+        let allowance = if flaw.contains("clip") || flaw.contains("adc") { 0.03 } else { 1e-3 };
         assert!((mean - told).abs() < 4.5 * error + allowance * told, "{settings}: {told} for {mean} ± {error}");
     }
-}
-
-#[test]
-fn errors_do_not_rise_with_the_snr() {
-    let mut swept = 0;
-    for seed in 300..380 {
-        let mut dice = Dice::new(seed);
-        let settings = [
-            &dice.air(),
-            dice.flaw(),
-            dice.pick(&["", "scheme.kind=ofdm", "scheme={n=8,k=1}", "scheme.k=3", "scheme.kind=dual-mode"]),
-            dice.pick(&["scheme.modulation=bpsk", "scheme.modulation=qpsk", "scheme.modulation=16qam"]),
-            dice.pick(&["", "code.kind=convolutional", "code.kind=convolutional receiver.iterations=3"]),
-            dice.pick(&["", "", "receiver.detector=llr", "receiver.equalizer=ep", "receiver.equalizer=diagonal"]),
-            "code.frame_bits=500 sweep={db=[5,15,25,60],min_errors=0,max_bits=4e4,theory=false}",
-        ];
-        let settings = settings.join(" ");
-        let file = LinkFile::parse("", &settings.split_whitespace().collect::<Vec<_>>());
-        // Not every equalizer serves every channel.
-        let Ok(results) = in_time(move || Sweep::new(&file?).run()) else { continue };
-        swept += 1;
-        for (number, low) in results.rows().iter().enumerate() {
-            for high in &results.rows()[number + 1..] {
-                let low = low.tally();
-                let high = high.tally();
-                let error = low.standard_error().unwrap().hypot(high.standard_error().unwrap());
-                assert!(high.rate().unwrap() <= low.rate().unwrap() + 4.0 * error, "{settings}: {results}");
-            }
-        }
-    }
-    assert!(swept > 55, "{swept}");
 }

@@ -1,6 +1,9 @@
 //! Repeatability, stop rules and intervals.
 
 mod over;
+mod resuming;
+mod snrs;
+mod statistics;
 
 use ofdm_im::link::LinkFile;
 use ofdm_im::measure::Measure;
@@ -36,26 +39,43 @@ fn a_point_does_not_end_within_a_few_slow_fades() {
 }
 
 #[test]
+fn a_label_names_the_whole_receiver_and_a_heading_the_fading() {
+    for (settings, heading) in [
+        ("channel.kind=awgn", "BPSK ml (0.8889 bit/sample; Eb/N0 per information bit)"),
+        (
+            "antennas={tx=2,rx=2}",
+            "BPSK ml after mmse (1.7778 bit/sample; Eb/N0 per information bit; fading redrawn for each OFDM symbol)",
+        ),
+        ("antennas={tx=2,rx=2} receiver.detector=joint-ml", "BPSK joint-ml ("),
+        ("antennas.rx=2 receiver.detector=joint-ml code.kind=ldpc", "BPSK joint-ml, soft bits after mmse ("),
+        ("antennas.rx=2 receiver={equalizer='zf',cancel=true}", "ml after zf, cancel pass ("),
+        ("code.kind=convolutional receiver.pattern=known", "ml, pattern known ("),
+        (
+            "code.kind=ldpc receiver.iterations=3 channel.redraw=burst",
+            "ml, 3 passes (0.4444 bit/sample; Eb/N0 per information bit; fading redrawn for each codeword)",
+        ),
+        (
+            "ofdm.training=1 receiver.estimator=ls",
+            "ml, ls (0.8366 bit/sample; Eb/N0 per information bit; fading redrawn every 16 OFDM symbols)",
+        ),
+        ("channel.redraw=never", "; fading drawn once)"),
+        ("channel.speed_kmh=300", "; fading moves)"),
+        (
+            "sweep.over.channel.speed_kmh=[0,1]",
+            "(4,2) BPSK ml after mmse (Eb/N0 per information bit; fading redrawn for each OFDM symbol / fading moves, and is redrawn every 16 OFDM symbols)",
+        ),
+    ] {
+        let results = sweep(&format!("sweep={{db=10,max_bits=1}} {settings}"));
+        let stored: Results = results.to_csv().parse().unwrap();
+        assert!(stored.to_string().lines().next().unwrap().contains(heading), "{stored}");
+    }
+}
+
+#[test]
 fn curves_that_differ_in_their_receiver_see_the_same_signal() {
     let text = "sweep.db = 10\ncurve = [{}, { receiver.detector = 'exhaustive' }]";
     let results = in_time(|| Sweep::new(&LinkFile::parse(text, &[]).unwrap()).run().unwrap());
     assert_eq!(results.rows()[0].tallies(), results.rows()[1].tallies());
-}
-
-#[test]
-fn intervals_cover_the_closed_form_as_often_as_they_claim() {
-    for settings in ["channel.kind=rayleigh", "channel.taps=10", "channel.taps=2 channel.redraw=burst sweep.db=8"] {
-        let file = file(&format!("scheme.kind=ofdm sweep.db=15 sweep.max_bits=2e5 sweep.min_errors=0 {settings}"));
-        let covered = in_time(move || {
-            let covers = |seed: &u64| {
-                let results = Sweep::new(&file).with_seed(*seed).with_threads(1).unwrap().run().unwrap();
-                let (low, high) = results.rows()[0].tally().interval().unwrap();
-                (low..=high).contains(&results.rows()[0].theory().unwrap())
-            };
-            (0..200).filter(covers).count()
-        });
-        assert!((180..=198).contains(&covered), "{settings}: {covered} of 200");
-    }
 }
 
 #[test]

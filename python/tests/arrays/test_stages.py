@@ -169,3 +169,60 @@ def test_python_runs_on_while_a_stage_works():
     finally:
         sys.setswitchinterval(interval)
     assert next(calls, None) is not None
+
+
+def test_an_interval_needs_the_independent_groups():
+    link, random = Link({"scheme.kind": "ofdm"}), np.random.default_rng(1)
+    sent, fade_bits = np.zeros(400 * 1024, np.uint8), 1024
+    assert link.count_errors(sent, sent)["ber"].interval is None
+
+    def holds_the_rate():
+        # Each fade has its own error rate, and their mean is 0.1.
+        rates = np.repeat(random.uniform(0, 0.2, len(sent) // fade_bits), fade_bits)
+        low, high = link.count_errors(sent, random.random(len(sent)) < rates, group_bits=fade_bits)["ber"].interval
+        return low < 0.1 < high
+
+    assert 184 <= sum(holds_the_rate() for _ in range(200)) < 200
+    with pytest.raises(ValueError, match="a multiple of 128"):
+        link.count_errors(sent, sent, group_bits=100)
+
+
+def test_a_link_with_an_estimator_does_not_detect_with_the_true_gains():
+    link = Link({"ofdm.training": 1, "receiver.estimator": "ls"}).with_snr(10)
+    samples, gains = link.fade(link.modulate(link.map(np.zeros(link.frame_bits, np.uint8))), seed=1)
+    for stage in link.detect, link.detect_soft:
+        with pytest.raises(ValueError, match="`synchronize` and `estimate`"):
+            stage(link.demodulate(samples), gains)
+    assert len(Link().detect(link.demodulate(samples), gains)) == link.frame_bits
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_soft_bits_do_not_depend_on_the_level(scale):
+    link = Link({"antennas.tx": 2, "antennas.rx": 2, "channel.kind": "rayleigh"}).with_snr(10)
+    received, gains = link.fade(link.map(np.random.default_rng(1).integers(0, 2, 8 * link.frame_bits)), seed=1)
+    scaled = link.detect_soft(received * scale, gains * scale, noise_power=link.noise_power * scale**2)
+    assert scaled == pytest.approx(link.detect_soft(received, gains), rel=1e-2, abs=1e-2)
+
+
+def test_soft_bits_allow_for_what_the_gains_do_not_explain():
+    link = Link({"scheme.kind": "ofdm", "channel.kind": "rayleigh", "channel.estimation_error": 0.1}).with_snr(40)
+    received, gains = link.fade(link.map(np.zeros(link.frame_bits, np.uint8)), seed=1)
+    expected = -4 * (gains.conj() * received).real / (0.1 + link.noise_power)
+    assert link.detect_soft(received, gains) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+def test_iterate_takes_the_links_passes():
+    settings = {"code.kind": "convolutional", "channel.kind": "rayleigh"}
+    link = Link({**settings, "receiver.iterations": 1}).with_snr(3)
+    received, gains = link.fade(link.map(link.encode(np.zeros(4 * link.frame_bits, np.uint8))), seed=1)
+    once, often = link.iterate(received, gains), Link(settings).with_snr(3).iterate(received, gains)
+    assert np.array_equal(once, link.iterate(received, gains, passes=1)) and often.sum() < once.sum()
+
+
+def test_only_bytes_are_payloads():
+    link = Link.load("packet")
+    for payloads in np.array([1.5, 2]), np.array([1, 2], np.uint8), [np.array([1.5, 2])], [np.arange(3)], [3], ["text"]:
+        with pytest.raises(TypeError):
+            link.transmit(payloads)
+    rows = np.arange(6, dtype=np.uint8).reshape(2, 3)
+    assert [packet.payload for packet in link.receive(link.transmit(rows))] == [b"\0\1\2", b"\3\4\5"]

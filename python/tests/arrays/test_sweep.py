@@ -267,3 +267,25 @@ def test_a_link_pickles_without_its_file(tmp_path):
             assert np.array_equal(twin.transmit([b"a"]), original.transmit([b"a"]))
     with pytest.warns(UserWarning):
         assert sweep(pickle.loads(pickle.dumps(link))).curves == ["a", "b"]
+
+
+def test_the_work_of_a_function_that_was_mended_is_not_mixed_in(tmp_path):
+    path, settings = tmp_path / "r.csv", {"sweep.db": 20, "sweep.min_errors": 0, "sweep.max_bits": 1 << 18}
+    sweep(settings, detectors={"mine": zeros}, csv=path)
+    path.write_text(path.read_text().replace(",true,", ",false,"))
+    before, longer = path.read_text(), {**settings, "sweep.max_bits": 1 << 19}
+    for resume in False, True:
+        with pytest.raises(ValueError, match="other code has measured it.*fresh=True"):
+            sweep(longer, detectors={"mine": SEARCH.hard}, csv=path, resume=resume)
+    assert path.read_text() == before
+    assert sweep(longer, detectors={"mine": zeros}, csv=path).table()["bits"] == [1 << 19]
+
+
+def test_a_plot_of_mi_charges_the_energy_to_the_bits_that_it_carries():
+    from matplotlib.figure import Figure
+
+    settings = {"scheme.kind": "ofdm", "ofdm.cp": 0, "channel.kind": "awgn", "sweep.measure": "mi"}
+    axes = sweep({**settings, "sweep.db": [-8, -2.82]}).plot(Figure().add_subplot())
+    # BPSK carries half a bit at an Es/N0 of -2.82 dB, and no rate is carried below an Eb/N0 of -1.59 dB.
+    assert axes.lines[0].get_xdata()[1] == pytest.approx(0.19, abs=0.05)
+    assert all(x > -1.59 for line in axes.lines for x in line.get_xdata())

@@ -1,6 +1,7 @@
 //! Detectors for a matrix channel, which is one of several antennas or one that moves. Each takes one OFDM symbol at a
 //! time.
 
+mod any_level;
 mod cancel;
 mod equalized;
 mod joint_ml;
@@ -9,6 +10,7 @@ mod successive;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use any_level::AtAnyLevel;
 pub(crate) use equalized::Equalized;
 
 use self::successive::{Order, Successive};

@@ -36,17 +36,18 @@ pub(super) fn sample_rate(set: &Settings) -> Result<f64> {
     set.within("ofdm.sample_rate", 1.92e6, 1.0..=1e12)
 }
 
-pub(super) fn channel(set: &Settings, registry: &Registry, is_in_bursts: bool) -> Result<Channel> {
+pub(super) fn channel(set: &Settings, registry: &Registry) -> Result<Channel> {
     let kind = set.or("channel.kind", String::from("multipath"))?;
     let mut channel = registry.fading.require("channel.kind", &kind)?(&Options::new("channel", set))?;
     if channel.fading != Fading::None {
         channel = with_direct_path_and_motion(set, channel)?;
     }
-    if !channel.paths().is_empty() {
-        let redraws = [("symbol", Redraw::Symbol), ("burst", Redraw::Burst), ("never", Redraw::Never)];
-        let natural = if is_in_bursts { Redraw::Burst } else { Redraw::Symbol };
-        let redraw = if channel.doppler == 0.0 { set.pick("channel.redraw", &redraws)? } else { None };
-        channel = channel.with_redraw(redraw.unwrap_or(natural));
+    let redraws = [("symbol", Redraw::Symbol), ("burst", Redraw::Burst), ("never", Redraw::Never)];
+    if !channel.paths().is_empty()
+        && channel.doppler == 0.0
+        && let Some(redraw) = set.pick("channel.redraw", &redraws)?
+    {
+        channel = channel.with_redraw(redraw);
     }
     channel.impairments = impairments(set)?;
     // An estimator makes errors of its own, and the emulator's state goes unused.

@@ -5,7 +5,8 @@ use super::over::{Variant, along_axis};
 use super::settings::Settings;
 use super::value::Steps;
 use crate::Result;
-use crate::link::{Link, SnrKind};
+use crate::channel::Fading;
+use crate::link::{Link, Registry, SnrKind};
 use crate::measure::Measure;
 
 /// One curve of a link file.
@@ -21,6 +22,8 @@ pub struct Curve {
     /// The key on the horizontal axis, if that is not the SNR.
     pub(crate) over: Option<String>,
     pub(crate) shows_theory: bool,
+    /// Whether a sweep may put other SNRs in place of the default ones.
+    pub(crate) chooses_snrs: bool,
     /// Whether it is one of the curves that the values of `sweep.over` make.
     is_variant: bool,
 }
@@ -40,7 +43,8 @@ pub(crate) struct StopRule {
     /// 0 for no limit.
     pub(crate) min_errors: u64,
     pub(crate) max_bits: u64,
-    /// How far the interval of an achievable rate may reach to either side; 0 for no limit.
+    /// How far the interval may reach to either side: in bits for an achievable rate, and else as a share of the rate.
+    /// 0 for no limit.
     pub(crate) tolerance: f64,
 }
 
@@ -49,6 +53,7 @@ impl Curve {
     pub(super) fn read(
         variant: &Variant,
         budget: &mut Budget,
+        registry: &Registry,
         link: impl Fn(&Settings, bool) -> Result<Link>,
     ) -> Result<Self> {
         let set = &variant.set;
@@ -75,16 +80,11 @@ impl Curve {
             budget.charge(&link, dbs.len(), row_bytes)?;
             for snr_db in dbs {
                 snr.check(&link, "sweep.db", snr_db)?;
-                let link = link.clone().with_snr(snr, snr_db)?;
+                let link = link.clone().with_independent_fades().with_snr(snr, snr_db)?;
                 points.push(Point { link, snr_db, x: x.unwrap_or(snr_db), stop });
             }
         }
-        let last = points.last().map(|point| point.link.label()).filter(|last| *last != first.label());
-        let default_label = match last {
-            Some(last) => format!("{} to {last}", first.label()),
-            None => first.label(),
-        };
-        let mut label = set.or("label", default_label)?;
+        let mut label = set.get("label")?.unwrap_or_else(|| default_label(&points, registry, measure));
         for value in &variant.values {
             label += &format!(", {value}");
         }
@@ -93,7 +93,10 @@ impl Curve {
         // The file keeps the target, but its range depends on the curve's measure.
         set.within("sweep.target", 0.5, 1e-30..=if measure == Measure::Mi { 64.0 } else { 1.0 })?;
         let is_variant = !variant.values.is_empty();
-        Ok(Self { label, link: first, points, settings, snr, measure, over, shows_theory, is_variant })
+        // Uncoded fading errs over all of the default SNRs. Other curves may fall between two of them.
+        let is_steep = is_packets || first.frame().is_some() || first.channel().fading == Fading::None;
+        let chooses_snrs = is_steep && measure != Measure::Mi && over.is_none() && set.value("sweep.db").is_none();
+        Ok(Self { label, link: first, points, settings, snr, measure, over, shows_theory, chooses_snrs, is_variant })
     }
 
     /// The links of its points, leaving out those that differ only in their noise.
@@ -109,10 +112,18 @@ impl Curve {
         }
     }
 
-    /// The curve with only one of its points, moved to another SNR.
-    pub(super) fn of_one_point(&self, point: &Point, snr_db: f64) -> Result<Self> {
-        let point = Point { link: point.link.clone().with_snr(self.snr, snr_db)?, snr_db, ..*point };
-        Ok(Self { points: vec![point], shows_theory: false, ..self.clone() })
+    /// The curve with only one of its points, moved to another SNR and under another stop rule.
+    pub(super) fn of_one_point(&self, point: &Point, snr_db: f64, stop: StopRule) -> Result<Self> {
+        let point = Point { link: point.link.clone().with_snr(self.snr, snr_db)?, snr_db, x: point.x, stop };
+        Ok(Self { points: vec![point], shows_theory: false, chooses_snrs: false, ..self.clone() })
+    }
+
+    /// The curve over other SNRs.
+    pub(crate) fn at_snrs(&self, snrs_db: &[f64]) -> Result<Self> {
+        let Point { link, stop, .. } = &self.points[0];
+        let point =
+            |&db: &f64| Ok(Point { link: link.clone().with_snr(self.snr, db)?, snr_db: db, x: db, stop: *stop });
+        Ok(Self { points: snrs_db.iter().map(point).collect::<Result<_>>()?, chooses_snrs: false, ..self.clone() })
     }
 
     /// Its name in tables and plots.
@@ -131,14 +142,14 @@ impl Curve {
         &self.link
     }
 
-    /// Its points, of which there is at least one.
+    /// Its points, of which there is at least one. Without `sweep.db`, a sweep may choose others.
     pub fn points(&self) -> &[Point] {
         &self.points
     }
 }
 
 impl Point {
-    /// The link, with this point's noise.
+    /// The link as a sweep runs it: with this point's noise, and with a slow channel drawn anew for each burst.
     pub fn link(&self) -> &Link {
         &self.link
     }
@@ -170,6 +181,13 @@ impl StopRule {
         }
         Ok(Self { min_errors: min_errors as u64, max_bits: (max_bits as u64).min(1 << 62), tolerance })
     }
+}
+
+fn default_label(points: &[Point], registry: &Registry, measure: Measure) -> String {
+    let [first, last] = [0, points.len() - 1].map(|place| points[place].link.label(registry, measure));
+    // A sweep over speeds or antennas may start where there is nothing to equalize.
+    let unequalized = last.replacen(&points[points.len() - 1].link.equalizer_in_words(), "", 1);
+    if first == last || first == unequalized { last } else { format!("{first} to {last}") }
 }
 
 fn check_measure(set: &Settings, measure: Measure, link: &Link) -> Result<()> {

@@ -12,7 +12,7 @@ use super::settings::Settings;
 use super::{Curve, LinkFile, MAX_CURVES};
 use crate::bits::RandomBits;
 use crate::coding::Encoder;
-use crate::link::Link;
+use crate::link::{Link, Registry};
 use crate::scheme::Mapper;
 use crate::{Error, Result};
 
@@ -66,7 +66,8 @@ impl LinkFile {
                 set.set("sweep.measure", "per".into())?;
             }
             let variant = Variant { set, values: Vec::new() };
-            let curve = Curve::read(&variant, &mut budget, |set, is_packets| fit(set, link.clone(), is_packets))?;
+            let fitted = |set: &Settings, is_packets| fit(set, link.clone(), is_packets);
+            let curve = Curve::read(&variant, &mut budget, &Registry::default(), fitted)?;
             file.add(curve, variant)?;
         }
         file.check_used(&given, &given)?;

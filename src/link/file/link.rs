@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use toml::Value;
+
 use super::Options;
 use super::channel::{channel, doppler, sample_rate};
 use super::code::code;
@@ -14,6 +16,7 @@ use crate::error::check_range;
 use crate::framing::{MAX_GAP, PacketSettings, Version};
 use crate::link::snr::Snr;
 use crate::link::{Link, PatternUse, Registry, SnrKind};
+use crate::names::same_name;
 use crate::ofdm::{Carriers, Grouping};
 
 pub(super) fn link(set: &Settings, registry: &Registry, is_packets: bool) -> Result<Link> {
@@ -23,7 +26,7 @@ pub(super) fn link(set: &Settings, registry: &Registry, is_packets: bool) -> Res
     let carriers = carriers(set)?;
     let grouping = set.choose("scheme.grouping", &groupings)?;
     let training = if is_packets { 0 } else { set.or("ofdm.training", 0)? };
-    let channel = channel(set, registry, is_packets || training > 0)?;
+    let channel = channel(set, registry)?;
     let mut link = Link { sample_rate, ..Link::new(scheme, carriers, grouping, channel)? }.with_training(training)?;
     if let Some(code) = code(set, registry)? {
         link = link.with_code(&code)?;
@@ -81,7 +84,10 @@ fn carriers(set: &Settings) -> Result<Carriers> {
 }
 
 fn with_receiver(set: &Settings, registry: &Registry, mut link: Link, is_packets: bool) -> Result<Link> {
-    let is_matrix = link.state_shape() != StateShape::OneTap || set.value("receiver.max_speed_kmh").is_some();
+    let equalizer = set.peek("receiver.equalizer").and_then(Value::as_str);
+    let is_matrix = link.state_shape() != StateShape::OneTap
+        || set.value("receiver.max_speed_kmh").is_some()
+        || equalizer.is_some_and(|name| same_name(name, Method::PlainMmse.name()));
     let is_coded = link.codeword.is_some();
     let receiver = &mut link.receiver;
     receiver.detector = set.or("receiver.detector", receiver.detector.clone())?;

@@ -24,6 +24,7 @@ mod writer;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+pub(crate) use curve::StopRule;
 pub use curve::{Curve, Point};
 pub use options::{OptionValue, Options};
 pub(crate) use scheme::MODULATIONS;
@@ -232,7 +233,8 @@ impl LinkFile {
         let mut curves = Vec::new();
         for mut variant in over::curves(set, MAX_CURVES - self.curves.len())? {
             codebooks.insert_into(&mut variant.set)?;
-            let curve = Curve::read(&variant, budget, |set, is_packets| link::link(set, registry, is_packets))?;
+            let link = |set: &Settings, is_packets| link::link(set, registry, is_packets);
+            let curve = Curve::read(&variant, budget, registry, link)?;
             if had_packets && curve.measure != Measure::Per {
                 self.warn("only sweep.measure = \"per\" sends packets; this run has none, and no synchronizer".into());
             }
@@ -258,10 +260,13 @@ impl LinkFile {
         Ok(())
     }
 
-    /// A file with only one point of this one, moved to another SNR.
-    pub(crate) fn of_one_point(&self, curve: &Curve, point: &Point, snr_db: f64) -> Result<Self> {
-        let curves = vec![curve.of_one_point(point, snr_db)?];
-        Ok(Self { title: self.title.clone(), curves, ..Self::empty() })
+    /// A file with only one point of this one, moved to another SNR and under another stop rule.
+    pub(crate) fn of_one_point(&self, curve: &Curve, point: &Point, snr_db: f64, stop: StopRule) -> Result<Self> {
+        Ok(self.with_curves(vec![curve.of_one_point(point, snr_db, stop)?]))
+    }
+
+    pub(crate) fn with_curves(&self, curves: Vec<Curve>) -> Self {
+        Self { title: self.title.clone(), curves, ..Self::empty() }
     }
 
     /// Whether `key` was given, but nothing has read it.

@@ -119,6 +119,11 @@ impl Settings {
 
     pub(super) fn value(&self, key: &str) -> Option<&Value> {
         self.read().insert(key.into());
+        self.peek(key)
+    }
+
+    /// The value of `key`, which does not count as read.
+    pub(super) fn peek(&self, key: &str) -> Option<&Value> {
         self.entries.iter().find(|(known, _)| known == key).map(|(_, value)| &**value)
     }
 

@@ -39,6 +39,26 @@ impl Estimate {
         &self.info
     }
 
+    /// The mean square distance between the mean gains of two estimates of one frame, summed over the transmit
+    /// antennas. It compares them as conj(h)·y, in which any phase that was taken out of both cancels.
+    pub(super) fn distance_to(&self, other: &Self, shape: StateShape) -> f32 {
+        let width = self.received[0].len() / self.shifts.len().max(1);
+        let (mut distance, mut power) = (0.0, f32::MIN_POSITIVE);
+        for symbol in 0..self.shifts.len() {
+            for pair in 0..shape.pairs() {
+                let [own, others] = [self, other].map(|estimate| {
+                    let received = &estimate.received[pair / shape.transmitters()][symbol * width..][..width];
+                    received.iter().zip(&estimate.gains[(symbol * shape.planes() + pair) * width..])
+                });
+                for ((y, h), (other_y, other_h)) in own.zip(others) {
+                    distance += (h.conj() * y - other_h.conj() * other_y).norm_sqr();
+                    power += y.norm_sqr();
+                }
+            }
+        }
+        distance / power * shape.transmitters() as f32
+    }
+
     /// Takes the payload's cells and gains. A moving channel has gains and slopes; any higher terms are 0.
     pub(super) fn gather(&mut self, cells: &Cells, gains: &mut Gains, shape: StateShape) {
         let layout = &cells.layout;
@@ -57,7 +77,6 @@ impl Estimate {
             }
             for (r, received) in self.received.iter_mut().enumerate() {
                 let values = cells.received[r].symbol(symbol);
-                // No equalizer could take out what the pilots leak, since it never sees them.
                 match gains.ici_of_pilots(layout, r, symbol) {
                     Some(interference) => {
                         received.extend(positions.iter().map(|&position| values[position] - interference[position]))

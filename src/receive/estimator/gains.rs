@@ -21,6 +21,8 @@ pub(super) struct Gains {
     is_moving: bool,
     /// None unless the inter-carrier interference of a moving channel is to be undone.
     ici: Option<Ici>,
+    /// Whether the ICI of pilots that all antennas send alike is taken out behind the estimator.
+    removes_pilot_ici_later: bool,
     /// For each receive antenna, what the known cells leak into each other. They are empty unless that is undone.
     predicted_ici: Vec<Grid<Complex32>>,
     /// The sounding of one pair, and its estimator's answer.
@@ -44,6 +46,7 @@ impl Gains {
         estimators: Vec<Box<dyn Estimator>>,
         is_moving: bool,
         has_ici: bool,
+        removes_pilot_ici_later: bool,
     ) -> Self {
         let empty = Grid::new(layout.bins.len());
         let pair =
@@ -54,6 +57,7 @@ impl Gains {
             transmitters: layout.transmitters,
             is_moving,
             ici: if has_ici { Some(Ici::new(layout)) } else { None },
+            removes_pilot_ici_later,
             correlations: Vec::new(),
             energies: Vec::new(),
             estimated: Vec::new(),
@@ -240,13 +244,16 @@ impl Gains {
         }
     }
 
-    /// What the pilots of a symbol leak into each position of receive antenna `r`, if that is to be undone.
+    /// What the pilots of a symbol leak into each position of receive antenna `r`, as far as that is to be undone here.
     pub(super) fn ici_of_pilots(&mut self, layout: &FrameLayout, r: usize, symbol: usize) -> Option<Vec<Complex32>> {
         self.slopes(r, 0, symbol)?;
         let mut interference = vec![Complex32::ZERO; layout.bins.len()];
         let mut pilots = vec![interference.clone(); self.transmitters];
         for (t, sent) in pilots.iter_mut().enumerate() {
             layout.pilots(symbol, t).for_each(|(position, value)| sent[position] = value);
+            if self.removes_pilot_ici_later {
+                layout.pilots(symbol, 0).for_each(|(position, value)| sent[position] -= value);
+            }
         }
         let pairs = self.pairs[r * self.transmitters..].iter().zip(&pilots);
         self.ici

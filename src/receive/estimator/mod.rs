@@ -1,13 +1,13 @@
 //! Channel estimation for a whole frame: from its spectra to subcarriers and channel state (CSI).
 //!
-//! [`Cells`] holds what was received and what is known to have been sent. [`Gains`] fits the channel to that, the
-//! [`PhaseTracker`] takes out the common phase error and the clock's drift, and [`noise`] measures the residual. Each
-//! needs the others' results, so they take turns: on the training, then the header, then more and more of the payload.
+//! A [`FrameFit`] takes the channel for a still one or for a moving one. Where it moves slowly, either may be the better
+//! model, so the [`ChannelEstimator`] has both, and chooses for each frame.
 
 mod bursts;
 mod cells;
 mod correlation;
 mod estimate;
+mod fit;
 mod gains;
 mod grid;
 mod ici;
@@ -16,55 +16,47 @@ mod quick;
 mod smoother;
 mod tracker;
 
+use std::f64::consts::PI;
+
 pub use estimate::Estimate;
 use num_complex::Complex32;
 pub(crate) use quick::QuickEstimator;
 
-use self::cells::{Cells, HeaderValues};
-use self::correlation::SymbolCorrelation;
-use self::gains::Gains;
-use self::tracker::PhaseTracker;
+use self::fit::FrameFit;
 use super::FrameInfo;
-use crate::channel::StateShape;
+use crate::Result;
 use crate::detect::Observation;
-use crate::error::{check_length, whole_units};
 use crate::link::{Link, Registry};
-use crate::{Error, Result};
 
-const STAGE: &str = "channel estimator";
-/// The tracker first looks at this many symbols, and then at three times as many each time.
-const FIRST_HORIZON: usize = 40;
-/// Above this SNR the carrier offset is known so well that training and header need no tracking, and one fit serves.
-const NO_TRACKING_SNR_DB: f32 = 22.0;
-/// The most fits of the training that a noise power, which starts too high, needs to settle.
-const MOST_REFITS: usize = 4;
+/// After this many Doppler cycles, the gains at a frame's start say too little about those at its end.
+const MOST_HELD_CYCLES: f64 = 0.25;
+/// Within this many, the gains change by under −13 dB, which any header bears.
+const MOST_HELD_HEADER_CYCLES: f64 = 0.05;
+/// A change of the gains that is this share of the noise is not worth following.
+const NEGLIGIBLE_DRIFT: f64 = 0.01;
 
 /// Follows the phase and the clock through a frame, and gives its payload's subcarriers with their channel state.
 ///
 /// The gains come from the link's [`Estimator`](crate::estimate::Estimator). On a still channel it is given the
 /// training and the header, and the pilots serve for phase and clock. On a moving channel, or without training, it
-/// is given the pilots too. The noise is measured on the known cells, and the state's noise includes the error
-/// that the estimator expects of its gains. Where a carrier or a symbol is far noisier than the others, its
-/// subcarriers and gains are scaled down alike, so that soft bits discount it.
+/// is given the pilots too. A frame in which the channel moves little is fitted both ways, and gets the better gains.
+///
+/// The noise is measured on the known cells, and the state's noise includes the error that the estimator expects of
+/// its gains. Where a carrier or a symbol is far noisier than the others, its subcarriers and gains are scaled down
+/// alike, so that soft bits discount it.
 ///
 /// # References
 ///
 /// - Speth, Fechtel, Fock and Meyr, "Optimum Receiver Design for OFDM-Based Broadband Transmission": carrier and
 ///   clock offset from the phase of known cells, and from its tilt across the band.
 pub struct ChannelEstimator {
-    cells: Cells,
-    gains: Gains,
-    tracker: PhaseTracker,
-    tracks_phase: bool,
-    /// The noise power, where a simulation tells it.
-    known_noise: Option<f32>,
-    /// The inter-carrier interference that a simulation's known cells suffer besides.
-    known_ici: f32,
-    noise_power: f32,
-    shape: StateShape,
-    /// The mean energy of a payload's subcarrier on the air.
-    payload_energy: f32,
-    estimate: Estimate,
+    fit: FrameFit,
+    /// Where `fit` follows a moving channel, this one holds the gains through the frame.
+    held: Option<FrameFit>,
+    /// Whether the present frame has the held gains.
+    is_held: bool,
+    /// The Doppler cycles for each item of a frame's spectra, at the highest speed that is allowed for.
+    cycles_per_bin: f64,
 }
 
 impl ChannelEstimator {
@@ -76,29 +68,16 @@ impl ChannelEstimator {
     /// If `registry` lacks that estimator or it refuses the link, or if the frames have no training. Pilots alone serve
     /// for one transmit antenna.
     pub fn new(link: &Link, registry: &Registry) -> Result<Self> {
-        let layout = link.frame_layout()?;
-        let shape = link.state_shape();
-        let (transmitters, receivers) = link.channel().antennas();
-        if layout.training.is_empty() && (!layout.has_pilots() || transmitters > 1) {
-            let fix = "a channel estimator needs training, or for one transmit antenna ofdm.pilots; use 1 or more";
-            return Err(Error::setting("ofdm.training", 0, fix));
+        let fit = FrameFit::new(link, registry)?;
+        let mut held = None;
+        if link.doppler_band()?.is_some() {
+            let mut at_rest = link.clone();
+            at_rest.receiver.doppler = 0.0;
+            // An estimator may serve moving channels alone.
+            held = FrameFit::new(&at_rest, registry).ok();
         }
-        let is_moving = link.doppler_band()?.is_some();
-        let has_ici = is_moving && shape.is_varying();
-        let estimators = (0..transmitters * receivers).map(|_| registry.estimator(link)).collect::<Result<_>>()?;
-        Ok(Self {
-            gains: Gains::new(&layout, estimators, is_moving, has_ici),
-            tracker: PhaseTracker::new(layout.samples(1)),
-            // A moving channel's gains follow the phase themselves.
-            tracks_phase: !is_moving && !link.is_locked(),
-            known_noise: link.known_noise(),
-            known_ici: link.ici_power(),
-            noise_power: 1.0,
-            shape,
-            payload_energy: link.scheme().mean_energy() * layout.payload_gain.powi(2),
-            estimate: Estimate::default(),
-            cells: Cells::new(layout, receivers),
-        })
+        let samples_per_bin = link.layout().samples() as f64 / link.layout().carriers().fft() as f64;
+        Ok(Self { fit, held, is_held: false, cycles_per_bin: link.receiver.doppler * samples_per_bin })
     }
 
     /// Estimates a frame. `spectra` holds, for each receive antenna, all FFT bins of each symbol from the training
@@ -109,43 +88,22 @@ impl ChannelEstimator {
     /// Unless each receive antenna has equally many whole symbols, which reach the payload's start; if `info` has
     /// header subcarriers of the wrong number; or if the link's estimator fails.
     pub fn estimate(&mut self, spectra: &[&[Complex32]], info: &FrameInfo) -> Result<&Estimate> {
-        let symbols = self.check(spectra, info)?;
-        let layout = &self.cells.layout;
-        let header_end = layout.header().end;
-        let payload_start = layout.payload_start();
-        let fits_pilots = self.gains.is_moving() || layout.training.is_empty();
-        self.start(spectra, if self.tracks_phase { 0.0 } else { info.clock_ppm });
-        let has_decoded_header = !info.header_subcarriers.is_empty();
-        if has_decoded_header && self.tracks_phase && info.snr_db > NO_TRACKING_SNR_DB {
-            self.cells.set_header(&info.header_subcarriers, HeaderValues::Decoded);
-            self.gains.fit(&self.cells, self.noise_power)?;
-        } else {
-            self.gains.fit(&self.cells, self.noise_power)?;
-            if has_decoded_header {
-                self.cells.set_header(&info.header_subcarriers, HeaderValues::Decoded);
+        let cycles = self.cycles_in(spectra);
+        self.is_held = false;
+        match &mut self.held {
+            Some(held) if cycles < MOST_HELD_CYCLES => {
+                held.estimate(spectra, info)?;
+                // The mean square by which a gain of unit power changes under Jakes fading.
+                let drift = 2.0 * (PI * cycles).powi(2);
+                self.is_held = held.measured_snr().is_some_and(|snr| drift * snr < NEGLIGIBLE_DRIFT);
+                if !self.is_held {
+                    self.fit.estimate(spectra, info)?;
+                    self.is_held = !self.fit.is_better_than(held);
+                }
             }
-            if self.known_noise.is_none() || self.gains.is_moving() || has_decoded_header {
-                self.refit_until_noise_settles()?;
-            }
+            _ => self.fit.estimate(spectra, info)?,
         }
-        if payload_start > header_end {
-            self.receive(spectra, payload_start);
-            self.cells.add_known_symbols(payload_start);
-            self.gains.fit(&self.cells, self.noise_power)?;
-        }
-        // The horizon widens step by step, so that no prediction has to reach far.
-        while self.cells.received_symbols() < symbols {
-            self.receive(spectra, symbols.min((3 * self.cells.received_symbols()).max(FIRST_HORIZON)));
-            self.track_phase();
-        }
-        if fits_pilots && self.cells.known_symbols() < symbols {
-            self.cells.add_known_symbols(symbols);
-            self.gains.fit(&self.cells, self.noise_power)?;
-        }
-        self.estimate.info = FrameInfo { payload_symbols: symbols - payload_start, ..info.clone() };
-        self.measure_noise();
-        self.finish(0.0);
-        Ok(&self.estimate)
+        Ok(&self.chosen().estimate)
     }
 
     /// Estimates the last frame again, with its payload as training. A decoder gives the `means` of the payload's
@@ -156,169 +114,39 @@ impl ChannelEstimator {
     /// If the slices are empty, differ in length, or are longer than the last frame's payload; or if the link's
     /// estimator fails.
     pub fn refine(&mut self, means: &[Complex32], energies: &[f32]) -> Result<&Estimate> {
-        check_length(STAGE, "list of energies", energies.len(), means.len())?;
-        let subcarriers = self.estimate.info.payload_symbols * self.cells.layout.payload_subcarriers();
-        if means.is_empty() || means.len() > subcarriers {
-            let problem = format!("got {} means, but the last frame has {subcarriers} subcarriers", means.len());
-            return Err(Error::input(STAGE, problem));
-        }
-        let counted_frequency = self.tracker.frequency();
-        self.cells.set_payload(means, energies);
-        self.track_phase();
-        self.gains.fit(&self.cells, self.noise_power)?;
-        self.measure_noise();
-        self.finish(counted_frequency);
-        Ok(&self.estimate)
+        let fit = self.chosen();
+        fit.refine(means, energies)?;
+        Ok(&fit.estimate)
     }
 
     /// The mean square by which the pilots in the last frame's payload miss what its gains predict. A pilot that
     /// interference has hit counts less.
     #[doc(hidden)]
     pub fn pilot_error(&self) -> f32 {
-        let cells = &self.cells;
-        let layout = &self.cells.layout;
-        let mut sum = 0.0;
-        let mut count = 0;
-        for symbol in (layout.payload_start()..).take(self.estimate.info.payload_symbols) {
-            for (r, received) in cells.received.iter().enumerate() {
-                for (position, value) in layout.pilots(symbol, 0) {
-                    let sent = |t| value * layout.pilot_rotation(symbol, t);
-                    let predicted: Complex32 =
-                        (0..layout.transmitters).map(|t| self.gains.of(r, t, symbol)[position] * sent(t)).sum();
-                    let weight = cells.carrier_weights[position].min(cells.symbol_weights[symbol]);
-                    sum += weight * (received.symbol(symbol)[position] - predicted).norm_sqr();
-                    count += 1;
-                }
-            }
-        }
-        sum / count.max(1) as f32
+        self.held.as_ref().filter(|_| self.is_held).unwrap_or(&self.fit).pilot_error()
     }
 
     /// Starts a frame whose `spectra` reach to the end of its header.
     pub(super) fn read_training(&mut self, spectra: &[&[Complex32]]) -> Result<()> {
-        self.start(spectra, 0.0);
-        self.gains.fit(&self.cells, self.noise_power)?;
-        self.track_phase();
-        Ok(())
+        self.is_held = self.cycles_in(spectra) < MOST_HELD_HEADER_CYCLES;
+        self.chosen().read_training(spectra)
     }
 
     /// The header's subcarriers, with the receive antennas under maximum-ratio combining.
     pub(super) fn header(&mut self) -> Result<Observation<'_>> {
-        let layout = &self.cells.layout;
-        let estimate = &mut self.estimate;
-        estimate.received.resize(1, Vec::new());
-        estimate.received[0].clear();
-        estimate.gains.clear();
-        for symbol in layout.header() {
-            for position in layout.shifted(&layout.header_positions, layout.shift(symbol)) {
-                let weight = self.cells.symbol_weights[symbol];
-                let (value, gain) = self.gains.combine(&self.cells, symbol, position);
-                estimate.received[0].push(value * weight);
-                estimate.gains.push(gain * (layout.header_gain * weight));
-            }
-        }
-        Observation::new(&estimate.received[0], &estimate.gains, self.noise_power)
+        self.chosen().header()
     }
 
-    /// Estimates again with these means of the header's subcarriers. The noise stays, because means that lean on it
-    /// would make it look smaller than it is.
+    /// Estimates again with these means of the header's subcarriers.
     pub(super) fn refine_header(&mut self, means: &[Complex32]) -> Result<()> {
-        self.check_header(means)?;
-        self.cells.set_header(means, HeaderValues::Soft);
-        self.track_phase();
-        self.gains.fit(&self.cells, self.noise_power)
+        self.chosen().refine_header(means)
     }
 
-    /// Refuses what is no frame, and gives its number of symbols.
-    fn check(&self, spectra: &[&[Complex32]], info: &FrameInfo) -> Result<usize> {
-        let layout = &self.cells.layout;
-        check_length(STAGE, "list of antennas", spectra.len(), self.cells.received.len())?;
-        spectra.iter().try_for_each(|antenna| check_length(STAGE, "frame", antenna.len(), spectra[0].len()))?;
-        let symbols = whole_units(STAGE, spectra[0].len(), layout.fft())?;
-        if symbols < layout.payload_start().max(1) {
-            let problem =
-                format!("got {symbols} OFDM symbols, but the payload starts after {}", layout.payload_start());
-            return Err(Error::input(STAGE, problem));
-        }
-        if !info.header_subcarriers.is_empty() {
-            self.check_header(&info.header_subcarriers)?;
-        }
-        Ok(symbols)
+    fn cycles_in(&self, spectra: &[&[Complex32]]) -> f64 {
+        self.cycles_per_bin * spectra.first().map_or(0, |antenna| antenna.len()) as f64
     }
 
-    fn check_header(&self, subcarriers: &[Complex32]) -> Result<()> {
-        let layout = &self.cells.layout;
-        check_length(STAGE, "header", subcarriers.len(), layout.header().len() * layout.header_positions.len())
-    }
-
-    /// Takes a frame up to the end of its header, and makes a first guess of its noise.
-    fn start(&mut self, spectra: &[&[Complex32]], clock_ppm: f32) {
-        self.cells.clear();
-        self.estimate.info.payload_symbols = 0;
-        if self.known_noise.is_none() {
-            self.cells.jammed = bursts::jammed_symbols(&self.cells.layout, spectra);
-        }
-        self.gains.restart();
-        self.tracker.restart(if clock_ppm.is_finite() { clock_ppm } else { 0.0 });
-        let layout = &self.cells.layout;
-        let training = layout.training.len().max(1);
-        let header_end = layout.header().end.max(1);
-        self.receive(spectra, header_end);
-        self.cells.add_known_symbols(if self.gains.is_moving() { header_end } else { training });
-        self.noise_power = match self.known_noise {
-            Some(noise_power) => (noise_power + self.known_ici).max(noise::floor(&self.cells)),
-            None => noise::without_gains(&self.cells),
-        };
-    }
-
-    /// Fits what has been received again, with the profile of the first fit, until the noise stops falling.
-    fn refit_until_noise_settles(&mut self) -> Result<()> {
-        for _ in 0..MOST_REFITS {
-            let assumed = self.noise_power;
-            self.track_phase();
-            self.gains.fit(&self.cells, assumed)?;
-            self.measure_noise();
-            if self.noise_power > assumed / 2.0 {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    fn receive(&mut self, spectra: &[&[Complex32]], symbols: usize) {
-        while self.cells.received_symbols() < symbols {
-            self.cells.receive(spectra, self.tracker.predict());
-        }
-    }
-
-    fn track_phase(&mut self) {
-        if self.tracks_phase {
-            let correlate = |symbol| SymbolCorrelation::of(&self.cells, &self.gains, symbol);
-            let correlations: Vec<SymbolCorrelation> = (0..self.cells.received_symbols()).map(correlate).collect();
-            self.cells.derotate(0, &self.tracker.update(&correlations, self.noise_power));
-        }
-    }
-
-    fn measure_noise(&mut self) {
-        if self.known_noise.is_none() {
-            self.noise_power = noise::from_residuals(&mut self.cells, &self.gains, self.noise_power);
-        }
-    }
-
-    /// Writes the estimate. Its carrier offset already holds the tracker's `counted_frequency`.
-    fn finish(&mut self, counted_frequency: f32) {
-        let layout = &self.cells.layout;
-        self.estimate.gather(&self.cells, &mut self.gains, self.shape);
-        let error = self.gains.mean_square_error() * self.payload_energy * layout.transmitters as f32;
-        self.estimate.noise_power = self.known_noise.unwrap_or(self.noise_power) + error;
-
-        let pilot_energy: f32 = layout.pilots(layout.payload_start(), 0).map(|(_, value)| value.norm_sqr()).sum();
-        let symbol_energy = self.payload_energy * layout.payload_positions.len() as f32 + pilot_energy;
-        let gain_power = self.gains.total_power(self.cells.positions()) / self.cells.received.len() as f32;
-        let snr = gain_power * symbol_energy / layout.fft() as f32 / self.noise_power;
-        let info = &mut self.estimate.info;
-        info.snr_db = 10.0 * snr.max(1e-10).log10();
-        info.carrier_offset += (self.tracker.frequency() - counted_frequency) * layout.fft() as f32;
-        info.clock_ppm = self.tracker.clock_ppm();
+    fn chosen(&mut self) -> &mut FrameFit {
+        self.held.as_mut().filter(|_| self.is_held).unwrap_or(&mut self.fit)
     }
 }

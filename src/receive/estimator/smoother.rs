@@ -4,9 +4,6 @@
 //!
 //! Rauch, Tung and Striebel, "Maximum Likelihood Estimates of Linear Dynamic Systems".
 
-/// The variances of a step, in squared turns per symbol, among which the likeliest is chosen.
-const STEP_VARIANCES: [f32; 4] = [0.0, 1e-5, 1e-4, 1e-3];
-
 /// A phase in turns, and the reciprocal of its variance.
 #[derive(Clone, Copy)]
 pub(super) struct Measurement {
@@ -21,10 +18,10 @@ pub(super) fn wrapped(turns: f32) -> f32 {
     turns - ((turns + ROUNDER) - ROUNDER)
 }
 
-/// The likeliest phase at each measurement, for a walk that starts at 0.
-pub(super) fn smooth_random_walk(measurements: &[Measurement]) -> Vec<f32> {
-    let costs = STEP_VARIANCES.map(|step_variance| (cost(measurements, step_variance), step_variance));
-    let cheapest = costs.into_iter().min_by(|(cost_a, _), (cost_b, _)| cost_a.total_cmp(cost_b));
+/// The likeliest phase at each measurement, for a walk that starts at 0. Its step has the likeliest of `step_variances`.
+pub(super) fn smooth_random_walk(measurements: &[Measurement], step_variances: &[f32]) -> Vec<f32> {
+    let costs = step_variances.iter().map(|&step_variance| (cost(measurements, step_variance), step_variance));
+    let cheapest = costs.min_by(|(cost_a, _), (cost_b, _)| cost_a.total_cmp(cost_b));
     let step_variance = cheapest.map_or(0.0, |(_, step_variance)| step_variance);
     if step_variance == 0.0 {
         return vec![0.0; measurements.len()];

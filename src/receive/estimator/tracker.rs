@@ -3,6 +3,8 @@
 //! The phase is a line, from the residual CFO, plus the random walk of phase noise. The timing is a line, whose slope
 //! is the clock offset. Both lines are fitted by weighted least squares, and a Kalman smoother gives the walk. Angles
 //! are in *turns*, of 2π each.
+//!
+//! Each line is drawn towards 0 by how far it is expected to stray, so what the known cells leave open stays as it is.
 
 use std::f32::consts::TAU;
 
@@ -10,9 +12,17 @@ use num_complex::Complex32;
 
 use super::correlation::SymbolCorrelation;
 use super::smoother::{Measurement, smooth_random_walk, wrapped};
+use crate::link::KnownOscillator;
+use crate::ofdm::FrameLayout;
 
 /// The RMS offset to expect of two clocks, before anything is measured.
 pub(super) const CLOCK_SPREAD: f32 = 60e-6;
+/// The RMS carrier offset to expect behind a synchronizer, in turns per symbol.
+const OFFSET_SPREAD: f64 = 0.1;
+/// The variances of the phase noise's step, in squared turns per symbol, among which the likeliest is chosen.
+const STEP_VARIANCES: [f32; 4] = [0.0, 1e-5, 1e-4, 1e-3];
+/// The RMS of a term about which nothing is known beforehand.
+const UNKNOWN: f64 = 3e4;
 
 /// At the frequency f, in cycles per sample, a symbol is turned by `phase` + `timing`·f turns.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -37,15 +47,14 @@ impl Line {
         Self { start: self.start + other.start, slope: self.slope + other.slope }
     }
 
-    /// The least-squares line through one point for each symbol, given as (weight times value, weight). The slope
-    /// is drawn towards `prior_slope` with `prior_weight`.
-    fn fit(points: impl Iterator<Item = (f32, f32)>, prior_slope: f64, prior_weight: f64) -> Self {
-        let mut w = 1e-9;
+    /// What to add to this line, by least squares on one error for each symbol, given as (weight times error, weight).
+    /// The terms of the sum are expected to have the RMS values in `spread`.
+    fn correction(self, errors: impl Iterator<Item = (f32, f32)>, spread: Self) -> Self {
+        let [mut w, mut wxx] = [spread.start, spread.slope].map(|rms| rms.max(1e-12).powi(-2));
         let mut wx = 0.0;
-        let mut wy = 0.0;
-        let mut wxx = prior_weight + 1e-9;
-        let mut wxy = prior_weight * prior_slope;
-        for ((weighted, weight), symbol) in points.zip(0u32..) {
+        let mut wy = -w * self.start;
+        let mut wxy = -wxx * self.slope;
+        for ((weighted, weight), symbol) in errors.zip(0u32..) {
             let weighted = f64::from(weighted);
             let weight = f64::from(weight);
             let x = f64::from(symbol);
@@ -68,11 +77,35 @@ pub(super) struct PhaseTracker {
     timing: Line,
     /// Each symbol's phase beyond the line.
     walk: Vec<f32>,
+    /// The RMS to expect of each term of the two lines, and the variances that the walk's step may have.
+    phase_spread: Line,
+    timing_spread: Line,
+    step_variances: Vec<f32>,
 }
 
 impl PhaseTracker {
-    pub(super) fn new(symbol_length: usize) -> Self {
-        Self { symbol_length: symbol_length as f64, phase: Line::default(), timing: Line::default(), walk: Vec::new() }
+    /// A simulation tells how far its `oscillator` strays, and has one clock.
+    pub(super) fn new(layout: &FrameLayout, oscillator: Option<KnownOscillator>) -> Self {
+        let symbol_length = layout.samples(1) as f64;
+        let unknown = Self {
+            symbol_length,
+            phase: Line::default(),
+            timing: Line::default(),
+            walk: Vec::new(),
+            phase_spread: Line { start: UNKNOWN, slope: OFFSET_SPREAD },
+            timing_spread: Line { start: UNKNOWN, slope: f64::from(CLOCK_SPREAD) * symbol_length },
+            step_variances: STEP_VARIANCES.into(),
+        };
+        let Some(KnownOscillator { offset, step_variance }) = oscillator else { return unknown };
+        // The gains hold the phase of some time in the training.
+        let training = layout.payload_start().max(1) as f64;
+        let start = (offset * training).hypot((step_variance * training).sqrt());
+        Self {
+            phase_spread: Line { start, slope: offset },
+            timing_spread: Line::default(),
+            step_variances: vec![step_variance as f32],
+            ..unknown
+        }
     }
 
     /// Starts a frame, with a first guess of the clock.
@@ -112,7 +145,8 @@ impl PhaseTracker {
             measurement.phase -= line.at(symbol) as f32;
         }
         let mut rotations = Vec::with_capacity(correlations.len());
-        for (symbol, (walk, smoothed)) in self.walk.iter_mut().zip(smooth_random_walk(&measurements)).enumerate() {
+        let smoothed = smooth_random_walk(&measurements, &self.step_variances);
+        for (symbol, (walk, smoothed)) in self.walk.iter_mut().zip(smoothed).enumerate() {
             rotations.push(Rotation { phase: wrapped(line.at(symbol) as f32 + smoothed - *walk), timing: 0.0 });
             *walk = smoothed;
         }
@@ -139,7 +173,11 @@ impl PhaseTracker {
             sum * Complex32::cis(TAU * walk[walk.len() / 2])
         };
         let groups: Vec<Complex32> = correlations.chunks(group).zip(self.walk.chunks(group)).map(group_sum).collect();
-        let steps = (0.4 * symbols as f32).min(12.0) as i32;
+        // A steeper slope than half a turn across the longest gap between known cells would be an alias.
+        let known = correlations.iter().zip(0..).filter(|(sums, _)| sums.energy > 0.0).map(|(_, symbol)| symbol);
+        let longest_gap: Option<u32> = known.clone().zip(known.skip(1)).map(|(one, next)| next - one).max();
+        let steepest = longest_gap.map_or(0.0, |gap| 0.5 / f64::from(gap)).min(2.0 * self.phase_spread.slope);
+        let steps = (4.0 * symbols as f64 * steepest.min(OFFSET_SPREAD)).min(12.0) as i32;
         let periodogram = (-steps..=steps).map(|step| {
             let slope = step as f32 / (4 * symbols) as f32;
             let phasor = Complex32::cis(-TAU * slope * group as f32);
@@ -151,7 +189,7 @@ impl PhaseTracker {
         let errors = measurements.iter().enumerate().map(|(symbol, measurement)| {
             (measurement.weight * wrapped(measurement.phase - rough.at(symbol) as f32), measurement.weight)
         });
-        rough.plus(Line::fit(errors, 0.0, 0.0))
+        rough.plus(self.phase.plus(rough).correction(errors, self.phase_spread))
     }
 
     /// From the tilt of the phase across each symbol's carriers.
@@ -163,6 +201,6 @@ impl PhaseTracker {
             let spread = (sums.energy_second_moment - sums.energy_moment * centre).max(0.0);
             (2.0 * TAU * tilt / noise_power, 2.0 * TAU * TAU * spread / noise_power)
         });
-        Line::fit(tilts, -self.timing.slope, (f64::from(CLOCK_SPREAD) * self.symbol_length).powi(-2))
+        self.timing.correction(tilts, self.timing_spread)
     }
 }

@@ -11,6 +11,7 @@ use crate::link::{Link, LinkFile, MODULATIONS};
 use crate::measure::Measure;
 use crate::scheme::{Mapper, Scheme};
 use crate::sweep::Sweep;
+use crate::theory::GenieBound;
 
 const SIZES: [usize; 8] = [2, 3, 4, 5, 6, 7, 8, 16];
 /// These kinds take fewer, as they would else take most of the time.
@@ -19,6 +20,7 @@ const OWN_SIZES: [(&str, &[usize]); 2] = [("multi-mode", &[2, 3, 4, 5, 6]), ("ge
 /// patterns of n = 16, one scheme can take longer than all narrower ones together.
 pub(crate) const LARGEST_N_FOR_MI: usize = 8;
 const SPREADINGS: [&str; 2] = ["rotated-hadamard", "rotated-zadoff-chu"];
+const ROTATIONS_DEG: [f64; 9] = [5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0, 40.0, 45.0];
 /// A spread subblock is searched word by word.
 const MOST_SPREAD_BITS: usize = 8;
 
@@ -136,6 +138,7 @@ impl Design<'_> {
         });
         let mut sent = HashSet::new();
         found.retain(|candidate| sent.insert(fingerprint(candidate.link.scheme())));
+        let mut found: Vec<Candidate> = found.into_iter().map(|candidate| self.best_rotated(candidate)).collect();
         let spread: Vec<Candidate> = found.iter().flat_map(|candidate| self.spread(candidate)).collect();
         found.extend(spread.into_iter().filter(|candidate| sent.insert(fingerprint(candidate.link.scheme()))));
         found
@@ -177,6 +180,21 @@ impl Design<'_> {
         }
         Sweep::new(&file).with_registry(self.registry).check().ok()?;
         Some(candidate)
+    }
+
+    /// Coordinate interleaving at the angle that its bound favours. Without fading, the angle changes no distance.
+    fn best_rotated(&self, candidate: Candidate) -> Candidate {
+        if candidate.link.scheme().name() != "ci" || candidate.link.channel().fading == Fading::None {
+            return candidate;
+        }
+        let rotated = |degrees: f64| {
+            let settings = candidate.settings.iter().cloned().chain([format!("scheme.rotation_deg={degrees}")]);
+            let rotated = self.candidate(settings.collect())?;
+            let snr_db = self.snr_of_bound(&rotated.link, &GenieBound::new(&rotated.link)?, 0.01).ok()?;
+            Some((snr_db, rotated))
+        };
+        let best = ROTATIONS_DEG.into_iter().filter_map(rotated).min_by(|(a, _), (b, _)| a.total_cmp(b));
+        best.map_or(candidate, |(_, rotated)| rotated)
     }
 
     /// Spreading changes no distance, and so helps only against fades.

@@ -13,7 +13,7 @@ use self::candidates::Candidate;
 pub(crate) use self::candidates::LARGEST_N_FOR_MI;
 use super::search::{Found, HIGHEST_DB, LOWEST_DB, Search};
 use super::{Row, Sweep};
-use crate::link::{Curve, LinkFile, Registry};
+use crate::link::{Curve, Link, LinkFile, Registry, SnrKind};
 use crate::measure::Measure;
 use crate::theory::GenieBound;
 use crate::{Error, Result};
@@ -164,11 +164,17 @@ impl Design<'_> {
     /// The SNR that the candidate needs at least if it has a bound, and otherwise one to start from.
     fn guess(&self, candidate: &Candidate) -> Result<f64> {
         let Some(bound) = GenieBound::new(&candidate.link) else { return Ok(0.0) };
+        let snr_db = self.snr_of_bound(&candidate.link, &bound, 0.1)?;
+        Ok(snr_db + self.snr_excess_db(candidate))
+    }
+
+    /// Where the `bound` of a link reaches the target, or a typical rate if it says nothing about the target.
+    fn snr_of_bound(&self, link: &Link, bound: &GenieBound, precision_db: f64) -> Result<f64> {
         let rate = if self.curve.measure == Measure::Ber && !self.is_steep() { self.target } else { TYPICAL_RATE };
         let (mut low, mut high) = (LOWEST_DB, HIGHEST_DB);
-        while high - low > 0.1 {
+        while high - low > precision_db {
             let middle = low.midpoint(high);
-            let noise_power = candidate.link.clone().with_snr(self.curve.snr, middle)?.noise_power();
+            let noise_power = link.clone().with_snr(self.curve.snr, middle)?.noise_power();
             if bound.at(noise_power.into()) > rate { low = middle } else { high = middle }
         }
         Ok(low)
@@ -218,19 +224,27 @@ impl Design<'_> {
             bits = bits.min(errors * bits_per_error);
         }
         let settings = [
-            format!("sweep.db={snr_db}"),
+            format!("sweep.db={}", snr_db - self.snr_excess_db(candidate)),
             format!("sweep.min_errors={errors}"),
             format!("sweep.max_bits={}", bits.ceil()),
         ];
         let file = self.file(&candidate.settings, &settings.each_ref().map(String::as_str))?;
         let results = Sweep::new(&file).with_registry(self.registry).with_seed(self.seed).with_threads(1)?.run()?;
-        Ok(results.rows()[0].clone())
+        Ok(Row { snr_db, ..results.rows()[0].clone() })
+    }
+
+    /// How far the SNR by which schemes are ranked lies above that of a sweep. An Eb/N0 counts only the bits that `mi`
+    /// is to carry.
+    fn snr_excess_db(&self, candidate: &Candidate) -> f64 {
+        let charges_lost_bits = self.curve.measure == Measure::Mi && self.curve.snr == SnrKind::EbN0;
+        if charges_lost_bits { 10.0 * (candidate.rate() / self.target).log10() } else { 0.0 }
     }
 
     /// The link with the `scheme` of a candidate, and with `others` settings.
     fn file(&self, scheme: &[String], others: &[&str]) -> Result<LinkFile> {
+        let needless = ["sweep.theory=false", "label=candidate"];
         let overrides: Vec<&str> =
-            scheme.iter().map(String::as_str).chain(others.iter().copied()).chain(["sweep.theory=false"]).collect();
+            scheme.iter().map(String::as_str).chain(others.iter().copied()).chain(needless).collect();
         LinkFile::from_recorded([&self.curve.settings[..]].into_iter(), &overrides, self.registry)
     }
 

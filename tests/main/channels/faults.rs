@@ -4,6 +4,7 @@ use ofdm_im::Complex32;
 use ofdm_im::measure::Measure;
 
 use super::{assert_share, power};
+use crate::properties::symbols;
 use crate::support::{gaussian, link, sweep};
 
 const SAMPLES: usize = 144 * 1000;
@@ -121,4 +122,41 @@ fn more_snr_does_not_turn_mmse_into_zero_forcing() {
     let results = sweep(&format!("{link} sweep={{db=[10,20,60],min_errors=0,max_bits=1e6}}"));
     let [low, middle, high] = [0, 1, 2].map(|row| results.rows()[row].tally().interval().unwrap());
     assert!(middle.1 < low.0 && high.0 < middle.1, "{results}");
+}
+
+#[test]
+fn the_gains_hold_what_clipping_leaves_of_the_signal() {
+    // A NumPy simulation that divides by Bussgang's gain gives this.
+    let results =
+        sweep("scheme={kind='ofdm',modulation='16qam'} channel={kind='awgn',clip_db=3} sweep={db=20,min_errors=5000}");
+    assert!((results.rows()[0].value().unwrap() / 9.7e-4 - 1.0).abs() < 0.08, "{results}");
+
+    let gain = |settings: &str| symbols(&link(&format!("channel.kind=awgn {settings}")), 1)[0].record[0];
+    // For Gaussian samples it is 1 − e^(−γ²) + √π·γ·erfc(γ) / 2, and one tone is only scaled.
+    let gaussian_gain = 1.0 - (-1.0f32).exp() + std::f32::consts::PI.sqrt() * libm::erfcf(1.0) / 2.0;
+    assert!((gain("channel.clip_db=0") - gaussian_gain).norm() < 0.004);
+    assert!((gain("scheme.k=1 ofdm.carriers=4 channel.clip_db=-6.0206") - 0.5).norm() < 1e-4);
+    assert!((gain("scheme.k=1 ofdm.carriers=4 channel.clip_db=1") - 1.0).norm() < 1e-4);
+}
+
+#[test]
+fn what_the_gains_leave_unexplained_holds_nothing_of_the_signal() {
+    for flaw in [
+        "clip_db=1",
+        "iq_gain_db=3,iq_phase_deg=25",
+        "adc_bits=1",
+        "adc_bits=4,taps=1",
+        "profile=[0,0],delays_ns=[0,30000]",
+        "profile=[0,0],delays_ns=[0,30100]",
+        "profile=[0,0],delays_ns=[0,30000],speed_kmh=100",
+    ] {
+        let (mut correlation, mut energy) = (Complex32::ZERO, 0.0);
+        for symbol in symbols(&link(&format!("scheme.modulation=qpsk antennas.rx=2 channel={{{flaw}}}")), 500) {
+            for ((received, gain), sent) in symbol.received.iter().zip(&symbol.record).zip(symbol.sent.iter().cycle()) {
+                correlation += (gain * sent).conj() * received;
+                energy += (gain * sent).norm_sqr();
+            }
+        }
+        assert!((correlation / energy - 1.0).norm() < 0.01, "{flaw}: {}", correlation / energy);
+    }
 }
