@@ -58,7 +58,6 @@ VARIANTS = {
     "vehicular-2x2": f"{VEHICULAR} --set sweep.db=3:0.5:4 --set antennas.tx=2 --set antennas.rx=2",
     "vehicular-uncoded": UNCODED_2X2,
     "vehicular-perfect-csi": f"{UNCODED_2X2} --set sweep.measure=ber",
-    "vehicular-no-pilots": f"{UNCODED_2X2} --set sweep.measure=ber --set ofdm.pilots=[]",
     "mobility-cancel-100": "mobility-cancel --set channel.speed_kmh=100 --set sweep.db=30,35,40",
     "equalizers-ofdm": f"{BOTH_EQUALIZERS} --set sweep.db=40,46 --set scheme.kind=ofdm",
     "equalizers-im": f"{BOTH_EQUALIZERS} --set sweep.db=35,40 --set scheme.patterns=[[0,1],[1,2],[2,3],[0,3]]",
@@ -80,9 +79,9 @@ def peer(arguments: str) -> Command:
 
 def plotted(link: str, targets: Sequence[float] = ()) -> list[Command]:
     sweep = [PROGRAM, "ber", link, "--csv", f"{link}.csv", "--plot", str(ROOT / "docs" / "results" / f"{link}.svg")]
-    # `plot` reads off a further target without simulating again, but it must draw somewhere.
-    read_off = [PROGRAM, "plot", f"{link}.csv", "--plot", f"{link}.svg", "--target"]
-    return [sweep, *([*read_off, str(target)] for target in targets)]
+    # A resumed run keeps its points, and measures only between them.
+    further = [PROGRAM, "ber", link, "--csv", f"{link}.csv", "--resume", "--target"]
+    return [sweep, *([*further, str(target)] for target in targets)]
 
 
 def all_jobs() -> dict[str, list[Command]]:

@@ -34,6 +34,7 @@ class Run(NamedTuple):
     resume: bool
     fresh: bool
     time: bool
+    target: float | None
 
 
 def sweep(
@@ -48,6 +49,7 @@ def sweep(
     resume: bool = False,
     fresh: bool = False,
     time: bool = False,
+    target: float | None = None,
     progress: bool | Callable[[float], object] = True,
 ) -> Results:
     """Measures every curve of a link, as `ofdm-im ber` does. `settings` beat the link's own.
@@ -59,10 +61,14 @@ def sweep(
     `csv` is saved as the results come, and an unfinished run in it is resumed; `resume` keeps finished points too, and
     `fresh` none. Work that a function no longer repeats is refused.
 
+    With a `target` rate, further points measure each curve's SNR there, which `Results.snr_at` then gives.
+
     `shard` is (I, N), counted from 1. `progress` is shown on stderr, or given to a function as a share.
     """
     if resume and (fresh or csv is None):
         raise ValueError("resume=True needs a csv to go on from, and excludes fresh=True")
+    if target is not None and (not target > 0 or shard is not None):
+        raise ValueError(f"target = {target}: use a rate above 0, and no shard")
     if threads is not None and operator.index(threads) < 1:
         raise ValueError(f"threads = {threads}: use 1 or more")
     if shard is not None and not (len(shard) == 2 and 1 <= operator.index(shard[0]) <= operator.index(shard[1])):
@@ -70,7 +76,7 @@ def sweep(
     if not isinstance(detectors, (Mapping, type(None))) or not all(isinstance(name, str) for name in detectors or {}):
         raise TypeError(f"detectors are a dict such as {{'mine': function, 'ML': 'ml'}}, not {detectors!r}")
     path = None if csv is None else os.fspath(csv)
-    run = Run(checked_seed(seed), threads, shard and (shard[0], shard[1]), path, resume, fresh, time)
+    run = Run(checked_seed(seed), threads, shard and (shard[0], shard[1]), path, resume, fresh, time, target)
     curves = _with_detectors(_curves(link, settings), detectors or {})
 
     line = _ProgressLine()
@@ -92,7 +98,7 @@ def sweep(
             line.close()
     if callable(progress):
         progress(1.0)
-    return Results(results)
+    return Results(results, target)
 
 
 def _with_our_arguments(message: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -24,14 +25,16 @@ _RATES = ["ber", "index_ber", "ier", "data_ber", "coded_ber", "fer", "per", "mi"
 _BOUNDS = [f"{name}_{end}" for name in ["ber", "measure", "mi", "gmi"] for end in ["low", "high"]]
 _PLACES = ["snr_db", "x", "mi_ebn0_db"]
 _NUMBERS = [*_PLACES, "theory", "bits_per_sample", "ns_per_subblock", "lost_headers", *_RATES, *_BOUNDS]
+# Across a wider gap, a straight line can miss a curve by over 0.1 dB.
+_WIDEST_GAP_DB = 2
 _MARKERS = "os^Dv*><"
 
 
 class Results:
     """A row for each point of a sweep, curve after curve. It prints as the program's table, and pickles."""
 
-    def __init__(self, native: _native.Results) -> None:
-        self._native = native
+    def __init__(self, native: _native.Results, target: float | None = None) -> None:
+        self._native, self._target = native, target
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Results:
@@ -48,7 +51,7 @@ class Results:
         return self._native.to_csv()
 
     def __setstate__(self, text: str) -> None:
-        self._native = _native.Results(text)
+        self._native, self._target = _native.Results(text), None
 
     def __str__(self) -> str:
         return str(self._native)
@@ -85,9 +88,18 @@ class Results:
     def snr_at(self, curve: str, rate: float) -> float | None:
         """The SNR in dB at which a curve crosses `rate`, if it does so between two of its points.
 
-        It lies on a straight line between those points, so for a tenth of a dB they should be at most 1 dB apart.
+        At the `target` of `sweep` it was measured. Any other lies on a straight line between the two points, and a
+        warning says if they are far apart.
         """
-        return self._native.snr_at(self._known(curve), rate)
+        snr_db = self._native.snr_at(self._known(curve), rate)
+        if snr_db is not None and rate != self._target:
+            table = self.table(curve)
+            places = _places(table, table[table["measure"][0]])
+            gap = places[places >= snr_db].min(initial=np.inf) - places[places <= snr_db].max(initial=-np.inf)
+            if gap > _WIDEST_GAP_DB:
+                advice = f"`sweep(..., target={rate})` measures it"
+                warnings.warn(f"this SNR is interpolated across {gap:.3g} dB; {advice}", stacklevel=2)
+        return snr_db
 
     def _known(self, curve: str) -> str:
         if curve not in self.curves:

@@ -1,6 +1,9 @@
 //! Sweeps and their results.
 
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use ofdm_im::link::LinkFile;
 use ofdm_im::sweep::{self, Start, Sweep};
@@ -31,14 +34,11 @@ pub struct Run {
     resume: bool,
     fresh: bool,
     time: bool,
+    target: Option<f64>,
 }
 
 impl Run {
-    fn perform(
-        &self,
-        sweep: Sweep<'_>,
-        watch: impl FnMut(&sweep::Results, f64) -> Result<()>,
-    ) -> Result<sweep::Results> {
+    fn set_up<'a>(&self, sweep: Sweep<'a>) -> Result<Sweep<'a>> {
         let mut sweep = sweep.with_seed(self.seed);
         if let Some(threads) = self.threads {
             sweep = sweep.with_threads(threads)?;
@@ -46,9 +46,14 @@ impl Run {
         if let Some((number, count)) = self.shard {
             sweep = sweep.with_shard(number, count)?;
         }
-        if self.time {
-            sweep = sweep.timed();
-        }
+        Ok(if self.time { sweep.timed() } else { sweep })
+    }
+
+    fn perform(
+        &self,
+        sweep: &Sweep<'_>,
+        watch: impl FnMut(&sweep::Results, f64) -> Result<()>,
+    ) -> Result<sweep::Results> {
         let start = match (self.fresh, self.resume) {
             (true, _) => Start::Fresh,
             (_, true) => Start::Resume,
@@ -81,60 +86,101 @@ pub fn run_sweep(
         }
         if raised.is_some() { Err(Error::input("sweep", "interrupted")) } else { Ok(()) }
     };
-    let outcome = py.detach(|| run.perform(Sweep::new(&file).with_registry(&registry), show));
-    match raised {
-        Some(error) => Err(error),
-        None => outcome.map(Results).map_err(exception),
+    let sweep = run.set_up(Sweep::new(&file).with_registry(&registry)).map_err(exception)?;
+    let outcome = py.detach(|| run.perform(&sweep, show));
+    if let Some(error) = raised {
+        return Err(error);
     }
+    let mut results = Results::of(outcome.map_err(exception)?);
+    if let Some(rate) = run.target {
+        results.measured = measure_snrs(py, sweep, &results.inner, rate)?;
+    }
+    Ok(results)
+}
+
+/// Measures each curve's SNR at `rate` on another thread, so that this one can take Ctrl-C.
+fn measure_snrs(py: Python<'_>, sweep: Sweep<'_>, results: &sweep::Results, rate: f64) -> PyResult<Vec<MeasuredSnr>> {
+    let stop = Arc::new(AtomicBool::new(false));
+    let sweep = sweep.until(stop.clone());
+    let measure = |rows: &[sweep::Row]| {
+        let curve = rows[0].curve();
+        Ok(MeasuredSnr { curve: curve.into(), rate, snr_db: sweep.measure_snr_at(results, curve, rate)? })
+    };
+    py.detach(|| {
+        std::thread::scope(|scope| {
+            let work = scope.spawn(|| results.curves().map(measure).collect::<Result<Vec<_>>>());
+            while !work.is_finished() {
+                std::thread::sleep(Duration::from_millis(20));
+                Python::attach(|py| py.check_signals()).inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
+            }
+            work.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(exception)
+        })
+    })
+}
+
+struct MeasuredSnr {
+    curve: String,
+    rate: f64,
+    snr_db: Option<f64>,
 }
 
 #[pyclass(frozen, module = "ofdm_im._native")]
-pub struct Results(sweep::Results);
+pub struct Results {
+    inner: sweep::Results,
+    measured: Vec<MeasuredSnr>,
+}
+
+impl Results {
+    fn of(inner: sweep::Results) -> Self {
+        Self { inner, measured: Vec::new() }
+    }
+}
 
 #[pymethods]
 impl Results {
     #[new]
     fn new(csv: &str) -> PyResult<Self> {
-        csv.parse().map(Self).map_err(exception)
+        csv.parse().map(Self::of).map_err(exception)
     }
 
     #[staticmethod]
     fn load(path: PathBuf) -> PyResult<Self> {
-        sweep::Results::load(path).map(Self).map_err(exception)
+        sweep::Results::load(path).map(Self::of).map_err(exception)
     }
 
     #[staticmethod]
     fn merge(shards: Vec<PyRef<'_, Self>>) -> PyResult<Self> {
-        let named = shards.iter().zip(0..).map(|(shard, place)| (format!("shards[{place}]"), shard.0.clone()));
-        sweep::Results::merge(named).map(Self).map_err(exception)
+        let named = shards.iter().zip(0..).map(|(shard, place)| (format!("shards[{place}]"), shard.inner.clone()));
+        sweep::Results::merge(named).map(Self::of).map_err(exception)
     }
 
     fn __str__(&self) -> String {
-        self.0.to_string()
+        self.inner.to_string()
     }
 
     fn to_csv(&self) -> String {
-        self.0.to_csv()
+        self.inner.to_csv()
     }
 
     /// The label of each row's curve, as it was before the CSV guarded it against spreadsheets.
     fn labels(&self) -> Vec<&str> {
-        self.0.rows().iter().map(sweep::Row::curve).collect()
+        self.inner.rows().iter().map(sweep::Row::curve).collect()
     }
 
     fn axis_titles(&self) -> PyResult<(String, String)> {
-        self.0.axis_titles().map_err(exception)
+        self.inner.axis_titles().map_err(exception)
     }
 
     fn snr_at(&self, curve: &str, rate: f64) -> Option<f64> {
-        self.0.snr_at(curve, rate)
+        let measured = self.measured.iter().find(|measured| measured.curve == curve && measured.rate == rate);
+        measured.map_or_else(|| self.inner.snr_at(curve, rate), |measured| measured.snr_db)
     }
 
     fn save_csv(&self, path: PathBuf) -> PyResult<()> {
-        self.0.save_csv(path).map_err(exception)
+        self.inner.save_csv(path).map_err(exception)
     }
 
     fn save_plot(&self, path: PathBuf) -> PyResult<()> {
-        self.0.save_plot(path).map_err(exception)
+        self.inner.save_plot(path).map_err(exception)
     }
 }

@@ -74,7 +74,7 @@ impl Results {
     /// The SNR in dB at which a curve falls through `rate`, if it does so between two points with errors. A
     /// curve of mutual information rises through it instead.
     ///
-    /// It lies on a straight line between those points, so for a tenth of a dB they should be at most 1 dB apart.
+    /// It lies on a straight line between those points. [`Sweep::measure_snr_at`] measures it instead.
     pub fn snr_at(&self, curve: &str, rate: f64) -> Option<f64> {
         if !self.rows().iter().any(|row| row.curve == curve && row.is_over_snr()) {
             return None;
@@ -96,7 +96,21 @@ pub(crate) fn gains(figures: &[Figure], target: Option<f64>) -> String {
 }
 
 impl Sweep<'_> {
-    /// The same for this sweep's `results`, with each SNR measured between the points.
+    /// The SNR in dB at which a curve of this sweep's `results` crosses `rate`, if it does. It runs further points until
+    /// the figure is good to 0.1 dB, or as good as `sweep.max_bits` for each point allows.
+    ///
+    /// # Errors
+    ///
+    /// If a block fails, or the sweep is [stopped](Self::until).
+    pub fn measure_snr_at(&self, results: &Results, curve: &str, rate: f64) -> Result<Option<f64>> {
+        let own = self.file.curves().iter().find(|own| own.label() == curve && own.over.is_none());
+        match own.zip(results.curves().find(|rows| rows[0].curve == curve)) {
+            Some((own, rows)) => Ok(self.settle(own, &own.points()[0], rows, rate)?.map(|crossing| crossing.snr_db)),
+            None => Ok(results.snr_at(curve, rate)),
+        }
+    }
+
+    /// The tables of [`gains`] for this sweep's `results`, with each SNR measured between the points.
     pub(crate) fn measure_gains(&self, results: &Results, target: Option<f64>) -> Result<String> {
         let mut tables = String::new();
         for figure in results.figures()? {

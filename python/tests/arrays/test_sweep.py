@@ -289,3 +289,12 @@ def test_a_plot_of_mi_charges_the_energy_to_the_bits_that_it_carries():
     # BPSK carries half a bit at an Es/N0 of -2.82 dB, and no rate is carried below an Eb/N0 of -1.59 dB.
     assert axes.lines[0].get_xdata()[1] == pytest.approx(0.19, abs=0.05)
     assert all(x > -1.59 for line in axes.lines for x in line.get_xdata())
+
+
+def test_the_snr_at_a_target_is_measured_and_any_other_names_its_gap():
+    settings = {"scheme.kind": "ofdm", "ofdm.cp": 0, "channel.kind": "awgn", "sweep.db": "0:5:10", "label": "A"}
+    results = sweep(settings, target=1e-3)
+    # Q(sqrt(2 Eb/N0)) is 1e-3 at 6.79 dB.
+    assert results.snr_at("A", 1e-3) == pytest.approx(6.79, abs=0.1)
+    with pytest.warns(UserWarning, match="interpolated across 5 dB"):
+        results.snr_at("A", 1e-4)

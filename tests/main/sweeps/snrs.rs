@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use ofdm_im::sweep::Results;
+use ofdm_im::sweep::{Results, Sweep};
 
-use crate::support::{program, sweep};
+use crate::support::{file, in_time, program, sweep};
 
 /// The SNR on the last line of what `ber` prints with these settings, and the rest of that line.
 fn reported(settings: &str, target: f64) -> (f64, String) {
@@ -31,6 +31,17 @@ fn the_snr_at_a_target_is_good_to_a_tenth_of_a_db_at_any_step() {
         let (snr_db, rest) = reported(&format!("{BPSK} {settings}"), target);
         assert!((snr_db - expected).abs() < 0.1 && rest.starts_with("; good to 0.0"), "{settings}: {snr_db}{rest}");
     }
+}
+
+#[test]
+fn the_library_measures_it_too() {
+    let file = file("scheme.kind=ofdm ofdm.cp=0 channel.kind=awgn sweep={db='0:5:10',max_bits=3e7} label=A");
+    let [measured, beyond] = in_time(move || {
+        let sweep = Sweep::new(&file);
+        let results = sweep.run().unwrap();
+        [1e-3, 1e-9].map(|rate| sweep.measure_snr_at(&results, "A", rate).unwrap())
+    });
+    assert!((measured.unwrap() - 6.790).abs() < 0.1 && beyond.is_none(), "{measured:?} {beyond:?}");
 }
 
 #[test]
