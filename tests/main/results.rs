@@ -179,14 +179,17 @@ fn shards_merge_alike_after_other_programs_have_saved_and_sorted_them() {
 }
 
 #[test]
-fn a_sweep_of_packets_says_how_many_its_ber_leaves_out() {
+fn a_sweep_of_packets_counts_those_whose_header_was_lost() {
     let folder = tempdir().unwrap();
     let run = "ber --set scheme.kind=ofdm --set channel.taps=1 --set packet.bytes=100 \
         --set sweep={snr='snr',db=5,measure='per',min_errors=0,max_bits=2e5} --csv r.csv";
     let out = program(folder.path(), run).expect(0, "").out;
     let Table(rows) = Table::load(&folder, "r.csv");
     let cell = |heading| rows[1][rows[0].iter().position(|own| own == heading).unwrap()].parse::<u64>().unwrap();
-    let lost = 250 - cell("bits") / 800;
-    assert!(lost > 0 && lost == cell("lost_headers"));
-    assert!(out.contains(&format!("ber leaves out the {lost} of 250 packets whose header was lost")), "{out}");
+    let lost = cell("lost_headers");
+    assert!(lost > 0 && cell("bits") == 250 * 800 && cell("bit_errors") >= 400 * lost);
+    assert!(
+        out.contains(&format!("half the bits as wrong in the {lost} of 250 packets whose header was lost")),
+        "{out}"
+    );
 }

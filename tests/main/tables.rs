@@ -89,7 +89,7 @@ command=aff3ct -C \"REP\" -K 4, -N 8
     for text in [AFF3CT, "| Eb/N0 | BER |\n| --- | --: |\n| 4 | 0.1 |\n| 6 | 0.001 |\n"] {
         fs::write(folder.path().join("a.txt"), text).unwrap();
         let out = program(folder.path(), "plot a.txt --plot a.svg --target 1e-2").expect(0, "").out;
-        assert_eq!(out, "Eb/N0 at 1.0e-2:\n  a    5.00 dB\n");
+        assert_eq!(out, "Eb/N0 at 1.0e-2:\n  a    5.00 dB; interpolated across 2 dB\n");
     }
 }
 
@@ -106,7 +106,7 @@ fn sorted_results_keep_their_curves_and_unlike_snrs_get_no_gain() {
 
     run("ber --set sweep.db=5,15 --set sweep.snr=esn0 --set label=other --csv c.csv");
     let out = run("plot a.csv c.csv --plot a.svg --target 3e-2");
-    assert!(out.matches("a gain of").count() == 3 && out.trim_end().ends_with(" dB"), "{out}");
+    assert!(out.matches("a gain of").count() == 3 && !out.lines().last().unwrap().contains("gain"), "{out}");
     for (heading, gains) in [("Eb/No", 4), ("SNR", 4), ("Es/N0 (dB)", 3)] {
         fs::write(folder.path().join("d.csv"), format!("{heading},ber\n0,0.1\n5,0.01\n")).unwrap();
         assert_eq!(run("plot a.csv d.csv --plot a.svg --target 3e-2").matches("a gain of").count(), gains, "{heading}");
