@@ -140,16 +140,22 @@ impl Link {
             return false;
         }
         let tx = self.channel.antennas.tx;
-        let cycles = self.receiver.doppler
-            * (self.layout.samples() * (self.frames.training * tx + self.payload_symbols())) as f64;
+        let cycles = self.cycles_per_frame();
         // The mean square by which a signal under Jakes fading changes from the frame's start to its end.
         let drift = 2.0 * (PI * cycles).powi(2) * tx as f64 * f64::from(self.scheme.mean_energy());
         cycles < STILL_CYCLES && drift < 0.1 * f64::from(self.noise_power())
     }
 
+    /// The Doppler cycles that the estimator allows for in a packet, or in a frame of a sweep.
+    fn cycles_per_frame(&self) -> f64 {
+        let symbols = || self.frames.training * self.channel.antennas.tx + self.payload_symbols();
+        self.receiver.doppler * self.packet_samples.unwrap_or_else(|| self.layout.samples() * symbols()) as f64
+    }
+
     /// The estimator `ls`.
     pub(super) fn least_squares(&self) -> Result<LeastSquares> {
-        if self.channel.antennas.tx > 1 && self.doppler_band()?.is_some() {
+        // A frame that hardly moves gets the gains of its training.
+        if self.channel.antennas.tx > 1 && self.doppler_band()?.is_some() && self.cycles_per_frame() > STILL_CYCLES {
             let fix =
                 "on a moving channel the transmit antennas share their pilots, which it cannot part; use \"lmmse\"";
             return Err(Error::setting("receiver.estimator", "\"ls\"", fix));

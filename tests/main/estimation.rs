@@ -2,13 +2,14 @@
 
 use ofdm_im::Complex32;
 use ofdm_im::estimate::{Estimator, Sounding};
-use ofdm_im::link::{Registry, SnrKind};
+use ofdm_im::link::{Link, Registry, SnrKind};
 use ofdm_im::measure::Tally;
-use ofdm_im::ofdm::FrameLayout;
-use ofdm_im::receive::{ChannelEstimator, FrameInfo};
+use ofdm_im::ofdm::{Carriers, Demodulator, FrameLayout, Framer, Grouping, Layout};
+use ofdm_im::receive::{ChannelEstimator, DetectorChain, FrameInfo, Output};
+use ofdm_im::scheme::Mapper;
 use ofdm_im::sweep::Sweep;
 
-use crate::support::{file, gaussian, in_time, link, refusal, sweep};
+use crate::support::{file, gaussian, in_time, link, random_bits, refusal, sweep};
 
 const BPSK: &str = "scheme.kind=ofdm sweep={snr='esn0',min_errors=0,max_bits=2e6,frame_symbols=4}";
 
@@ -238,6 +239,7 @@ fn ls_follows_packets_from_rest_to_a_cars_speed() {
     for speed in [0.0, 0.1, 3.0, 10.0, 30.0, 100.0] {
         assert_eq!(tally(&format!("{PACKETS} channel.speed_kmh={speed}")).errors(), 0, "{speed} km/h");
     }
+    assert_eq!(tally(&format!("{PACKETS} antennas={{tx=2,rx=2}} channel.speed_kmh=0.1")).errors(), 0);
 }
 
 #[test]
@@ -253,4 +255,46 @@ fn too_few_pilots_are_named() {
         let file = file(&format!("{WIFI} {settings}"));
         assert_eq!(file.warnings().concat().starts_with("4 pilots cannot resolve 10 taps"), is_warned, "{settings}");
     }
+}
+
+#[test]
+fn what_pilots_leak_is_removed_once_whether_or_not_the_link_names_its_estimator() -> ofdm_im::Result<()> {
+    let comb = format!("{:?}", (-16..16).step_by(4).collect::<Vec<_>>()).replace(' ', "");
+    for antennas in ["tx=1,rx=1", "tx=2,rx=2"] {
+        let settings = format!(
+            "ofdm={{fft=32,cp=2,training=1,pilots={comb}}} antennas={{{antennas}}} channel={{taps=2,speed_kmh=900,snr_db=40}}"
+        );
+        let unnamed = link(&settings);
+        let (tx, rx) = unnamed.channel().antennas();
+        let mut payload = vec![Complex32::ZERO; 16 * tx * 24];
+        Mapper::new(unnamed.scheme()).map(&random_bits(1, payload.len()), &mut payload)?;
+        let mut sent = vec![Vec::new(); tx];
+        Framer::new(&unnamed.frame_layout()?).frame(&[], &payload, &mut sent)?;
+        let mut heard = vec![vec![Complex32::ZERO; sent[0].len()]; rx];
+        let mut outputs: Vec<_> = heard.iter_mut().map(Vec::as_mut_slice).collect();
+        unnamed.emulator(1)?.emulate_antennas(
+            &sent.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+            &mut outputs,
+            &mut [],
+        )?;
+        let all_bins = Layout::new(Carriers::new(32, 2)?.only(&(0..32).collect::<Vec<_>>())?, 1, Grouping::Localized)?;
+        let mut spectra = vec![vec![Complex32::ZERO; sent[0].len() / 34 * 32]; rx];
+        for (samples, spectra) in heard.iter().zip(&mut spectra) {
+            Demodulator::new(&all_bins).demodulate(samples, spectra)?;
+        }
+
+        let equalized = |link: Link| -> ofdm_im::Result<Vec<Complex32>> {
+            let mut estimator = ChannelEstimator::new(&link, &Registry::default())?;
+            let estimate =
+                estimator.estimate(&spectra.iter().map(Vec::as_slice).collect::<Vec<_>>(), &FrameInfo::default())?;
+            let mut chain = DetectorChain::new(&link, &Registry::default(), Output::ChannelBits)?;
+            chain.detect(&estimate.observations(), None)?;
+            Ok(chain.equalized(&estimate.observations()).received()[0].to_vec())
+        };
+        let (named, unnamed) = (equalized(unnamed.clone().with_estimator("lmmse"))?, equalized(unnamed)?);
+        let difference: f32 = named.iter().zip(unnamed).map(|(a, b)| (a - b).norm_sqr()).sum();
+        // The pilots leak at −35 dB here.
+        assert!(difference < 3e-5 * named.iter().map(Complex32::norm_sqr).sum::<f32>(), "{antennas}: {difference}");
+    }
+    Ok(())
 }

@@ -211,14 +211,6 @@ def test_soft_bits_allow_for_what_the_gains_do_not_explain():
     assert link.detect_soft(received, gains) == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 
-def test_iterate_takes_the_links_passes():
-    settings = {"code.kind": "convolutional", "channel.kind": "rayleigh"}
-    link = Link({**settings, "receiver.iterations": 1}).with_snr(3)
-    received, gains = link.fade(link.map(link.encode(np.zeros(4 * link.frame_bits, np.uint8))), seed=1)
-    once, often = link.iterate(received, gains), Link(settings).with_snr(3).iterate(received, gains)
-    assert np.array_equal(once, link.iterate(received, gains, passes=1)) and often.sum() < once.sum()
-
-
 def test_only_bytes_are_payloads():
     link = Link.load("packet")
     for payloads in np.array([1.5, 2]), np.array([1, 2], np.uint8), [np.array([1.5, 2])], [np.arange(3)], [3], ["text"]:

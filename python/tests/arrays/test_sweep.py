@@ -197,7 +197,8 @@ def test_a_run_that_failed_resumes_to_the_result_of_a_whole_one(tmp_path, capsys
         sweep(settings, detectors={"mine": tiring}, csv=path, threads=1)
     seen[0] = 10**9
     resumed = sweep(settings, detectors={"mine": tiring}, csv=path, threads=1)
-    assert seen[0] - 10**9 == 2**18 and "Resuming at 50% done" in capsys.readouterr().err
+    # It sees the missing half, and the first batch of each point again.
+    assert seen[0] - 10**9 == 2**18 + 2**17 and "Resuming at 50% done" in capsys.readouterr().err
     assert str(resumed) == str(sweep(settings, detectors={"mine": SEARCH.hard})) == str(Results.load(path))
 
 
@@ -221,7 +222,8 @@ def test_the_table_holds_the_csv_and_the_axes_hold_the_table(tmp_path):
     results.save_csv(tmp_path / "r.csv")
     rows, table = list(csv.DictReader((tmp_path / "r.csv").read_text().splitlines())), results.table()
     assert table["bits"].tolist() == [int(row["bits"]) for row in rows] and np.isnan(table["per"]).all()
-    assert 10 < results.snr_at("ML", 1e-2) < results.snr_at("Greedy", 1e-2) < 20
+    with pytest.warns(UserWarning, match="interpolated across 10 dB"):
+        assert 10 < results.snr_at("ML", 1e-2) < results.snr_at("Greedy", 1e-2) < 20
 
     ax = results.plot(Figure().subplots())
     ax.figure.savefig(tmp_path / "r.png")

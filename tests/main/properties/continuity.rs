@@ -75,7 +75,12 @@ fn packets_lose_nothing_to_what_vanishes() {
             "packet.bytes=100 sweep={measure='per',db=30,min_errors=0,max_bits=2e4}",
             dice.pick(&["receiver.estimator=ls", "receiver.estimator=lmmse"]),
             dice.pick(&["packet.pilot_step=0", "packet.pilot_step=1"]),
-            dice.pick(&["receiver.equalizer=mmse", "receiver.equalizer=diagonal", "antennas.rx=2"]),
+            dice.pick(&[
+                "receiver.equalizer=mmse",
+                "receiver.equalizer=diagonal",
+                "antennas.rx=2",
+                "antennas={tx=2,rx=3}",
+            ]),
         ]
         .join(" ");
         let changed = format!("{base} {vanishing}");
