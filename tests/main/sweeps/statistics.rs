@@ -4,7 +4,8 @@ use ofdm_im::sweep::Sweep;
 
 use crate::support::{file, in_time, sweep};
 
-const SEEDS: u64 = 200;
+/// Of so many, true 95% intervals cover under 92% once in 250 tries.
+const SEEDS: u64 = 400;
 
 /// BPSK in Rayleigh fading, at this Es/N0 in dB.
 fn rayleigh_rate(db: f64) -> f64 {
@@ -14,7 +15,7 @@ fn rayleigh_rate(db: f64) -> f64 {
 
 #[track_caller]
 fn assert_holds_over_seeds(settings: &str, expected: f64) {
-    let file = file(&format!("scheme.kind=ofdm sweep={{snr='esn0',theory=false}} {settings}"));
+    let file = file(&format!("scheme.kind=ofdm ofdm={{fft=32,cp=9}} sweep={{snr='esn0',theory=false}} {settings}"));
     let (sum, covered) = in_time(move || {
         (0..SEEDS).fold((0.0, 0), |(sum, covered), seed| {
             let results = Sweep::new(&file).with_seed(seed).with_threads(1).unwrap().run().unwrap();
@@ -25,7 +26,7 @@ fn assert_holds_over_seeds(settings: &str, expected: f64) {
     let ratio = sum / SEEDS as f64 / expected;
     println!("{settings}: the mean is {ratio:.3} times the theory, and {covered} of {SEEDS} intervals hold it");
     assert!((ratio - 1.0).abs() < 0.05, "{settings}: the mean is {ratio} times the theory");
-    assert!((184..SEEDS).contains(&covered), "{settings}: {covered} of {SEEDS}");
+    assert!((SEEDS * 92 / 100..SEEDS * 99 / 100).contains(&covered), "{settings}: {covered} of {SEEDS}");
 }
 
 #[test]
@@ -37,7 +38,7 @@ fn with_scattered_errors() {
 #[test]
 fn with_errors_in_rare_long_fades() {
     assert_holds_over_seeds("channel.taps=1 ofdm.training=1 sweep.db=12", rayleigh_rate(12.0));
-    assert_holds_over_seeds("channel={taps=1,redraw='burst'} ofdm={fft=32,cp=0} sweep.db=16", rayleigh_rate(16.0));
+    assert_holds_over_seeds("channel={taps=1,redraw='burst'} sweep.db=16", rayleigh_rate(16.0));
 }
 
 #[test]
@@ -59,7 +60,7 @@ fn with_frames_that_fail_whole() {
     let survives = |gain: f64| (1.0 - libm::erfc((100.0 * gain).sqrt()) / 2.0).powi(32);
     let gains = (-400..60).map(|step| (f64::from(step) / 20.0).exp());
     let expected = gains.map(|gain| (1.0 - survives(gain)) * gain * (-gain).exp() / 20.0).sum();
-    assert_holds_over_seeds("channel.taps=1 ofdm={fft=32,cp=0} sweep={db=20,measure='fer',min_errors=100}", expected);
+    assert_holds_over_seeds("channel.taps=1 sweep={db=20,measure='fer',min_errors=100}", expected);
 }
 
 #[test]
