@@ -79,7 +79,7 @@ fn main() -> Result<()> {
 
     let source = SampleSource::new(&Endpoint::new(samples))?;
     let exciser = Exciser::new(&link);
-    let blanker = Blanker::default();
+    let blanker = Blanker::new(&link);
     let synchronizer = Synchronizer::new(&link)?;
     let estimator = ChannelEstimator::new(&link)?;
     let detector = soft_detector(&names[0])?;

@@ -89,6 +89,13 @@ pub struct Blanker {
     passage: Passage,
 }
 
+impl Blanker {
+    /// A blanker that spares the pulses of a scheme whose mean is not 0.
+    pub fn new(link: &Link) -> Self {
+        Self { blanker: receive::Blanker::new(link), ..Self::default() }
+    }
+}
+
 impl Default for Blanker {
     fn default() -> Self {
         Self { input: reader(1), output: writer(1), blanker: receive::Blanker::default(), passage: Passage::new() }

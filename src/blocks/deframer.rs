@@ -3,7 +3,7 @@ use std::slice::from_mut;
 use futuresdr::runtime::dev::prelude::*;
 
 use super::delivery::Delivery;
-use super::frames::{Collected, FrameCollector};
+use super::frames::{Collected, Delimiter, FrameCollector};
 use super::pace::{Pace, Unit};
 use super::ports::{In, Out, reader, writer};
 use crate::error::guard;
@@ -20,7 +20,7 @@ const BLOCK: &str = "deframer";
 ///
 /// | Port | Items |
 /// | --- | --- |
-/// | `input` | Soft or hard bits, in frames with the tags of a [`Synchronizer`](super::Synchronizer) |
+/// | `input` | Soft or hard bits, with the [`frame_info`](super::frame_info) of a [`Synchronizer`](super::Synchronizer) on the first of each frame. That gives the frame's length. |
 /// | `out`, `reports` (messages), `payloads[0]` | As those of the [`PacketReceiver`](super::PacketReceiver) |
 #[derive(Block)]
 #[message_outputs(out, reports, leftover)]
@@ -58,10 +58,13 @@ impl<T: CpuSample + Copy> Deframer<T> {
             let problem = "this link carries no packets; set sweep.measure = \"per\", or use `link.with_packets`";
             return Err(crate::Error::input(BLOCK, problem));
         }
+        let (bits, subcarriers) = link.scheme().unit();
+        let symbol = link.frame_layout()?.payload_subcarriers();
+        let channel_bits = move |symbols: usize| (symbols.saturating_mul(symbol) / subcarriers).saturating_mul(bits);
         Ok(Self {
             input: reader(1),
             payloads: Vec::new(),
-            frames: FrameCollector::new(BLOCK, 1, None),
+            frames: FrameCollector::new(BLOCK, 1, Delimiter::Info(Box::new(channel_bits))),
             deframer: packet::Deframer::new(link)?,
             deframe,
             delivery: Delivery::new(),

@@ -21,7 +21,7 @@ impl Delivery {
     pub(super) async fn deliver(&mut self, packet: Packet, messages: &mut MessageOutputs) -> Result<()> {
         self.ledger.record(&packet);
         messages.post("reports", report(&packet)).await?;
-        if packet.is_repair() {
+        if packet.is_repair() || packet.is_test() {
             return Ok(());
         }
         let Ok(payload) = packet.outcome else { return Ok(()) };

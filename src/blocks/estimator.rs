@@ -2,7 +2,7 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::frames::{Collected, FrameCollector, frame_info, info_tag, tag_frame};
+use super::frames::{Collected, Delimiter, FrameCollector, frame_info, info_tag, tag_frame};
 use super::outbox::Outbox;
 use super::pace::{Pace, Unit};
 use super::ports::{In, Out, reader, writer};
@@ -55,7 +55,7 @@ impl ChannelEstimator {
             inputs: (0..antennas).map(|_| reader(1)).collect(),
             outputs: (0..antennas).map(|_| writer(1)).collect(),
             state: writer(1),
-            frames: FrameCollector::new(BLOCK, antennas, None),
+            frames: FrameCollector::new(BLOCK, antennas, Delimiter::FrameTag),
             estimator: receive::ChannelEstimator::new(link, registry)?,
             payload_start: frame.payload_start(),
             tags_frames: !link.estimates_each_symbol(),

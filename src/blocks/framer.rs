@@ -2,7 +2,7 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::frames::{Collected, FrameCollector, tag_frame};
+use super::frames::{Collected, Delimiter, FrameCollector, tag_frame};
 use super::outbox::Outbox;
 use super::pace::{Pace, Unit};
 use super::ports::{In, Out, reader, writer};
@@ -79,7 +79,7 @@ impl Framer {
         Ok(Self {
             input: reader(1),
             outputs: (0..frame.transmitters).map(|_| writer(1)).collect(),
-            frames: FrameCollector::new(BLOCK, 1, Some(payload_symbols * symbol)),
+            frames: FrameCollector::new(BLOCK, 1, Delimiter::FrameTagOrLength(payload_symbols * symbol)),
             outbox: Outbox::new(frame.transmitters),
             pace: Pace::padding(BLOCK, Unit { input: symbol, output: framer.symbol_length() }),
             framer,

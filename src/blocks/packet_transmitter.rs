@@ -32,7 +32,7 @@ struct Payload {
 ///
 /// | Port | Items |
 /// | --- | --- |
-/// | `in` (message) | A `Blob` or `String`, or a map with that as `payload` and a `Bool` as `last`. Senders wait while the output is full, and are refused once 4,096 payloads are stuck. `Finished` ends the block once all is sent. |
+/// | `in` (message) | A `Blob` or `String`, or a map with that as `payload` and a `Bool` as `last`; any other is refused. Senders wait while the output is full, and are refused once 4,096 payloads are stuck. `Finished` ends the block once all is sent. |
 /// | `payloads[0]` | Bytes; only after [`with_stream`](Self::with_stream). A tagged frame is one packet. Other bytes are cut into packets of `packet.bytes`. The final one is marked as the last; after a frame, an empty one is. |
 /// | `outputs[t]` | The samples of each antenna |
 ///
@@ -96,6 +96,11 @@ impl PacketTransmitter {
     /// Adds the input `payloads[0]`, whose end then ends the block.
     pub fn with_stream(self) -> Self {
         Self { payloads: vec![reader(MAX_BYTES + 1)], ..self }
+    }
+
+    /// Makes the names of its streams repeatable; see [`Transmitter::with_seed`].
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { transmitter: self.transmitter.with_seed(seed), ..self }
     }
 
     /// Sends `count` test packets of `packet.bytes`, and ends.
@@ -188,21 +193,26 @@ impl PacketTransmitter {
 }
 
 fn payload_of(message: Pmt) -> crate::Result<Payload> {
-    let (payload, is_last) = match message {
+    let refuse = |problem: String| Err(crate::Error::input("packet transmitter", problem));
+    let (payload, last) = match message {
         Pmt::MapStrPmt(mut map) => {
-            (map.remove("payload").unwrap_or(Pmt::Null), map.get("last") == Some(&Pmt::Bool(true)))
+            let known = (map.remove("payload").unwrap_or(Pmt::Null), map.remove("last"));
+            if let Some(key) = map.keys().min() {
+                return refuse(format!("got the unknown key {key:?}, but takes \"payload\" and \"last\""));
+            }
+            known
         }
-        plain => (plain, false),
+        plain => (plain, None),
+    };
+    let is_last = match last {
+        None => false,
+        Some(Pmt::Bool(is_last)) => is_last,
+        Some(other) => return refuse(format!("got a \"last\" of kind {}, but takes a Bool", other.kind())),
     };
     let payload = match payload {
         Pmt::Blob(bytes) => bytes,
         Pmt::String(text) => text.into(),
-        other => {
-            return Err(crate::Error::input(
-                "packet transmitter",
-                format!("got a payload of kind {}, but takes a Blob", other.kind()),
-            ));
-        }
+        other => return refuse(format!("got a payload of kind {}, but takes a Blob", other.kind())),
     };
     check_range("the length of a payload", payload.len(), 0..=MAX_BYTES)?;
     Ok(Payload { bytes: payload, is_last })

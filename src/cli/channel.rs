@@ -5,9 +5,10 @@ use clap::Args;
 
 use super::common::{LinkArguments, check_distinct, say};
 use super::samples::{Output, SampleArguments, Stop, open_input, warn, warn_of_unused_keys};
-use super::stream_emulator::{StreamEmulator, active_power};
+use super::stream_emulator::{ChunkEmulator, active_power};
+use crate::Error;
 use crate::io::recording::Capture;
-use crate::io::{Chunk, Endpoint, Flow, InputHeader, Source};
+use crate::io::{Chunk, Flow, InputHeader, Source};
 use crate::link::{Link, Registry};
 
 #[derive(Args)]
@@ -51,7 +52,9 @@ impl Channel {
         if let Some(wrong_format) = source.setup.wrong_format {
             bail!("{}: {wrong_format}", self.input);
         }
-        sink.captures = moved_captures(&source, &sink);
+        let ratio = sink.sample_rate.map_or(1.0, |rate| rate / source.setup.tuning.endpoint_rate);
+        sink.captures = moved_captures(&source, ratio);
+        sink.notes = source.setup.notes.resampled(ratio).map_err(|problem| Error::input(&self.input, problem))?;
         let mut origin =
             if link.signal_power.is_some() { "channel.signal_power" } else { "the power of this link's packets" };
         if link.signal_power.is_none()
@@ -61,7 +64,7 @@ impl Channel {
             link.signal_power = Some(power);
             origin = "the input's power outside its silences";
         }
-        let emulator = StreamEmulator::new(&link, self.seed)?;
+        let mut emulator = ChunkEmulator::new(&link, self.seed)?;
         say(format_args!(
             "{}; noise power {:.4e}, with the SNR taken per sample against {origin}",
             link.channel(),
@@ -69,22 +72,29 @@ impl Channel {
         ));
 
         let mut output = Output::open(&sink, &stop)?;
-        let outcome = emulate(&mut source, input.is_live(), emulator, &mut output, &stop, &link);
+        let outcome = emulate(&mut source, input.is_live(), &mut emulator, &mut output, &stop, &link);
         warn(source.reader.warning());
-        warn(source.reader.wrong_format());
         if outcome.is_err() || (stop.is_set() && !input.is_live()) {
             let samples = output.sink.written;
             output.abandon();
             outcome?;
             bail!("interrupted after {samples} samples");
         }
-        output.finish().map(drop)
+        let samples = output.finish()?;
+        say(match emulator.stage.bursts() {
+            Some(1) => format!("Passed {samples} samples as one burst, under one fade"),
+            Some(bursts) => format!("Passed {samples} samples in {bursts} bursts, each with a fade of its own"),
+            None => format!("Passed {samples} samples"),
+        });
+        if let Some(wrong_format) = source.reader.wrong_format() {
+            bail!("{}: {wrong_format}", self.input);
+        }
+        Ok(source.setup.check_copy()?)
     }
 }
 
-/// The captures of `source`, counted in the samples of `sink`.
-fn moved_captures(source: &Source, sink: &Endpoint) -> Vec<Capture> {
-    let ratio = sink.sample_rate.map_or(1.0, |rate| rate / source.setup.tuning.endpoint_rate);
+/// The captures of `source`, where each of its samples becomes `ratio` samples.
+fn moved_captures(source: &Source, ratio: f64) -> Vec<Capture> {
     let mut captures = source.setup.captures.clone();
     captures.iter_mut().for_each(|capture| capture.sample_start = (capture.sample_start as f64 * ratio) as u64);
     captures
@@ -93,7 +103,7 @@ fn moved_captures(source: &Source, sink: &Endpoint) -> Vec<Capture> {
 fn emulate(
     source: &mut Source,
     is_live: bool,
-    mut emulator: StreamEmulator,
+    emulator: &mut ChunkEmulator,
     output: &mut Output,
     stop: &Stop,
     link: &Link,

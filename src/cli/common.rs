@@ -5,11 +5,11 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
 
+use super::stop::Watchdog;
 use crate::Error;
 use crate::io::{check_writable, replace_file};
 use crate::link::{LinkFile, Registry};
@@ -138,17 +138,17 @@ pub(super) fn write_table<const N: usize>(
     Ok(())
 }
 
-/// A flag that Ctrl-C sets. A second Ctrl-C ends the process at once, and so does the end of any `grace`.
-pub(super) fn interruption(grace: Option<Duration>) -> Arc<AtomicBool> {
+/// A flag that Ctrl-C sets. A second Ctrl-C ends the process at once, and so may any `watchdog`.
+pub(super) fn interruption(watchdog: Option<Watchdog>) -> Arc<AtomicBool> {
     let flag = Arc::new(AtomicBool::new(false));
     let seen = flag.clone();
     let handler = move || {
         if seen.swap(true, Ordering::Relaxed) {
             std::process::exit(1);
         }
-        if let Some(grace) = grace {
+        if let Some(watchdog) = watchdog.clone() {
             std::thread::spawn(move || {
-                std::thread::sleep(grace);
+                watchdog.watch();
                 say("error: interrupted");
                 std::process::exit(1);
             });

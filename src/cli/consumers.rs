@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::diagnosis::Excerpt;
 use super::reception::Reception;
-use super::samples::Output;
+use super::samples::{Output, Stop};
 use super::scope::Spectrum;
 use super::status::Status;
 use crate::io::{Chunk, Source};
@@ -42,10 +42,12 @@ impl Consumers {
     }
 
     /// An output that got nothing keeps its old contents.
-    pub(super) fn close(&mut self, source: &Source) -> Result<()> {
-        let data = self.receptions.iter_mut().try_for_each(|reception| reception.assembler.finish());
+    pub(super) fn close(&mut self, source: &Source, stop: &Stop) -> Result<()> {
+        // A pipe or a terminal may stall, so they come after the files.
         let copy = self.close_copy(source);
-        // A terminal may stall, so it comes after the files.
+        let writes_a_file = self.receptions[0].assembler.writes_a_file();
+        let mut finish = || self.receptions.iter_mut().try_for_each(|reception| reception.assembler.finish());
+        let data = if writes_a_file { stop.saving(finish) } else { finish() };
         self.status.close(&mut self.receptions[0]);
         copy?;
         Ok(data?)

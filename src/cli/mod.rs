@@ -18,6 +18,7 @@ mod samples;
 mod scope;
 mod sender;
 mod status;
+mod stop;
 mod stream_emulator;
 mod style;
 mod tuning;

@@ -112,7 +112,7 @@ impl Rx {
             bail!("{}: {wrong_format}", self.inputs[0]);
         }
         if let Some(path) = &self.out {
-            receptions[0].assembler = Assembler::new(Outlet::open(path)?, delivery, self.transmission);
+            receptions[0].write_to(Assembler::new(Outlet::open(path)?, delivery, self.transmission));
         }
         let tuning = sources[0].setup.tuning;
         let copy = match copy {
@@ -123,21 +123,31 @@ impl Rx {
 
         let mut outcome = Ok(Ending::Normal);
         for (input, source) in inputs.iter().zip(&mut sources) {
+            consumers.receptions.iter_mut().for_each(|reception| reception.ledger.start_recording());
             outcome = self.receive_input(input, source, &mut consumers, timeout, &stop);
             if !matches!(outcome, Ok(Ending::Normal)) {
                 break;
             }
         }
-        let closed = consumers.close(&sources[0]);
+        let closed = consumers.close(&sources[0], &stop);
+        let mut outcome = outcome.and_then(|ending| closed.map(|()| ending));
+        let first = &mut consumers.receptions[0];
+        if outcome.is_ok() && first.lacks_nothing() {
+            outcome = stop.saving(|| first.assembler.replace_old_file()).map_err(Into::into).and(outcome);
+        }
         warn(sources.iter().filter_map(|source| source.reader.warning()));
-        let ending = outcome?;
-        closed?;
 
         let Consumers { receptions, spectrum, mut excerpt, status, .. } = consumers;
         let plot_data = status.latest_plot_data().or(receptions[0].receiver.plot_data());
         let figures = spectrum.map(|spectrum| reception_figures(&spectrum, tuning.endpoint_rate, plot_data));
-        self.summarise(&receptions, figures.as_deref())?;
-        warn(receptions[0].warning());
+        // Ctrl-C also ends the reader of a pipe, and the failed write must not cost the report.
+        let summarised = self.summarise(&receptions, figures.as_deref());
+        warn(receptions[0].warnings());
+        if let Some((out, part)) = self.out.as_ref().zip(receptions[0].assembler.part()) {
+            say(format_args!("{} is as it was, and what arrived is in {}", out.display(), part.display()));
+        }
+        let ending = outcome?;
+        summarised?;
         if let Ending::ReadFailure(error) = ending {
             return Err(error.into());
         }
@@ -145,10 +155,17 @@ impl Rx {
             bail!("interrupted");
         }
         let wrong_format = sources.iter().find_map(|source| source.reader.wrong_format());
+        if self.record.is_some() {
+            sources[0].setup.check_copy()?;
+            if let Some(wrong_format) = wrong_format {
+                bail!("{}: {wrong_format}", self.inputs[0]);
+            }
+        }
         if receptions[0].ledger.intact() > 0 {
             warn(wrong_format);
         }
         receptions[0].verdict(self.test, |has_headers| {
+            let suspected_format = sources.iter().find_map(|source| source.reader.suspected_format());
             let diagnosis = Diagnosis {
                 curve: &file.curves()[0],
                 registry,
@@ -156,12 +173,20 @@ impl Rx {
                 own_link_rate: self.own_link_rate(registry).unwrap_or(tuning.link_rate),
                 is_rate_known: input.is_radio() || header_rate == Some(tuning.endpoint_rate),
                 is_resampling: self.samples.resample,
-                wrong_format,
+                wrong_format: suspected_format,
                 has_headers,
                 unreadable_headers: receptions[0].receiver.unreadable_headers(),
                 stop: &stop,
             };
-            diagnosis.run(excerpt.take())
+            // Integers that are read as floats are often NaN too, and their type is then the cause.
+            let names_the_type =
+                |cause: &String| suspected_format.is_some_and(|format| cause.contains(&format.to_string()));
+            let cause = diagnosis.run(excerpt.take());
+            if cause.as_ref().is_some_and(names_the_type) {
+                cause
+            } else {
+                receptions[0].want_of_finite_samples().or(cause)
+            }
         })
     }
 
@@ -289,10 +314,11 @@ impl Rx {
         let stdout_is_taken = [&self.out, &self.report].into_iter().flatten().any(|path| is_dash(path))
             || self.record.as_deref() == Some("-");
         let summary = receptions.iter().map(|reception| reception.summary(self.compare)).collect::<Vec<_>>().join("\n");
+        let mut printed = Ok(());
         if stdout_is_taken {
             say(summary)
         } else {
-            print(summary + "\n")?
+            printed = print(summary + "\n")
         }
         if let Some(path) = &self.report {
             let mut report = receptions[0].report();
@@ -308,7 +334,7 @@ impl Rx {
         if let Some((path, figures)) = self.plot.as_ref().zip(figures) {
             save_panels(figures, path)?;
         }
-        Ok(())
+        printed
     }
 }
 
@@ -316,6 +342,7 @@ impl Rx {
 fn open_copy(copy: Endpoint, input: &Endpoint, source: &Source, stop: &Stop) -> Result<Output> {
     let mut copy = copy.with_sample_rate(source.setup.tuning.endpoint_rate);
     copy.captures = source.setup.captures.clone();
+    copy.notes = source.setup.notes.clone();
     match copy.captures.first_mut() {
         Some(first) => first.date_if_undated(),
         None => copy.captures.push(Capture::now(0, None)),

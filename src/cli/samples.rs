@@ -1,21 +1,18 @@
 //! What `tx`, `rx` and `channel` share.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use clap::Args;
 
-use super::common::{LinkArguments, interruption, say};
+use super::common::{LinkArguments, say};
 use super::driver_log;
+pub(super) use super::stop::Stop;
 use crate::Error;
 use crate::io::{Chunk, Endpoint, InputHeader, Setup, Sink, Source};
 use crate::link::{Link, LinkFile, Registry};
 
 pub(super) const DEFAULT_LINK: &str = "packet";
-/// A write to a full pipe cannot be called off, so after Ctrl-C the program has only this long.
-const GRACE: Duration = Duration::from_secs(3);
 
 #[derive(Args)]
 #[command(
@@ -124,26 +121,6 @@ pub(super) fn warn_of_unused_keys(link: &LinkArguments, keys: &[&str]) {
     }
 }
 
-/// A flag that Ctrl-C sets.
-#[derive(Clone)]
-pub(super) struct Stop {
-    flag: Arc<AtomicBool>,
-}
-
-impl Stop {
-    pub(super) fn on_ctrl_c() -> Self {
-        Self { flag: interruption(Some(GRACE)) }
-    }
-
-    pub(super) fn set(&self) {
-        self.flag.store(true, Ordering::Relaxed);
-    }
-
-    pub(super) fn is_set(&self) -> bool {
-        self.flag.load(Ordering::Relaxed)
-    }
-}
-
 pub(super) fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
     warnings.into_iter().for_each(|warning| say(format_args!("warning: {warning}")));
 }
@@ -166,6 +143,7 @@ pub(super) struct Output {
     pub(super) sink: Sink,
     stop: Stop,
     is_radio: bool,
+    is_file: bool,
     has_announced_wait: bool,
 }
 
@@ -174,7 +152,13 @@ impl Output {
         driver_log::show_warnings();
         let sink = endpoint.sink()?;
         print_setup(&sink.setup);
-        Ok(Self { sink, stop: stop.clone(), is_radio: endpoint.is_radio(), has_announced_wait: false })
+        Ok(Self {
+            sink,
+            stop: stop.clone(),
+            is_radio: endpoint.is_radio(),
+            is_file: endpoint.is_file(),
+            has_announced_wait: false,
+        })
     }
 
     pub(super) fn write(&mut self, chunk: &Chunk, ends_burst: bool) -> Result<()> {
@@ -188,12 +172,13 @@ impl Output {
                 say("Waiting for a peer to read");
             }
         }
+        self.stop.note_progress();
         Ok(self.sink.write(chunk, ends_burst)?)
     }
 
     /// Returns once all samples have left, with their number.
     pub(super) fn finish(mut self) -> Result<u64> {
-        self.sink.finish()?;
+        if self.is_file { self.stop.saving(|| self.sink.finish()) } else { self.sink.finish() }?;
         warn(self.sink.writer.warning());
         Ok(self.sink.written)
     }

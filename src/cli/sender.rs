@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use super::common::say;
 use super::samples::{Output, Stop};
 use super::status::StatusLine;
-use crate::io::{ByteReader, Chunk, DatagramReader, Flow, frame_tag};
+use crate::io::{Arrival, ByteReader, Chunk, DatagramReader, Flow, frame_tag};
 use crate::packet::Transmitter;
 use crate::transfer::Pieces;
 
@@ -18,12 +18,17 @@ use crate::transfer::Pieces;
 const IDLE_PIECE: usize = 1 << 16;
 /// After this long without a byte, a pipe's packet goes out part-filled.
 const SILENCE: Duration = Duration::from_millis(2);
+/// The most bytes of datagrams that wait to be sent.
+pub(super) const BACKLOG: usize = 16 << 20;
 
 pub(super) struct Sender {
     pub(super) transmitter: Transmitter,
     pub(super) output: Output,
     chunk: Chunk,
     pub(super) packets: u64,
+    /// The datagrams that were not sent, because they were too large or the backlog was full.
+    oversized: u64,
+    overflowed: u64,
     /// The number of all packets, if that is known.
     total: Option<u64>,
     pub(super) status: StatusLine,
@@ -33,7 +38,17 @@ pub(super) struct Sender {
 impl Sender {
     pub(super) fn new(transmitter: Transmitter, output: Output, antennas: usize, stop: &Stop) -> Self {
         let chunk = Chunk::new(antennas);
-        Self { transmitter, output, chunk, packets: 0, total: None, status: StatusLine::new(), stop: stop.clone() }
+        Self {
+            transmitter,
+            output,
+            chunk,
+            packets: 0,
+            oversized: 0,
+            overflowed: 0,
+            total: None,
+            status: StatusLine::new(),
+            stop: stop.clone(),
+        }
     }
 
     /// Sends the burst in the chunk, and the gap after it.
@@ -94,6 +109,8 @@ impl Sender {
         loop {
             let flow = if held.is_empty() { input.read(&mut held)? } else { input.read_within(SILENCE, &mut held)? };
             match flow {
+                // Ctrl-C also ends the writer of the pipe, and what it has cut short must not be closed as whole.
+                Flow::End if self.stop.is_set() => return self.check_stop(),
                 Flow::Data => {}
                 Flow::Idle if held.is_empty() => self.output.sink.writer.pause()?,
                 Flow::Idle => self.send(&std::mem::take(&mut held), false)?,
@@ -108,6 +125,7 @@ impl Sender {
         let mut held = Vec::new();
         loop {
             match input.read(&mut held)? {
+                Flow::End if self.stop.is_set() => return self.check_stop(),
                 Flow::Data => {}
                 Flow::Idle => self.output.sink.writer.pause()?,
                 Flow::End => return self.send(&held, true),
@@ -116,31 +134,53 @@ impl Sender {
         }
     }
 
-    /// Ctrl-C is the ordinary end.
+    /// Ctrl-C is the ordinary end. A datagram that is dropped leaves a gap in the numbers, so that receivers miss it.
     pub(super) fn send_datagrams(&mut self, socket: &mut DatagramReader, most_bytes: usize) -> Result<()> {
         say(format_args!("Listening on udp:{}; Ctrl-C ends the transmission", socket.address));
-        let mut dropped: u64 = 0;
-        while !self.stop.is_set() {
+        // A flood of drops must not flood the terminal.
+        let mut drops: u64 = 0;
+        let mut warn = |text: String| {
+            drops += 1;
+            if drops <= 10 || drops.is_power_of_two() {
+                say(format_args!("warning: {text}"));
+            }
+        };
+        loop {
+            if self.stop.is_set() {
+                socket.close();
+            }
             match socket.read()? {
-                None => self.output.sink.writer.pause()?,
-                Some(datagram) if datagram.len() <= most_bytes => self.send(datagram, false)?,
-                Some(datagram) => {
-                    dropped += 1;
-                    // A flood of them must not flood the terminal.
-                    if dropped <= 10 || dropped.is_power_of_two() {
-                        let length = datagram.len();
-                        say(format_args!(
-                            "warning: a datagram of {length} bytes is too large and was dropped; a packet holds \
-                             {most_bytes}"
-                        ));
-                    }
+                Arrival::Idle => self.output.sink.writer.pause()?,
+                Arrival::Datagram(bytes) if bytes.len() <= most_bytes => self.send(&bytes, false)?,
+                Arrival::Datagram(bytes) => {
+                    let length = bytes.len();
+                    warn(format!(
+                        "a datagram of {length} bytes is too large and was dropped; a packet holds {most_bytes}"
+                    ));
+                    self.oversized += 1;
+                    self.transmitter.skip(1);
                 }
+                Arrival::Dropped(count) => {
+                    warn(format!("{count} datagrams came faster than they could be sent, and were dropped"));
+                    self.overflowed += count;
+                    self.transmitter.skip(count);
+                }
+                Arrival::End => return self.send(&[], true),
             }
         }
-        if dropped > 1 {
-            say(format_args!("warning: {dropped} datagrams in all were too large, and were dropped"));
-        }
-        self.send(&[], true)
+    }
+
+    /// What was not sent, if anything.
+    pub(super) fn losses(&self) -> Option<String> {
+        let Self { oversized, overflowed, .. } = *self;
+        (oversized + overflowed > 0).then(|| {
+            format!(
+                "{} datagrams were dropped: {oversized} as too large, and {overflowed} that came too fast for the \
+                 backlog of {} MiB",
+                oversized + overflowed,
+                BACKLOG >> 20
+            )
+        })
     }
 
     pub(super) fn send_test(&mut self, packets: u64, bytes: usize) -> Result<()> {

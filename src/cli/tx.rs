@@ -1,7 +1,6 @@
 //! `ofdm-im tx`: from bytes to samples. This reads the arguments and opens the input, and a [`Sender`] does the work.
 
 use std::fs::File;
-use std::hash::{BuildHasher, RandomState};
 use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 
@@ -10,7 +9,7 @@ use clap::Args;
 
 use super::common::{LinkArguments, check_distinct, say};
 use super::samples::{Output, SampleArguments, Stop, seconds, warn, warn_of_unused_keys};
-use super::sender::Sender;
+use super::sender::{BACKLOG, Sender};
 use super::tuning::TuningArguments;
 use crate::Error;
 use crate::framing::Version;
@@ -83,9 +82,8 @@ impl Tx {
         self.samples.check_format([], Some(&endpoint))?;
         warn_of_unused_keys(&self.link, &["channel.snr_db", "sweep.db"]);
         check_distinct(self.input.iter().chain(&self.link.files()), &endpoint.output_files())?;
-        // Nothing is known of a stream when it starts, so its name is left to chance.
-        let stream_name = (RandomState::new().hash_one(std::process::id()) as u32).max(1);
-        let transmitter = Transmitter::new(link)?.with_stream_name(stream_name);
+        let transmitter = Transmitter::new(link)?;
+        let stream_name = transmitter.stream_name();
         let mut data = self.open(link, &stop)?;
         let mut sender = Sender::new(transmitter, Output::open(&endpoint, &stop)?, tx, &stop);
 
@@ -102,6 +100,7 @@ impl Tx {
             return outcome;
         }
         warn(sender.transmitter.clipping_warning());
+        let losses = sender.losses();
         let rate = sender.output.sink.setup.tuning.endpoint_rate;
         let samples = sender.output.finish()?;
         if self.test.is_some() && stop.is_set() {
@@ -119,7 +118,7 @@ impl Tx {
         };
         let time = samples as f64 / rate;
         say(format_args!("Sent {} packets in {samples} samples ({time:.3} s){what}", sender.packets));
-        Ok(())
+        losses.map_or(Ok(()), |losses| bail!(losses))
     }
 
     fn open(&self, link: &Link, stop: &Stop) -> Result<Data> {
@@ -134,7 +133,7 @@ impl Tx {
         };
         if let Some(address) = udp_address(path)? {
             refuse_redundancy("repair packets are made of a whole file, and datagrams never end; leave it out")?;
-            return Ok(Data::Datagrams(DatagramReader::listen(address)?));
+            return Ok(Data::Datagrams(DatagramReader::listen(address, BACKLOG)?));
         }
         if link.packets.version == Version::One {
             refuse_redundancy("format 1 has no repair packets; use packet.format = 2")?;

@@ -94,6 +94,11 @@ impl Format {
         frame.step = settings.pilot_step % positions;
         frame.header_gain = (layout.subcarriers() as f32 / data_carriers as f32).sqrt();
         frame.payload_gain = scheme.mean_energy().sqrt().recip();
+        // Subcarriers with a mean add up to a pulse in every symbol. Clipping it would shift all their values alike,
+        // which only on-off keying bears.
+        let pulse = layout.subcarriers() as f32 * scheme.mean_size() * frame.payload_gain / symbol_energy.sqrt();
+        let highest_pulse = if scheme.points().len() == 1 { 1.25 } else { 0.7 };
+        let settings = PacketSettings { level: settings.level.min(highest_pulse / pulse), ..settings };
         let identity = Identity::new(scheme, code, &frame)?;
         Ok(Self { scheme: scheme.clone(), code: code.cloned(), settings, frame_layout: frame, symbol_energy, identity })
     }

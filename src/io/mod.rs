@@ -23,7 +23,7 @@ mod tuning;
 pub(crate) mod zeromq;
 
 pub(crate) use bytes::{ByteReader, ByteWriter, open_if_file};
-pub(crate) use datagrams::{DatagramReader, DatagramWriter, udp_address};
+pub(crate) use datagrams::{Arrival, DatagramReader, DatagramWriter, udp_address};
 pub(crate) use datatype::Datatype;
 pub(crate) use endpoint::Controls;
 pub use endpoint::Endpoint;

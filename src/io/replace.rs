@@ -54,3 +54,54 @@ fn write_and_rename(target: &Path, contents: &[u8]) -> io::Result<()> {
     draft.persist(target)?;
     Ok(())
 }
+
+/// A file beside one that has contents, for what may replace those. It stays unless it is empty.
+pub(crate) struct Part {
+    pub(crate) path: PathBuf,
+    target: PathBuf,
+}
+
+impl Part {
+    /// Makes `PATH.part`, or else `PATH.2.part` and so on. None if there is nothing at `path` to lose.
+    pub(crate) fn beside(path: &Path) -> Result<Option<Self>> {
+        let Some(about) = path.metadata().ok().filter(|about| about.is_file() && about.len() > 0) else {
+            return Ok(None);
+        };
+        // A rename would go around the file's own protection.
+        File::options().write(true).open(path).map_err(|cause| Error::file(path, cause))?;
+        let target = if path.is_symlink() { target_of(path) } else { path.into() };
+        let mut path = target.with_added_extension("part");
+        let mut number = 1;
+        loop {
+            match File::create_new(&path) {
+                Ok(file) => {
+                    // Not every file system has permissions, and the contents matter more.
+                    let _ = file.set_permissions(about.permissions());
+                    return Ok(Some(Self { path, target }));
+                }
+                Err(cause) if cause.kind() == ErrorKind::AlreadyExists => number += 1,
+                Err(cause) => return Err(Error::file(&path, cause)),
+            }
+            path = target.with_added_extension(format!("{number}.part"));
+        }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.path.metadata().is_ok_and(|about| about.len() == 0)
+    }
+
+    /// Puts it in the other's place.
+    pub(crate) fn replace(self) -> Result<()> {
+        let saved = File::options().write(true).open(&self.path).and_then(|file| file.sync_data());
+        saved.and_then(|()| fs::rename(&self.path, &self.target)).map_err(|cause| Error::file(&self.path, cause))
+    }
+}
+
+impl Drop for Part {
+    fn drop(&mut self) {
+        if self.is_empty() {
+            // An empty file that stays does no harm.
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}

@@ -18,6 +18,9 @@ const MOST_HEADER_SYMBOLS: usize = 1024;
 /// The longest frame, in samples.
 pub(crate) const MAX_FRAME_SAMPLES: usize = 1 << 24;
 
+/// Values, each with its position or its bin.
+type Cells = Vec<(usize, Complex32)>;
+
 /// What a receiver knows of a frame before it arrives: its training symbols and its pilots.
 ///
 /// A frame is the training, then the header if there is one, then the training again from each further
@@ -47,9 +50,11 @@ pub struct FrameLayout {
     /// The value on each position of each training symbol: those of the first antenna, and those of every other.
     pub(crate) training: Vec<Vec<Complex32>>,
     pub(crate) later_training: Vec<Vec<Complex32>>,
+    /// The (symbol, bin, value) of the training on carriers that hold neither data nor pilots.
+    outer_training: Vec<(usize, usize, Complex32)>,
     header_symbols: usize,
     /// The position and value of each pilot, for each symbol of a cycle.
-    pilots: Vec<Vec<(usize, Complex32)>>,
+    pilots: Vec<Cells>,
     /// Whether some of them take the place of a payload's subcarrier.
     pub(crate) has_pilots_on_data: bool,
     /// The sign of all pilots of a symbol.
@@ -83,6 +88,7 @@ impl FrameLayout {
             transmitters: 1,
             training: Vec::new(),
             later_training: Vec::new(),
+            outer_training: Vec::new(),
             header_symbols: 0,
             pilots: vec![pilots.collect()],
             has_pilots_on_data: false,
@@ -97,13 +103,15 @@ impl FrameLayout {
     }
 
     /// Adds a training symbol with a cyclic prefix of its own, given as (carrier, value). Other carriers are empty.
+    /// Values on carriers that hold neither data nor pilots help to find the frame.
     ///
     /// # Errors
     ///
-    /// If a carrier is not in use or is listed twice, a value is over 1e6 in size, all values are 0, or the frame would
-    /// have over 64 training symbols.
-    pub fn with_training(self, symbol: &[(i32, Complex32)]) -> Result<Self> {
-        let values = self.training_by_position(symbol)?;
+    /// If a carrier is outside the FFT or is listed twice, a value is over 1e6 in size, all values on the carriers in
+    /// use are 0, or the frame would have over 64 training symbols.
+    pub fn with_training(mut self, symbol: &[(i32, Complex32)]) -> Result<Self> {
+        let (values, outer) = self.split_training(symbol)?;
+        self.outer_training.extend(outer.iter().map(|&(bin, value)| (self.training.len(), bin, value)));
         self.with_training_symbols(1, |_| values.clone())
     }
 
@@ -113,8 +121,12 @@ impl FrameLayout {
     /// # Errors
     ///
     /// As for [`with_training`](Self::with_training).
-    pub fn with_repeated_training(self, symbol: &[(i32, Complex32)]) -> Result<Self> {
-        let values = self.training_by_position(symbol)?;
+    pub fn with_repeated_training(mut self, symbol: &[(i32, Complex32)]) -> Result<Self> {
+        let (values, outer) = self.split_training(symbol)?;
+        let first = self.training.len();
+        for (bin, value) in outer {
+            self.outer_training.extend([(first, bin, value * self.prefix_delay(bin)), (first + 1, bin, value)]);
+        }
         self.with_repeated_symbol(values)
     }
 
@@ -226,8 +238,7 @@ impl FrameLayout {
 
     /// Whether every symbol has its pilots on the same carriers.
     pub(crate) fn has_fixed_pilots(&self) -> bool {
-        let positions =
-            |symbol: &Vec<(usize, Complex32)>| symbol.iter().map(|&(position, _)| position).collect::<Vec<_>>();
+        let positions = |symbol: &Cells| symbol.iter().map(|&(position, _)| position).collect::<Vec<_>>();
         self.step == 0 && self.pilots.iter().all(|symbol| positions(symbol) == positions(&self.pilots[0]))
     }
 
@@ -277,6 +288,13 @@ impl FrameLayout {
         symbols.get(symbol.checked_sub(first)?).map(Vec::as_slice)
     }
 
+    /// The (bin, value) of all that the first antenna sends in a symbol of its training.
+    pub(crate) fn training_cells(&self, symbol: usize) -> impl Iterator<Item = (usize, Complex32)> {
+        let inner = self.bins.iter().copied().zip(self.training[symbol].iter().copied());
+        let outer = self.outer_training.iter().filter(move |cell| cell.0 == symbol);
+        inner.chain(outer.map(|&(_, bin, value)| (bin, value)))
+    }
+
     /// Adds `count` training symbols. `values` gives each one's value on every position.
     pub(crate) fn with_training_symbols(
         mut self,
@@ -297,10 +315,12 @@ impl FrameLayout {
 
     /// The symbol that, sent just before `symbol`, runs into it without a break.
     fn delayed_by_prefix(&self, symbol: &[Complex32]) -> Vec<Complex32> {
-        let fft = self.fft();
-        let prefix = self.prefix();
-        let phase_ramp = |bin: usize| Complex32::cis(-TAU * (bin * prefix % fft) as f32 / fft as f32);
-        symbol.iter().zip(&self.bins).map(|(value, &bin)| value * phase_ramp(bin)).collect()
+        symbol.iter().zip(&self.bins).map(|(value, &bin)| value * self.prefix_delay(bin)).collect()
+    }
+
+    /// How a delay of one prefix turns a bin.
+    fn prefix_delay(&self, bin: usize) -> Complex32 {
+        Complex32::cis(-TAU * (bin * self.prefix() % self.fft()) as f32 / self.fft() as f32)
     }
 
     fn move_up(&self, position: usize, shift: usize) -> usize {
@@ -308,39 +328,53 @@ impl FrameLayout {
         if moved < self.bins.len() { moved } else { moved - self.bins.len() }
     }
 
-    fn training_by_position(&self, symbol: &[(i32, Complex32)]) -> Result<Vec<Complex32>> {
+    /// A training symbol's value on each position, and its (bin, value) on the carriers that are not in use.
+    fn split_training(&self, symbol: &[(i32, Complex32)]) -> Result<(Vec<Complex32>, Cells)> {
         let mut values = vec![Complex32::ZERO; self.bins.len()];
-        for (position, value) in self.by_position(symbol)? {
-            values[position] = value;
+        let mut outer = Vec::new();
+        for (carrier, value) in self.checked(symbol)? {
+            match self.carriers.binary_search(&carrier) {
+                Ok(position) => values[position] = value,
+                Err(_) => outer.push((self.allocation().bin(carrier), value)),
+            }
         }
         if values.iter().all(|value| value.norm() < 1e-6) {
-            return Err(Error::input(STAGE, "a training symbol is empty; give it values of size 1e-6 or more"));
+            let problem = "a training symbol is empty on the carriers in use; give it values of size 1e-6 or more";
+            return Err(Error::input(STAGE, problem));
         }
-        Ok(values)
+        Ok((values, outer))
     }
 
-    /// Checks values given by carrier, and gives those that are not 0 by position.
-    fn by_position(&self, values: &[(i32, Complex32)]) -> Result<Vec<(usize, Complex32)>> {
-        let allocation = self.layout.carriers();
-        let mut found: Vec<(usize, Complex32)> = Vec::new();
-        for &(carrier, value) in values.iter().filter(|(_, value)| *value != Complex32::ZERO) {
-            let refuse = |problem: &str| Err(Error::input(STAGE, format!("carrier {carrier} {problem}")));
-            let position = match self.carriers.binary_search(&allocation.carrier_of(allocation.bin(carrier))) {
-                Ok(position) if allocation.numbers().contains(&carrier) => position,
-                _ => return refuse("is not in use; list it in ofdm.carriers or ofdm.pilots"),
-            };
-            if !(0.0..=1e6).contains(&value.norm()) {
-                return refuse(&format!("has the value {value}; use a size of 1e6 at most"));
-            }
-            found.push((position, value));
-        }
-        found.sort_by_key(|&(position, _)| position);
-        if let Some(pair) = found.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-            return Err(Error::input(
-                STAGE,
-                format!("carrier {} is listed twice in a symbol", self.carriers[pair[0].0]),
-            ));
-        }
-        Ok(found)
+    /// The (position, value) of one symbol's pilots.
+    fn by_position(&self, pilots: &[(i32, Complex32)]) -> Result<Cells> {
+        let place = |(carrier, value)| match self.carriers.binary_search(&carrier) {
+            Ok(position) => Ok((position, value)),
+            Err(_) => Err(refusal(carrier, "is not in use; list it in ofdm.carriers or ofdm.pilots")),
+        };
+        self.checked(pilots)?.into_iter().map(place).collect()
     }
+
+    /// Those of the (carrier, value) that are not 0, from the lowest frequency up.
+    fn checked(&self, values: &[(i32, Complex32)]) -> Result<Vec<(i32, Complex32)>> {
+        let allocation = self.allocation();
+        let mut found = Vec::new();
+        for &(carrier, value) in values.iter().filter(|(_, value)| *value != Complex32::ZERO) {
+            if !allocation.numbers().contains(&carrier) {
+                return Err(refusal(carrier, &format!("is outside an FFT of {}", self.fft())));
+            }
+            if !(0.0..=1e6).contains(&value.norm()) {
+                return Err(refusal(carrier, &format!("has the value {value}; use a size of 1e6 at most")));
+            }
+            found.push((allocation.carrier_of(allocation.bin(carrier)), value));
+        }
+        found.sort_by_key(|&(carrier, _)| carrier);
+        match found.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            Some(pair) => Err(refusal(pair[0].0, "is listed twice in a symbol")),
+            None => Ok(found),
+        }
+    }
+}
+
+fn refusal(carrier: i32, problem: &str) -> Error {
+    Error::input(STAGE, format!("carrier {carrier} {problem}"))
 }

@@ -42,7 +42,8 @@ impl Framer {
         let mut framer = Self { layout: layout.clone(), scale, transform, spectrum, preamble: Vec::new() };
         let mut preamble = vec![Complex32::ZERO; layout.training.len() * framer.symbol_length()];
         for (symbol, output) in preamble.chunks_mut(framer.symbol_length()).enumerate() {
-            framer.place_training(symbol, 0);
+            framer.spectrum.fill(Complex32::ZERO);
+            layout.training_cells(symbol).for_each(|(bin, value)| framer.spectrum[bin] = value * scale);
             framer.emit(output);
         }
         Self { preamble, ..framer }

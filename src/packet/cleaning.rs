@@ -4,12 +4,14 @@ use num_complex::Complex32;
 
 use crate::Result;
 use crate::link::Link;
-use crate::receive::{Blanker, Exciser, Synchronizer};
+use crate::receive::{Blanker, Exciser, Synchronizer, zero_what_is_not_finite};
 
 /// An exciser and then a blanker on each antenna. The other order would turn blanked samples of a strong tone into
 /// new impulses.
 pub(super) struct Cleaning {
     antennas: Vec<Antenna>,
+    /// On all antennas together.
+    pub(super) non_finite_samples: u64,
 }
 
 struct Antenna {
@@ -24,11 +26,11 @@ impl Cleaning {
     pub(super) fn new(link: &Link) -> Self {
         let antenna = |_| Antenna {
             exciser: Exciser::new(link),
-            blanker: Blanker::default(),
+            blanker: Blanker::new(link),
             cleaned: Vec::new(),
             ready: Vec::new(),
         };
-        Self { antennas: (0..link.channel().antennas().1).map(antenna).collect() }
+        Self { antennas: (0..link.channel().antennas().1).map(antenna).collect(), non_finite_samples: 0 }
     }
 
     /// Passes the next samples of each antenna on to `synchronizer`.
@@ -39,6 +41,7 @@ impl Cleaning {
     ) -> Result<()> {
         for (antenna, samples) in self.antennas.iter_mut().zip(pieces) {
             antenna.cleaned.extend_from_slice(samples);
+            self.non_finite_samples += zero_what_is_not_finite(&mut antenna.cleaned);
             antenna.exciser.clean(&mut antenna.cleaned);
             antenna.blanker.clean(&mut antenna.cleaned);
         }
@@ -63,7 +66,7 @@ impl Cleaning {
             antenna.ready.append(&mut antenna.cleaned);
         }
         let count = self.antennas.iter().map(|antenna| antenna.ready.len()).min().unwrap_or(0);
-        synchronizer.push(&self.antennas.iter().map(|antenna| &antenna.ready[..count]).collect::<Vec<_>>())?;
+        synchronizer.push_finite(&self.antennas.iter().map(|antenna| &antenna.ready[..count]).collect::<Vec<_>>())?;
         for antenna in &mut self.antennas {
             antenna.ready.drain(..count);
             // The same memory serves the next piece, since it is in the cache.

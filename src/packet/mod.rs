@@ -21,6 +21,8 @@
 // In the order of the signal's path. Between the header and the deframer lie the stages of `receive`.
 mod transmitter;
 
+mod stream_emulator;
+
 mod cleaning;
 
 mod header;
@@ -50,6 +52,7 @@ pub(crate) use number_set::NumberSet;
 pub(crate) use plot_data::{EqualizedCell, PlotData};
 pub use receiver::Receiver;
 pub use report::{BitErrors, Fault, Packet};
+pub use stream_emulator::StreamEmulator;
 pub use transmitter::Transmitter;
 
 /// The most bytes in a payload.

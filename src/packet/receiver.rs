@@ -111,6 +111,11 @@ impl Receiver {
         self.samples
     }
 
+    /// The samples so far that were NaN, infinite or over 1e15 in size, on all antennas together. Each counts as 0.
+    pub fn non_finite_samples(&self) -> u64 {
+        self.cleaning.non_finite_samples
+    }
+
     /// The preambles that no readable header followed.
     pub fn unreadable_headers(&self) -> u64 {
         self.synchronizer.unreadable_headers()

@@ -1,6 +1,6 @@
 //! What the receiver reports of each packet.
 
-use crate::framing::{Envelope, Header, Role, Signature};
+use crate::framing::{Envelope, Header, Role, Signature, Transmission, test_payload};
 use crate::measure::Tally;
 use crate::receive::FrameInfo;
 
@@ -113,6 +113,20 @@ impl Packet {
     /// Whether it is one that `tx --redundancy` added, and so holds none of the data.
     pub fn is_repair(&self) -> bool {
         matches!(self.envelope, Some(Envelope { role: Role::Repair { .. }, .. }))
+    }
+
+    /// Whether it is an intact [test packet](super::Transmitter::send_test), whose payload is no data. Format 1 shows
+    /// that only by the payload, and so not under 8 bytes.
+    pub fn is_test(&self) -> bool {
+        const TELLING_BYTES: usize = 8;
+        match (self.envelope, self.payload()) {
+            (Some(envelope), _) => envelope.transmission == Transmission::Unnamed,
+            (None, Some(payload)) => {
+                payload.starts_with(&test_payload(self.sequence, TELLING_BYTES))
+                    && payload == test_payload(self.sequence, payload.len())
+            }
+            (None, None) => false,
+        }
     }
 
     /// Takes the envelope off the `body` that passed its CRC.

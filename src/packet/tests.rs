@@ -87,7 +87,7 @@ fn every_level_takes_every_path_through_the_modem() {
         let (tx, rx) = link.channel().antennas();
         let mut by_level = Vec::new();
         at_every_level(|| {
-            let mut transmitter = Transmitter::new(&link).unwrap();
+            let mut transmitter = Transmitter::new(&link).unwrap().with_seed(1);
             let mut sent = vec![vec![Complex32::ZERO; 3000]; tx];
             (0..4).for_each(|_| transmitter.send_test(100, false, &mut sent).unwrap());
             let mut heard = vec![vec![Complex32::ZERO; sent[0].len()]; rx];

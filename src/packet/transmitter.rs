@@ -1,8 +1,11 @@
 //! The packet transmitter: envelope, CRC, scrambler, FEC encoder, mapper, OFDM framer and clipper.
 
+use std::hash::{BuildHasher, RandomState};
+
 use num_complex::Complex32;
 
 use crate::Result;
+use crate::bits::derive_seed;
 use crate::coding::Encoder;
 use crate::error::check_length;
 use crate::framing::{
@@ -49,12 +52,10 @@ struct Stream {
 }
 
 impl Stream {
-    /// The envelope of its next `payload`. `earlier` streams came before it.
-    fn advance(&mut self, payload: &[u8], is_last: bool, earlier: u32) -> Envelope {
+    /// The envelope of its next `payload`. It takes `name` unless it has one.
+    fn advance(&mut self, payload: &[u8], is_last: bool, name: u32) -> Envelope {
         self.checksum.add(payload);
-        let transmission = *self
-            .transmission
-            .get_or_insert_with(|| Transmission::Stream { name: self.checksum.value().wrapping_add(earlier).max(1) });
+        let transmission = *self.transmission.get_or_insert(Transmission::Stream { name });
         let number = self.number;
         let offset = self.offset;
         self.number = (number + 1) % (1 << NUMBER_BITS);
@@ -74,6 +75,8 @@ pub struct Transmitter {
     stream: Stream,
     /// The streams that have ended.
     streams: u32,
+    /// What the names of the streams follow from.
+    seed: u64,
     header: HeaderCode,
     /// That of the last body.
     encoder: Option<BodyEncoder>,
@@ -98,6 +101,7 @@ impl Transmitter {
         Ok(Self {
             stream: Stream::default(),
             streams: 0,
+            seed: RandomState::new().hash_one(std::process::id()),
             header: format.header_code(format.settings.version)?,
             encoder: None,
             mapper: Mapper::new(link.scheme()),
@@ -109,8 +113,24 @@ impl Transmitter {
         })
     }
 
-    /// Starts a stream of this name, by which receivers tell it from others. Otherwise the name follows from the first
-    /// payload and from the number of streams before. 0 counts as 1.
+    /// Derives the names of its streams from `seed`, so that its samples can be repeated. Otherwise they are random.
+    /// A receiver takes two streams of one name for one.
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// The name of the stream that is open, or else of the next.
+    pub(crate) fn stream_name(&self) -> u32 {
+        let given = self.stream.transmission.and_then(Transmission::name);
+        given.unwrap_or_else(|| (derive_seed(self.seed, &[self.streams.into()]) as u32).max(1))
+    }
+
+    /// Leaves out the numbers of `count` payloads that were lost before they could be sent, so that receivers miss them.
+    pub(crate) fn skip(&mut self, count: u64) {
+        self.stream.number = ((u64::from(self.stream.number) + count) % (1 << NUMBER_BITS)) as u32;
+    }
+
+    /// Starts a stream of this name, by which receivers tell it from others. 0 counts as 1.
     pub fn with_stream_name(mut self, name: u32) -> Self {
         self.stream = Stream { transmission: Some(Transmission::Stream { name: name.max(1) }), ..Stream::default() };
         self
@@ -126,7 +146,7 @@ impl Transmitter {
     pub fn send(&mut self, payload: &[u8], is_last: bool, antennas: &mut [Vec<Complex32>]) -> Result<()> {
         // A payload that is refused leaves no hole.
         let mut stream = self.stream.clone();
-        self.send_in(stream.advance(payload, is_last, self.streams), payload, is_last, antennas)?;
+        self.send_in(stream.advance(payload, is_last, self.stream_name()), payload, is_last, antennas)?;
         if is_last {
             self.stream = Stream::default();
             self.streams = self.streams.wrapping_add(1);

@@ -18,6 +18,7 @@ pub(crate) const MAX_CODEBOOK_VALUES: usize = 1 << 19;
 pub(crate) struct Codebook {
     values: Vec<Complex32>,
     shape: Shape,
+    mean_size: f32,
 }
 
 impl Codebook {
@@ -42,7 +43,9 @@ impl Codebook {
 
         let active = values.iter().filter(|&&value| value != Complex32::ZERO).count() as f64 / words.len() as f64;
         let energy = total_energy(&values) / words.len() as f64;
-        Ok(Self { values, shape: Shape { subcarriers: width, bits, index_bits, active, energy } })
+        let sum_size = |place: usize| values[place..].iter().step_by(width).sum::<Complex32>().norm();
+        let mean_size = (0..width).map(sum_size).sum::<f32>() / values.len() as f32;
+        Ok(Self { values, mean_size, shape: Shape { subcarriers: width, bits, index_bits, active, energy } })
     }
 
     pub(super) fn from_fn(
@@ -73,6 +76,10 @@ fn most_bits(width: usize) -> usize {
 impl Mapping for Codebook {
     fn shape(&self) -> Shape {
         self.shape
+    }
+
+    fn mean_size(&self) -> Option<f32> {
+        Some(self.mean_size)
     }
 
     fn largest_decision(&self) -> u16 {

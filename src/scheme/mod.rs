@@ -105,6 +105,11 @@ pub(crate) trait Mapping: Any + Debug + Send + Sync {
     /// The bits nearest to `decisions`, and whether their pattern is one in use.
     fn read(&self, decisions: &[u16], bits: &mut [u8]) -> bool;
 
+    /// The size of a subcarrier's mean value, averaged over the subblock, unless that follows from the points.
+    fn mean_size(&self) -> Option<f32> {
+        None
+    }
+
     /// Its patterns, if they are to be searched in that form.
     fn halves(&self) -> Option<Halves> {
         None
@@ -357,6 +362,15 @@ impl Scheme {
             Some(Termination { steps, tail }) => (steps * self.bits(), (steps + tail) * self.subcarriers()),
             None => (self.bits(), self.subcarriers()),
         }
+    }
+
+    /// The size of a subcarrier's mean value, averaged over the subblock. It is 0 for all usual modulations.
+    pub(crate) fn mean_size(&self) -> f32 {
+        self.mapping().and_then(|mapping| mapping.mean_size()).unwrap_or_else(|| {
+            let points = self.unspread().points();
+            let mean = points.iter().sum::<Complex32>() / points.len().max(1) as f32;
+            mean.norm() * self.shape.active as f32 / self.shape.subcarriers as f32
+        })
     }
 
     /// The mean energy of a subcarrier, idle ones included.

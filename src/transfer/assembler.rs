@@ -3,12 +3,14 @@
 use std::cmp::Reverse;
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::path::Path;
 
 use super::assembly::{Assembly, AtHole};
 use super::store::PayloadStore;
 use super::{Completeness, Outlet, Summary};
 use crate::Result;
 use crate::framing::{Role, Transmission};
+use crate::io::replace::Part;
 use crate::packet::{MOST_REPEATS, Packet, Placement};
 
 /// Past this many transmissions, the smallest is forgotten.
@@ -188,7 +190,22 @@ impl Assembler {
         if self.writing.is_some() { self.outlet.flush() } else { Ok(()) }
     }
 
-    /// Writes all that is still to be written. A file for which nothing has come keeps its old contents.
+    /// Whether the output waits for no reader.
+    pub(crate) fn writes_a_file(&self) -> bool {
+        self.outlet.is_file()
+    }
+
+    /// Lets what was written replace the file that existed before, if one did.
+    pub(crate) fn replace_old_file(&mut self) -> Result<()> {
+        self.outlet.part.take().map_or(Ok(()), Part::replace)
+    }
+
+    /// Where the data lie, if they have not replaced the file that existed before.
+    pub(crate) fn part(&self) -> Option<&Path> {
+        self.outlet.part.as_ref().filter(|part| !part.is_empty()).map(|part| &*part.path)
+    }
+
+    /// Writes all that is still to be written.
     pub(crate) fn finish(&mut self) -> Result<()> {
         self.repair()?;
         let Some(place) = self.choice() else { return Ok(()) };

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use crate::Result;
+use crate::io::replace::Part;
 use crate::io::{ByteWriter, DatagramWriter, udp_address};
 
 /// Past this many holes, later ones are not listed.
@@ -18,6 +19,8 @@ enum Destination {
 /// It takes payloads in order. In a file each lies at its offset, and anywhere else they close up.
 pub(crate) struct Outlet {
     destination: Destination,
+    /// What is written in place of a file that exists.
+    pub(super) part: Option<Part>,
     /// That of the file, which has room for temporary files if anything has.
     pub(super) folder: Option<PathBuf>,
     /// The offset after the last payload.
@@ -27,18 +30,19 @@ pub(crate) struct Outlet {
 
 impl Outlet {
     pub(crate) fn nowhere() -> Self {
-        Self { destination: Destination::Nowhere, folder: None, position: 0, holes: Vec::new() }
+        Self { destination: Destination::Nowhere, part: None, folder: None, position: 0, holes: Vec::new() }
     }
 
-    /// `-` is stdout, and `udp:` a socket.
+    /// `-` is stdout, and `udp:` a socket. A file that exists stays as it is, and a [`Part`] is written beside it.
     pub(crate) fn open(path: &Path) -> Result<Self> {
         if let Some(address) = udp_address(path)? {
             return Ok(Self { destination: Destination::Datagrams(DatagramWriter::new(address)?), ..Self::nowhere() });
         }
-        let writer = ByteWriter::create(path)?;
+        let part = if path == Path::new("-") { None } else { Part::beside(path)? };
+        let writer = ByteWriter::create(part.as_ref().map_or(path, |part| &part.path))?;
         let file = if writer.is_file() { path.canonicalize().ok() } else { None };
         let folder = file.and_then(|file| Some(file.parent()?.into()));
-        Ok(Self { destination: Destination::Bytes(writer), folder, ..Self::nowhere() })
+        Ok(Self { destination: Destination::Bytes(writer), part, folder, ..Self::nowhere() })
     }
 
     /// Whether what was written can be taken back.

@@ -241,3 +241,60 @@ fn arguments_without_effect_are_named() {
     run("rx --in a.ci16 --out - --format cu8").expect(2, "--format = cu8");
     run("channel --in a.ci16 --out - --format cu8 --set sweep.db=3").expect(0, "sweep.db has no effect");
 }
+
+#[test]
+fn packets_without_gaps_have_a_fade_each() {
+    let (folder, _) = prepare(20_000);
+    let run = |arguments: &str| program(folder.path(), arguments);
+    run("tx --in data --out a.cf32 --packet-bytes 20 --gap 0").expect(0, "Sent 1000 packets");
+    run("channel --in a.cf32 --out b.cf32 --set channel={kind='multipath',taps=1,snr_db=10}")
+        .expect(0, "in 1000 bursts");
+    run("rx --in b.cf32 --out got --report report.json").expect(1, "missing packets");
+    // The link fails under about -1.5 dB, where Rayleigh fading leaves 93% of the packets.
+    assert!((895..960).contains(&report(&folder)["packets_ok"].as_u64().unwrap()), "{}", report(&folder)["packets_ok"]);
+}
+
+#[test]
+fn samples_that_are_not_finite_are_named() {
+    let (folder, _) = prepare(0);
+    fs::write(folder.path().join("a.cf32"), bytemuck::cast_slice(&[f32::NAN; 100_000])).unwrap();
+    let ended =
+        program(folder.path(), "rx --in a.cf32 --out got --report report.json").expect(1, "50000 samples are NaN");
+    assert!(!ended.err.contains("noise alone") && report(&folder)["non_finite_samples"] == 50_000, "{}", ended.err);
+}
+
+#[test]
+fn ctrl_c_finishes_the_outputs_of_all_three_commands() {
+    let (folder, data) = prepare(3000);
+    let samples = program(folder.path(), "tx --in data --out -").expect(0, "").bytes;
+    for (arguments, input, status, words) in [
+        ("tx --in - --out a.npy", &data.repeat(200), 1, "interrupted after"),
+        ("channel --in - --out a.npy", &samples.repeat(3), 1, "interrupted after"),
+        ("rx --in - --out got --record a.npy --report report.json", &samples.repeat(3), 0, ""),
+    ] {
+        let mut child = start(folder.path(), arguments);
+        let mut stdin = child.stdin.take().unwrap();
+        // More than the pipe and the program's queue hold, so the program is running once this returns.
+        stdin.write_all(input).unwrap();
+        signal(&child, "INT");
+        finish(child).expect(status, words);
+        // The header is written last, and says how many samples the file holds.
+        let file = read(&folder, "a.npy");
+        let header = 10 + usize::from(u16::from_le_bytes([file[8], file[9]]));
+        let shape = format!("({},", (file.len() - header) / 8);
+        assert!(file.len() > header && String::from_utf8_lossy(&file[..header]).contains(&shape), "{arguments}");
+    }
+    assert!(read(&folder, "got") == data && report(&folder)["complete"] == true);
+}
+
+#[test]
+fn a_reader_that_leaves_does_not_cost_the_report() {
+    let (folder, _) = prepare(3000);
+    let samples = program(folder.path(), "tx --in data --out -").expect(0, "").bytes;
+    let mut child = start(folder.path(), "rx --in - --out - --report report.json");
+    drop(child.stdout.take());
+    let mut stdin = child.stdin.take().unwrap();
+    std::thread::spawn(move || stdin.write_all(&samples));
+    finish(child).expect(1, "stdout");
+    assert!(report(&folder)["packets_ok"].as_u64() > Some(0));
+}

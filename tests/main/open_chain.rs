@@ -19,7 +19,7 @@ const RAGGED: &[usize] = &[1, 7, 100_000, 333];
 /// The link's packets behind its own channel.
 fn heard(link: &Link, payloads: &[Vec<u8>]) -> Vec<Vec<Complex32>> {
     let (tx, rx) = link.channel().antennas();
-    let mut transmitter = Transmitter::new(link).unwrap();
+    let mut transmitter = Transmitter::new(link).unwrap().with_seed(1);
     let mut sent = vec![Vec::new(); tx];
     for (number, payload) in (1..).zip(payloads) {
         sent.iter_mut().for_each(|antenna| antenna.resize(antenna.len() + 333, Complex32::ZERO));
@@ -383,7 +383,7 @@ fn streams_without_whole_frames_are_dropped_or_refused_by_name() -> Result<()> {
     let deframer = Deframer::<f32>::new(&link)?;
     let mut graph = Flowgraph::new();
     connect!(graph, source > deframer);
-    assert!(run(graph).err().unwrap().to_string().contains("no packet header"));
+    assert!(run(graph).err().unwrap().to_string().contains("no tag \"frame_info\""));
 
     let plain: Link = "".parse()?;
     assert!(Synchronizer::new(&plain).err().unwrap().to_string().contains("ofdm.training = 0"));
@@ -410,5 +410,31 @@ fn soft_bits_behind_the_diagonal_equalizer_allow_for_the_interference() -> Resul
     let equalized = equalizer.equalize(Observation::shaped(link.state_shape(), &received, &gains, 1e-6)?)?;
     detect::soft_max_log(link.scheme())?.detect_soft(equalized, None, &mut expected)?;
     assert!(equalized.noise_power() > 1e-3 && chain.llrs() == expected);
+    Ok(())
+}
+
+#[test]
+fn data_inside_a_frame_do_not_pass_for_a_packet() -> Result<()> {
+    for (snr_db, count) in [(20, 5000), (3, 2000)] {
+        let link = modem(&format!("channel={{kind='multipath',snr_db={snr_db}}} packet.bytes=100"));
+        let transmitter = PacketTransmitter::new(&link)?.sending_test_packets(count);
+        let channel = ChannelEmulator::new(&link, 1)?;
+        let unused = NullSink::<Complex32>::new();
+        let synchronizer = Synchronizer::new(&link)?;
+        let reports = Keep::<Complex32>::default();
+        let mut graph = Flowgraph::new();
+        connect!(graph, transmitter > channel > synchronizer > reports; channel.state > unused;
+            synchronizer.reports | reports);
+        let starts = reported(&run(graph)?.block(&reports)?.messages, "start");
+        // A packet with its gap has 2,800 samples.
+        let is_true = |start: &&Pmt| (u64::try_from((*start).clone()).unwrap() + 20) % 2800 < 40;
+        let found = starts.iter().filter(is_true).count();
+        assert!(
+            found as u64 > count * 98 / 100 && found == starts.len(),
+            "{found} of {}: {:?}",
+            starts.len(),
+            starts.iter().find(|start| !is_true(start))
+        );
+    }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! Frames that are not ours. They are made here by a plain DFT, and not by the framer.
 
+mod training;
+
 use std::f32::consts::TAU;
 
 use futuresdr::blocks::NullSink;
@@ -210,8 +212,8 @@ fn a_frame_that_cannot_be_is_refused_with_the_cause() {
     let frame = || FrameLayout::new(link.layout());
     let one = Complex32::ONE;
     for (refused, words) in [
-        (frame().with_training(&[(30, one)]), "carrier 30 is not in use"),
-        (frame().with_training(&[(65, one)]), "carrier 65 is not in use"),
+        (frame().with_training(&[(30, one)]), "empty on the carriers in use"),
+        (frame().with_training(&[(65, one)]), "carrier 65 is outside an FFT of 64"),
         (frame().with_training(&[(-1, one), (63, one)]), "listed twice"),
         (frame().with_training(&[(1, one * f32::NAN)]), "1e6 at most"),
         (frame().with_repeated_training(&[]), "is empty"),

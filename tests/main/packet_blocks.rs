@@ -8,7 +8,7 @@ use futuresdr::blocks::{Apply, NullSink};
 use futuresdr::runtime::dev::prelude::*;
 use ofdm_im::blocks::*;
 
-use crate::packets::modem;
+use crate::packets::{modem, receive};
 use crate::support::{Feed, Keep, in_time, random_bytes, run};
 
 fn frame(length: usize) -> Tag {
@@ -82,5 +82,58 @@ fn a_clock_scales_the_place_and_the_length_of_a_frame() -> Result<()> {
     let mut graph = Flowgraph::new();
     connect!(graph, source > clock > sink);
     assert_eq!(run(graph)?.block(&sink)?.tags, [(1010, frame(5050))]);
+    Ok(())
+}
+
+#[test]
+fn a_message_with_an_unknown_key_or_a_wrong_kind_is_refused() -> Result<()> {
+    in_time(|| {
+        let transmitter = PacketTransmitter::new(&modem(""))?;
+        let sink = Keep::<Complex32>::default();
+        let mut graph = Flowgraph::new();
+        connect!(graph, transmitter > sink);
+        let runtime = single_worker();
+        let running = runtime.start(graph)?;
+        for (key, value, words) in [("is_last", Pmt::Bool(true), "\"is_last\""), ("last", Pmt::U32(1), "takes a Bool")]
+        {
+            let message = Pmt::MapStrPmt([("payload".into(), Pmt::Blob(vec![1])), (key.into(), value)].into());
+            let reply = block_on(running.call(transmitter.id(), "in", message))?;
+            assert!(matches!(&reply, Pmt::String(why) if why.contains(words)), "{reply:?}");
+        }
+        block_on(running.post(transmitter.id(), "in", Pmt::Finished))?;
+        assert!(running.wait()?.block(&sink)?.items.is_empty());
+        Ok(())
+    })
+}
+
+#[test]
+fn two_runs_of_a_transmitter_are_two_streams_unless_it_has_a_seed() -> Result<()> {
+    let link = modem("");
+    let samples = |seed: Option<u64>| -> Result<Vec<Complex32>> {
+        let source = Feed::all(random_bytes(1, 1200));
+        let transmitter = PacketTransmitter::new(&link)?.with_stream();
+        let transmitter = if let Some(seed) = seed { transmitter.with_seed(seed) } else { transmitter };
+        let sink = Keep::<Complex32>::default();
+        let mut graph = Flowgraph::new();
+        connect!(graph, source > payloads[0].transmitter > sink);
+        Ok(run(graph)?.block(&sink)?.items.clone())
+    };
+    let packets = receive(&link, &[samples(None)?, samples(None)?].concat());
+    assert!(packets.len() == 6 && packets[0].transmission() != packets[3].transmission());
+    assert!(samples(Some(1))? == samples(Some(1))? && samples(Some(1))? != samples(Some(2))?);
+    Ok(())
+}
+
+#[test]
+fn test_packets_are_counted_and_not_delivered() -> Result<()> {
+    let link = modem("");
+    let transmitter = PacketTransmitter::new(&link)?.sending_test_packets(3);
+    let receiver = PacketReceiver::new(&link)?.with_stream();
+    let sink = Keep::<u8>::default();
+    let mut graph = Flowgraph::new();
+    connect!(graph, transmitter > receiver; receiver.payloads[0] > sink; receiver.out | sink);
+    let ended = run(graph)?;
+    let sink = ended.block(&sink)?;
+    assert!(ended.block(&receiver)?.ledger().intact() == 3 && sink.items.is_empty() && sink.messages.is_empty());
     Ok(())
 }

@@ -19,7 +19,7 @@ pub fn payloads(count: u64, bytes: usize) -> Vec<Vec<u8>> {
 }
 
 pub fn send(link: &Link, payloads: &[Vec<u8>], gap: usize) -> Vec<Complex32> {
-    let mut transmitter = Transmitter::new(link).unwrap();
+    let mut transmitter = Transmitter::new(link).unwrap().with_seed(1);
     let mut antennas = [Vec::new()];
     for (number, payload) in (1..).zip(payloads) {
         antennas[0].resize(antennas[0].len() + gap, Complex32::ZERO);
@@ -312,4 +312,48 @@ fn no_wrong_payload_is_delivered() {
 #[ignore = "takes minutes; run with `cargo test --release -- --ignored`"]
 fn no_wrong_payload_is_delivered_in_a_billion_samples() {
     assert!(damaged_packets_are_never_delivered(1_000_000_000) > 10_000);
+}
+
+#[test]
+fn a_scheme_whose_mean_is_not_0_carries_packets() {
+    const CODEBOOK: &str = "scheme={kind='codebook',codebook=[[0.66,[-0.21,-0.39]],[[0.03,-0.57],[-0.43,-1.55]]]}";
+    const POINTS: &str = "scheme={kind='ofdm',points=[1,2,[1,1],[2,1]]}";
+    for scheme in [CODEBOOK, POINTS, "scheme={n=8,k=6,modulation='none'}"] {
+        for settings in
+            ["", "code.kind=none", "code.kind=none ofdm={fft=128,carriers=128}", "ofdm={fft=1024,carriers=800}"]
+        {
+            let link = modem(&format!("{scheme} {settings}"));
+            let sent = payloads(10, 500);
+            assert!(delivered(&receive(&link, &send(&link, &sent, 400))) == sent, "{scheme} {settings}");
+        }
+    }
+}
+
+#[test]
+fn samples_that_are_not_finite_are_counted() {
+    let link = modem("");
+    let mut samples = send(&link, &payloads(20, 100), 400);
+    [0, 5000, 40_000].iter().for_each(|&place| samples[place].im = f32::NAN);
+    samples[20_000] = Complex32::new(f32::INFINITY, f32::NAN);
+    let mut receiver = Receiver::new(&link, &Registry::default()).unwrap();
+    let packets = [receiver.receive(&[&samples]).unwrap(), receiver.flush().unwrap()].concat();
+    assert_eq!((delivered(&packets).len(), receiver.non_finite_samples()), (20, 4));
+}
+
+#[test]
+fn bursts_are_found_alike_in_pieces_of_any_size() {
+    for (settings, gap) in [("", 0), ("", 7), ("", 400), ("ofdm={fft=32,cp=4,carriers=24}", 0), ("code.kind=none", 0)] {
+        let link = modem(&format!("channel={{kind='multipath',snr_db=20}} {settings}"));
+        let sent: Vec<Vec<u8>> = (0..60).map(|number| random_bytes(number, number as usize % 7 * 50)).collect();
+        let samples = send(&link, &sent, gap);
+        let heard = [usize::MAX, 1000, 7].map(|piece| {
+            let mut emulator = ofdm_im::packet::StreamEmulator::new(&link, 1).unwrap();
+            let mut heard = [Vec::new()];
+            samples.chunks(piece).for_each(|piece| emulator.push(&[piece], &mut heard, None).unwrap());
+            emulator.flush(&mut heard, None).unwrap();
+            assert_eq!(emulator.bursts(), Some(60), "{settings}, gap {gap}");
+            heard
+        });
+        assert!(heard[0] == heard[1] && heard[0] == heard[2], "{settings}, gap {gap}");
+    }
 }

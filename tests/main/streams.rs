@@ -243,3 +243,22 @@ fn a_detector_can_wait_for_the_priors_of_a_long_codeword() -> Result<()> {
     assert!(run(graph)?.block(&bits)?.items == random_bits(1, 60_000));
     Ok(())
 }
+
+#[test]
+fn the_padding_of_frames_is_no_error_to_the_counter() -> Result<()> {
+    let link = link("channel.kind=awgn");
+    let source = BitSource::new(1).limited_to(100_000).in_frames_of(130);
+    let mapper = Mapper::new(&link);
+    let modulator = Modulator::new(&link);
+    let channel = ChannelEmulator::new(&link, 1)?;
+    let demodulator = Demodulator::new(&link);
+    let detector = Detector::new(&link, detect::ml(link.scheme())?)?;
+    let demapper = Demapper::new(&link)?;
+    let counter = ErrorCounter::new(&link);
+    let mut graph = Flowgraph::new();
+    connect!(graph, source > mapper > modulator > channel > demodulator > detector > demapper > counter;
+        channel.state > state.detector; source > sent.counter);
+    let bits = run(graph)?.block(&counter)?.tallies()[ofdm_im::measure::Measure::Ber];
+    assert_eq!((bits.errors(), bits.trials()), (0, 100_000));
+    Ok(())
+}

@@ -254,8 +254,9 @@ fn each_datagram_is_one_packet_and_one_that_is_too_large_is_dropped() {
     bench.run(&format!("tx --in udp:{address} --out a.cf32")).expect(1, address);
     signal(&sender, "INT");
     assert!(said.any(|line| line.contains("a datagram of 8193 bytes is too large")));
-    finish(sender).expect(0, "");
-    assert!(finish(receiver).expect(0, "").out.contains("6 packets ok"));
+    assert!(said.any(|line| line.contains("1 datagrams were dropped")));
+    finish(sender).expect(1, "");
+    assert!(finish(receiver).expect(1, "missing packets, by number: 3").out.contains("6 packets ok"));
     socket.set_nonblocking(true).unwrap();
     assert!(socket.recv(&mut [0; 10]).is_err(), "the closing packet is no datagram");
 
@@ -306,4 +307,78 @@ fn a_live_receiver_waits_for_a_repeat_and_repairs_without_the_last_packet() {
         let expected = if status == 0 { data.clone() } else { [&data[..300], &data[400..100 * (count + 1)]].concat() };
         assert!(finish(receiver).expect(status, "").bytes == expected);
     }
+}
+
+#[test]
+fn two_hundred_datagrams_at_once_are_all_sent() {
+    let bench = Bench::new();
+    let mut sender = start(bench.0.path(), &format!("tx --in udp:127.0.0.1:0 --out - --format ci16 {DENSE}"));
+    let mut said = BufReader::new(sender.stderr.take().unwrap()).lines().map(Result::unwrap);
+    let listening = said.next().unwrap();
+    let address = listening.strip_prefix("Listening on udp:").and_then(|rest| rest.split(';').next()).unwrap();
+    let data = random_bytes(1, 200 * 1316);
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    // Nobody reads the samples yet, so nearly all datagrams are still waiting at Ctrl-C.
+    assert!(data.chunks(1316).all(|datagram| socket.send_to(datagram, address).is_ok()));
+    signal(&sender, "INT");
+    bench.receive([&finish(sender).expect(0, "").bytes], "").expect(0, "");
+    assert!(bench.read("got") == data);
+}
+
+#[test]
+fn test_packets_are_never_data() {
+    let bench = Bench::new();
+    let data = random_bytes(1, 700);
+    for format in ["--set packet.format=1", "--set packet.format=2"] {
+        let test = bench.run(&format!("tx --test 0.02 --out - --format ci16 {format}")).expect(0, "").bytes;
+        bench.write("got", b"old");
+        bench.receive([&test], "").expect(1, "test packets arrived, which are no data");
+        bench.receive([&test], "--test").expect(0, "");
+        assert_eq!(bench.read("got"), b"old");
+        let file = bench.bursts(&data, format).concat();
+        bench.receive([&test, &file, &test], "").expect(0, "test packets");
+        assert!(bench.read("got") == data, "{format}");
+        let mut receiver = start(bench.0.path(), "rx --in - --format ci16 --out -");
+        receiver.stdin.take().unwrap().write_all(&[test, file].concat()).unwrap();
+        assert!(finish(receiver).expect(0, "").bytes == data, "{format}");
+    }
+}
+
+#[test]
+fn only_a_whole_file_replaces_one_that_exists() {
+    let bench = Bench::new();
+    let data = random_bytes(1, 3000);
+    let bursts = bench.bursts(&data, "");
+    let names = || fs::read_dir(bench.0.path()).unwrap().count();
+    bench.write("got", b"old");
+    bench.receive(&bursts[..1], "").expect(1, "got is as it was, and what arrived is in got.part");
+    bench.receive(&bursts[..2], "").expect(1, "got.2.part");
+    assert!(bench.read("got.part") == data[..500] && bench.read("got.2.part") == data[..1000]);
+    let before = names();
+    bench.receive([], "").expect(1, "");
+    assert!(bench.read("got") == b"old" && names() == before);
+
+    // The shell's limit on the size of a file stands for a full disk.
+    bench.write("air.ci16", &bursts.concat());
+    let limited = "trap '' XFSZ; ulimit -f 1; exec \"$0\" rx --in air.ci16 --out got";
+    let mut command = Command::new("sh");
+    command.current_dir(bench.0.path()).args(["-c", limited, env!("CARGO_BIN_EXE_ofdm-im")]);
+    assert!(command.output().unwrap().status.code() == Some(1) && bench.read("got") == b"old");
+
+    let before = names();
+    bench.receive(&bursts, "").expect(0, "");
+    assert!(bench.read("got") == data && names() == before);
+}
+
+#[test]
+fn format_1_is_never_called_whole_and_its_recordings_are_not_joined_in_silence() {
+    let bench = Bench::new();
+    let [a, b] = [1, 2].map(|seed| bench.bursts(&random_bytes(seed, 1000), "--packet-bytes 100 --set packet.format=1"));
+    bench.write("a.ci16", &a[..5].concat());
+    bench.write("b.ci16", &b[5..].concat());
+    bench.run("rx --in a.ci16 --in b.ci16 --out got --report report.json").expect(1, "parts of two transmissions");
+    assert_eq!(bench.report()["complete"], false);
+
+    let ended = bench.receive(a[..5].iter().chain(&b[5..]), "").expect(0, "no checksum to verify");
+    assert!(!ended.out.contains("whole") && bench.report()["complete"].is_null());
 }

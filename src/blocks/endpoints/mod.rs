@@ -15,6 +15,7 @@ use crate::io::{Chunk, Endpoint, Flow, Setup, Sink, Source};
 /// A sink that gets nothing for this long makes its radio send what the driver holds back.
 const PAUSE: Duration = Duration::from_millis(50);
 
+/// FutureSDR has no logger before a flowgraph starts.
 fn log_setup(setup: &Setup) {
     setup.summary.iter().for_each(|summary| info!("{summary}"));
     setup.warnings.iter().for_each(|warning| warn!("{warning}"));
@@ -52,7 +53,6 @@ impl SampleSource {
     pub fn new(endpoint: &Endpoint) -> crate::Result<Self> {
         let count = endpoint.antennas();
         let source = endpoint.source()?;
-        log_setup(&source.setup);
         Ok(Self {
             outputs: (0..count).map(|_| writer(1)).collect(),
             source,
@@ -70,6 +70,11 @@ impl SampleSource {
 
 #[doc(hidden)]
 impl Kernel for SampleSource {
+    async fn init(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        log_setup(&self.source.setup);
+        Ok(())
+    }
+
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         if self.outbox.send(&mut self.outputs) {
             if !self.has_ended {
@@ -128,7 +133,6 @@ impl SampleSink {
     /// Opens `endpoint`. Between the frames of a tagged stream, a radio is sent only what is not silence.
     pub fn new(endpoint: &Endpoint) -> crate::Result<Self> {
         let sink = endpoint.sink()?;
-        log_setup(&sink.setup);
         Ok(Self {
             inputs: (0..endpoint.antennas()).map(|_| reader(1)).collect(),
             sink,
@@ -188,6 +192,11 @@ impl SampleSink {
 
 #[doc(hidden)]
 impl Kernel for SampleSink {
+    async fn init(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        log_setup(&self.sink.setup);
+        Ok(())
+    }
+
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         let inflow = Inflow::of_all(&mut self.inputs);
         let written = if inflow.items > 0 && self.sink.writer.is_ready()? { self.write(inflow)? } else { 0 };

@@ -17,6 +17,10 @@ pub(super) struct Reception {
     pub(super) receiver: Receiver,
     pub(super) ledger: Ledger,
     pub(super) assembler: Assembler,
+    is_test: bool,
+    has_output: bool,
+    /// The test packets that were left out, since they are no data.
+    test_packets: u64,
     /// When the latest header was read.
     latest: Option<Instant>,
     /// The modes that the headers of intact packets have named.
@@ -76,6 +80,9 @@ impl Reception {
             receiver,
             ledger: Ledger::default(),
             assembler,
+            is_test,
+            has_output: false,
+            test_packets: 0,
             latest: None,
             modes: Vec::new(),
             carrier_offset_sum: 0.0,
@@ -85,14 +92,26 @@ impl Reception {
         })
     }
 
+    pub(super) fn write_to(&mut self, assembler: Assembler) {
+        self.assembler = assembler;
+        self.has_output = true;
+    }
+
     pub(super) fn receive(&mut self, chunk: &Chunk, flushes: bool) -> Result<()> {
         let mut packets = self.receiver.receive(&chunk.slices())?;
         if flushes {
             packets.extend(self.receiver.flush()?);
         }
         for packet in &packets {
+            let is_unwanted = self.has_output && packet.is_test();
+            if is_unwanted && !self.is_test {
+                self.test_packets += 1;
+                continue;
+            }
             if let Some(placement) = self.ledger.place(packet) {
-                self.assembler.add(packet, &placement)?;
+                if !is_unwanted {
+                    self.assembler.add(packet, &placement)?;
+                }
                 let mode = packet.mode();
                 if !mode.is_empty() && !self.modes.contains(&mode) {
                     self.modes.push(mode);

@@ -15,16 +15,21 @@ const MOST_GAPS_SHOWN: usize = 30;
 const MOST_NUMBERS_REPORTED: usize = 100_000;
 
 impl Reception {
-    /// Whether the output holds all that was sent.
-    fn is_whole(&self, heard: &Summary) -> bool {
+    /// Whether the output holds all that was sent. None if no packet is missing, but there is no checksum to tell.
+    fn is_whole(&self, heard: &Summary) -> Option<bool> {
         match heard.transmission {
-            Transmission::Unnamed => self.ledger.has_whole_unnamed() && !self.assembler.has_late_packet(),
-            _ => heard.state == Completeness::Whole,
+            Transmission::Unnamed if self.ledger.has_whole_unnamed() && !self.assembler.has_late_packet() => None,
+            _ => Some(heard.state == Completeness::Whole),
         }
     }
 
-    fn is_complete(&self) -> bool {
-        self.assembler.chosen().is_some_and(|chosen| self.is_whole(&chosen))
+    fn is_complete(&self) -> Option<bool> {
+        self.assembler.chosen().map_or(Some(false), |chosen| self.is_whole(&chosen))
+    }
+
+    /// Whether the output lacks nothing, as far as that can be told.
+    pub(in crate::cli) fn lacks_nothing(&self) -> bool {
+        self.is_complete() != Some(false)
     }
 
     /// How many packets of the output's transmission were lost on the air, and their numbers.
@@ -75,14 +80,38 @@ impl Reception {
             Transmission::File { name, .. } => format!("file {name:08x}"),
         };
         match heard.size {
-            _ if self.is_whole(heard) => format!("{name} (whole, {} bytes)", heard.bytes),
+            _ if self.is_whole(heard) == Some(true) => format!("{name} (whole, {} bytes)", heard.bytes),
+            _ if self.is_whole(heard).is_none() => format!("{name} ({} bytes, with no checksum)", heard.bytes),
             Some(size) => format!("{name} ({} of {size} bytes)", heard.bytes),
             None => format!("{name} ({} bytes, incomplete)", heard.bytes),
         }
     }
 
+    pub(in crate::cli) fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::from_iter(self.other_transmissions());
+        if self.test_packets > 0 && self.ledger.intact() > 0 {
+            warnings.push(format!("left out {} test packets", self.test_packets));
+        }
+        if self.has_output && self.is_complete().is_none() {
+            warnings.push("no packet is missing, but format 1 has no checksum to verify the data".into());
+        }
+        let non_finite = self.receiver.non_finite_samples();
+        if non_finite > 0 {
+            warnings.push(format!("{non_finite} samples are NaN, infinite or absurdly large, and were taken for 0"));
+        }
+        warnings
+    }
+
+    /// Names the samples that are not finite, if there are enough of them to explain why no packet arrived.
+    pub(in crate::cli) fn want_of_finite_samples(&self) -> Option<String> {
+        let count = self.receiver.non_finite_samples();
+        (10 * count > self.receiver.samples()).then(|| {
+            format!("{count} samples are NaN, infinite or absurdly large; check what wrote them, and --format")
+        })
+    }
+
     /// What the user should know if several transmissions were heard.
-    pub(in crate::cli) fn warning(&self) -> Option<String> {
+    fn other_transmissions(&self) -> Option<String> {
         let count = self.assembler.count();
         let chosen = self.assembler.chosen()?;
         let heard = self.assembler.heard();
@@ -166,6 +195,7 @@ impl Reception {
             "complete": self.is_complete(),
             "mismatch": self.foreign.confirmed,
             "samples": self.receiver.samples(),
+            "non_finite_samples": self.receiver.non_finite_samples(),
             "bytes": chosen.as_ref().map_or(0, |chosen| chosen.bytes),
             "snr_db": ledger.snr_db(),
             "snr_kind": "snr",
@@ -183,8 +213,14 @@ impl Reception {
         if self.has_seen_data {
             bail!("these are not test packets, so the error rates mean nothing; send with `tx --test`");
         }
-        if self.is_complete() || (is_test && ledger.errors().before_decoding.trials() > 0) {
+        if self.lacks_nothing() || (is_test && ledger.errors().before_decoding.trials() > 0) {
             return Ok(());
+        }
+        if self.test_packets > 0 && ledger.intact() == 0 {
+            bail!(
+                "only {} test packets arrived, which are no data; `rx --test` counts their errors",
+                self.test_packets
+            );
         }
         let chosen = self.assembler.chosen();
         if let Some(name) = self.assembler.wanted()

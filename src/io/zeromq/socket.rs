@@ -9,7 +9,7 @@ use crate::io::Flow;
 use crate::{Error, Result};
 
 const WAIT_MS: i64 = 100;
-/// libzmq hangs up on a peer that announces a larger message, before it allocates anything.
+/// The most bytes in a message. A socket that connects hangs up on a larger one, before it allocates anything.
 const MAX_MESSAGE: i64 = 256 << 20;
 /// How long a closing socket tries to deliver its tail.
 const LINGER_MS: i32 = 30_000;
@@ -93,7 +93,10 @@ impl Incoming {
         let context = Context::new();
         let open = || -> zmq::Result<_> {
             let socket = context.socket(if options.publishes { SocketType::SUB } else { SocketType::PULL })?;
-            socket.set_maxmsgsize(MAX_MESSAGE)?;
+            // A socket that binds cannot tell its own hanging up from the peer's, so it measures what has come.
+            if !options.binds() {
+                socket.set_maxmsgsize(MAX_MESSAGE)?;
+            }
             socket.set_rcvhwm(2)?;
             socket.set_linger(0)?;
             if options.publishes {
@@ -130,6 +133,9 @@ impl Incoming {
             return if have_all_peers_left { self.end_of_stream() } else { Ok(Flow::Idle) };
         }
         let message = self.socket.recv_msg(zmq::DONTWAIT).map_err(|cause| self.options.failure(cause))?;
+        if message.len() as i64 > MAX_MESSAGE {
+            return Err(self.options.failure(format!("the peer sent a message of over {MAX_MESSAGE} bytes")));
+        }
         // A publisher with a key sends that first, as a part of its own.
         if !(message.get_more() && self.options.publishes) {
             wire::read(&message, self.options.has_tags, items, tags)
@@ -155,7 +161,7 @@ impl Incoming {
         Ok(Flow::End)
     }
 
-    /// Whether it was the peer that ended the connection. A socket that binds cannot tell.
+    /// Whether it was the peer that ended the connection. A socket that binds has no limit to hang up for.
     fn has_peer_hung_up(&mut self) -> zmq::Result<bool> {
         const PATIENCE_MS: i64 = 3000;
         if !self.options.binds() && !self.is_redialling && poll(&self.monitor, zmq::POLLIN, PATIENCE_MS)? {
@@ -231,11 +237,13 @@ mod tests {
 
     #[test]
     fn a_sender_that_leaves_ends_the_stream_and_a_huge_message_is_an_error() {
-        for second in [1, MAX_MESSAGE as usize + 1] {
+        let huge = MAX_MESSAGE as usize + 1;
+        for (second, sender, receiver) in [(1, "bind", "connect"), (huge, "bind", "connect"), (huge, "connect", "bind")]
+        {
             let folder = tempfile::tempdir().unwrap();
             let address = format!("ipc://{}/stream", folder.path().display());
-            let mut sender = Outgoing::open(&address).unwrap();
-            let mut receiver = Incoming::open(&address).unwrap();
+            let mut sender = Outgoing::open(&format!("{address},{sender}")).unwrap();
+            let mut receiver = Incoming::open(&format!("{address},{receiver}")).unwrap();
             let mut items = Vec::<u8>::new();
             let mut next = || {
                 (0..600)

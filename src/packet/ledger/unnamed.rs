@@ -25,9 +25,17 @@ pub(super) struct Unnamed {
     has_repeated: bool,
     /// Whether a gap was filled after the end, by what may be a part of another transmission.
     was_filled_late: bool,
+    /// Whether another recording has begun since its first packet, and whether that has added any.
+    is_past_a_seam: bool,
+    spans_recordings: bool,
 }
 
 impl Ledger {
+    /// Says that the next packets come from another recording.
+    pub(crate) fn start_recording(&mut self) {
+        self.unnamed.is_past_a_seam = !self.unnamed.contents.is_empty();
+    }
+
     pub(super) fn place_unnamed(&mut self, packet: &Packet) -> Option<Placement> {
         let sequence = u64::from(packet.sequence);
         let content = packet.payload().map(crc32fast::hash);
@@ -68,6 +76,7 @@ impl Ledger {
             unnamed.repeats.push(number);
         }
         unnamed.has_repeated |= is_duplicate;
+        unnamed.spans_recordings |= unnamed.is_past_a_seam && !is_duplicate && !is_test;
         unnamed.was_filled_late |= is_late && !is_duplicate;
         Some(Placement {
             transmission: Transmission::Unnamed,
@@ -104,6 +113,6 @@ impl Ledger {
 
     /// Whether packets of format 1 were joined with nothing to show that they belong together.
     pub(crate) fn has_doubtful_join(&self) -> bool {
-        self.unnamed.was_filled_late && !self.unnamed.has_repeated
+        self.unnamed.spans_recordings || (self.unnamed.was_filled_late && !self.unnamed.has_repeated)
     }
 }

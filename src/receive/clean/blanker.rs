@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use crate::link::Link;
 use crate::vector::*;
 
 /// The samples over which the level is measured.
@@ -16,8 +17,10 @@ const THRESHOLD: f32 = 20.0;
 ///
 /// Zhidkov, "Performance Analysis and Optimization of OFDM Receiver with Blanking Nonlinearity in Impulsive Noise
 /// Environment".
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Blanker {
+    /// The power of an impulse over the level.
+    threshold: f32,
     /// The mean power of the last spans.
     level: f32,
     /// The samples from the start of the first span that is not done.
@@ -26,7 +29,27 @@ pub struct Blanker {
     released: usize,
 }
 
+impl Default for Blanker {
+    fn default() -> Self {
+        Self::with_threshold(THRESHOLD)
+    }
+}
+
 impl Blanker {
+    /// A blanker that spares the signal of `link`. If its scheme has a mean, each symbol holds a pulse of its own,
+    /// which the default takes for an impulse.
+    pub fn new(link: &Link) -> Self {
+        let mean = link.scheme().mean_size();
+        let spread = (link.scheme().mean_energy() - mean * mean).max(1e-3 * mean * mean).sqrt();
+        let pulse = (link.layout().subcarriers() as f32).sqrt() * mean / spread;
+        // Echoes may add to the pulse.
+        Self::with_threshold(THRESHOLD * (1.0 + 2.0 * pulse / THRESHOLD.sqrt()).powi(2))
+    }
+
+    fn with_threshold(threshold: f32) -> Self {
+        Self { threshold, level: 0.0, pending: Vec::new(), released: 0 }
+    }
+
     /// Replaces the next `samples` of the stream by the next cleaned ones.
     pub fn clean(&mut self, samples: &mut Vec<Complex32>) {
         if !self.pending.is_empty() {
@@ -34,7 +57,7 @@ impl Blanker {
         }
         let done = dispatch!(level(), simd => self.clean_spans(simd, samples));
         self.pending.extend_from_slice(&samples[done..]);
-        let is_quiet = |sample: &&Complex32| sample.norm_sqr() <= THRESHOLD * self.level;
+        let is_quiet = |sample: &&Complex32| sample.norm_sqr() <= self.threshold * self.level;
         let quiet = self.pending.iter().take_while(is_quiet).count();
         samples.truncate(done + quiet);
         samples.drain(..self.released);
@@ -43,8 +66,9 @@ impl Blanker {
 
     /// Ends the stream, and appends the samples that still wait to `samples`.
     pub fn flush(&mut self, samples: &mut Vec<Complex32>) {
-        let Self { level, mut pending, released } = std::mem::take(self);
-        let limit = THRESHOLD * level.max(median_level(&pending));
+        let Self { threshold, level, mut pending, released } =
+            std::mem::replace(self, Self::with_threshold(self.threshold));
+        let limit = threshold * level.max(median_level(&pending));
         blank(&mut pending[released..], limit);
         samples.extend_from_slice(&pending[released..]);
     }
@@ -55,14 +79,14 @@ impl Blanker {
         let mut done = 0;
         while let Some(span) = samples.get(done..done + SPAN) {
             let (mut mean, peak) = mean_and_peak_power(simd, span);
-            if peak > THRESHOLD * self.level || mean.is_nan() {
+            if peak > self.threshold * self.level || mean.is_nan() {
                 let Some(next) = samples.get(done + SPAN..done + 2 * SPAN) else { break };
                 // The start of a burst is common, and needs no medians to be told.
                 let (next_mean, next_peak) = mean_and_peak_power(simd, next);
                 let starts_a_burst =
-                    mean.is_finite() && next_mean.is_finite() && peak.max(next_peak) < THRESHOLD / 2.0 * next_mean;
+                    mean.is_finite() && next_mean.is_finite() && peak.max(next_peak) < self.threshold / 2.0 * next_mean;
                 if !starts_a_burst {
-                    let limit = THRESHOLD * self.level.max(median_level(span)).max(median_level(next));
+                    let limit = self.threshold * self.level.max(median_level(span)).max(median_level(next));
                     blank(&mut samples[done..done + SPAN], limit);
                     mean = mean_and_peak_power(simd, &samples[done..done + SPAN]).0;
                 }

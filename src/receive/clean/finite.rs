@@ -4,8 +4,9 @@ use num_complex::Complex32;
 
 use crate::vector::*;
 
-/// One such sample would spoil every sum and spectrum that holds it. So would one whose square overflows.
-pub(crate) fn zero_what_is_not_finite(samples: &mut [Complex32]) {
+/// One such sample would spoil every sum and spectrum that holds it. So would one whose square overflows. This gives
+/// their number.
+pub(crate) fn zero_what_is_not_finite(samples: &mut [Complex32]) -> u64 {
     const LARGEST: f32 = 1e15;
     let parts = bytemuck::cast_slice_mut::<_, f32>(samples);
     let (vectors, tail) = parts.as_chunks::<LANES>();
@@ -17,7 +18,13 @@ pub(crate) fn zero_what_is_not_finite(samples: &mut [Complex32]) {
         }
         (sums[0] + sums[1]).reduce_sum()
     });
-    if !(0.0..LARGEST).contains(&(total + tail.iter().map(|part| part.abs()).sum::<f32>())) {
-        parts.iter_mut().for_each(|part| *part = if part.abs() < LARGEST { *part } else { 0.0 });
+    if (0.0..LARGEST).contains(&(total + tail.iter().map(|part| part.abs()).sum::<f32>())) {
+        return 0;
     }
+    let mut count = 0;
+    for sample in samples.iter_mut().filter(|sample| !(sample.re.abs() < LARGEST && sample.im.abs() < LARGEST)) {
+        *sample = Complex32::ZERO;
+        count += 1;
+    }
+    count
 }

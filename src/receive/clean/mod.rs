@@ -9,4 +9,4 @@ mod interference;
 
 pub use blanker::Blanker;
 pub use exciser::Exciser;
-pub(super) use finite::zero_what_is_not_finite;
+pub(crate) use finite::zero_what_is_not_finite;

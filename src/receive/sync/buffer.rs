@@ -59,14 +59,17 @@ impl SampleBuffer {
         self.antennas.iter().map(move |samples| &samples[place.clone()])
     }
 
-    /// A sample that is not finite, or absurdly large, counts as 0.
     pub(super) fn push(&mut self, antennas: &[&[Complex32]]) {
-        for (held, samples) in self.antennas.iter_mut().zip(antennas) {
-            let start = held.len();
-            held.extend_from_slice(samples);
+        self.antennas.iter_mut().zip(antennas).for_each(|(held, samples)| held.extend_from_slice(samples));
+        self.received += antennas[0].len() as u64;
+    }
+
+    /// Makes 0 of those among the last `count` samples that are not finite, or absurdly large.
+    pub(super) fn zero_what_is_not_finite(&mut self, count: usize) {
+        for held in &mut self.antennas {
+            let start = held.len() - count;
             zero_what_is_not_finite(&mut held[start..]);
         }
-        self.received += antennas[0].len() as u64;
     }
 
     /// Adds at least `count` zeros after the stream's end.

@@ -24,11 +24,21 @@ pub(super) fn carrier_offset(
     acquisition: &Acquisition,
     symbols: usize,
 ) -> f32 {
-    // The echoes are centred in the prefix, so the samples around its end repeat without the symbol before.
-    let reach = layout.prefix() / 4;
-    if 2 * reach * (symbols - 1) < layout.fft() / 2 {
+    if 2 * (layout.prefix() / 4) * (symbols - 1) < layout.fft() / 2 {
         return acquisition.carrier_offset;
     }
+    repetition(layout, samples, acquisition, symbols).carrier_offset_near(acquisition.carrier_offset)
+}
+
+/// How the prefixes of a frame's first `symbols` agree with their ends.
+pub(super) fn repetition(
+    layout: &FrameLayout,
+    samples: &SampleBuffer,
+    acquisition: &Acquisition,
+    symbols: usize,
+) -> Repetition {
+    // The echoes are centred in the prefix, so the samples around its end repeat without the symbol before.
+    let reach = layout.prefix() / 4;
     let mut repetition = Repetition::default();
     for (samples, &dc) in
         samples.get(acquisition.start..acquisition.start + layout.samples(symbols) as u64).zip(&acquisition.dc)
@@ -38,7 +48,7 @@ pub(super) fn carrier_offset(
             repetition.add(&early[..2 * reach], &early[layout.fft()..], dc);
         }
     }
-    repetition.carrier_offset_near(acquisition.carrier_offset)
+    repetition
 }
 
 /// How much faster the receiver's clock is, from how the prefixes drift through a frame. It is 0 for a frame too

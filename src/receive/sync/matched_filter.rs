@@ -131,6 +131,15 @@ impl PreambleSearch for MatchedFilterSearch {
             profile.iter_mut().for_each(|energy| *energy = (*energy / strongest).powi(4));
         }
         let start = first + strongest_window(&profile, prefix + 1, 0.1) as u64;
+        let energy_at = |offset: f32| self.profile(samples, peak, window, &dc, offset).iter().sum::<f32>();
+        let at = energy_at(self.peak_offset);
+        let stretch = samples.get(start..start + self.reference.len() as u64).zip(&dc);
+        let energy: f32 =
+            stretch.flat_map(|(samples, dc)| samples.iter().map(move |sample| (sample - dc).norm_sqr())).sum();
+        // The bank takes out the mean of a whole block, which turns silence into a tone. Sparse training matches that.
+        if energy < 1e-35 || at < self.threshold / 2.0 * energy {
+            return Vec::new();
+        }
         if self.layout.starts_with_repetition() {
             let repetition = Repetition::of_preamble(&self.layout, samples, &dc, start + prefix as u64 / 2);
             return vec![repetition.acquisition(start, self.peak_offset, &dc)];
@@ -138,19 +147,21 @@ impl PreambleSearch for MatchedFilterSearch {
 
         // A parabola through the energy at three offsets has its top near the true one.
         let step = self.bank.offset_step / 2.0;
-        let energy_at = |offset: f32| self.profile(samples, peak, window, &dc, offset).iter().sum::<f32>();
-        let [below, at, above] = [-step, 0.0, step].map(|change| energy_at(self.peak_offset + change));
+        let [below, above] = [-step, step].map(|change| energy_at(self.peak_offset + change));
         let change = step * (below - above) / (2.0 * (below - 2.0 * at + above));
-        let stretch = samples.get(start..start + self.reference.len() as u64).zip(&dc);
-        let energy: f32 =
-            stretch.flat_map(|(samples, dc)| samples.iter().map(move |sample| (sample - dc).norm_sqr())).sum();
+        let signal_share = at / energy / self.ideal_score;
         vec![Acquisition {
             start,
             carrier_offset: self.peak_offset + if change.abs() < 2.0 * step { change } else { 0.0 },
             power: (energy / (self.reference.len() * dc.len()) as f32).max(1e-35),
-            signal_share: at / energy.max(1e-35) / self.ideal_score,
+            signal_share,
+            training_share: signal_share,
             dc,
         }]
+    }
+
+    fn largest_offset(&self) -> f32 {
+        LARGEST_CFO
     }
 
     fn restart(&mut self, number: u64) {

@@ -6,8 +6,10 @@
 //! demodulated. The CFO is counted in subcarrier spacings: its *integer* part moves the spectrum by whole bins, and
 //! its *fractional* part causes ICI.
 
+mod aliases;
 mod autocorrelator;
 mod buffer;
+mod bursts;
 mod cyclic_prefix;
 mod dc;
 mod demodulator;
@@ -16,9 +18,11 @@ mod matched_filter;
 mod repeated;
 mod search;
 
+pub(crate) use bursts::{BurstFinder, SILENCE};
 pub use header::{DecodedHeader, HeaderDecoder};
 use num_complex::Complex32;
 
+use self::aliases::AliasResolver;
 use self::buffer::SampleBuffer;
 use self::demodulator::FrameDemodulator;
 use self::header::HeaderReader;
@@ -35,6 +39,9 @@ const CLOCK_SLACK: u64 = 5000;
 /// The integer CFOs that are tried on each side for repeated training.
 pub(super) const LARGEST_INTEGER_CFO: i32 = 16;
 const FEWEST_CARRIERS: usize = 4;
+/// A preamble inside a frame needs this much of that frame's share of training, or else a share that data never reach.
+const SHARE_INSIDE_A_FRAME: f32 = 0.7;
+const SHARE_BEYOND_DATA: f32 = 0.45;
 
 /// Finds frames in a stream of samples, corrects their timing, carrier offset and DC, and gives their spectra.
 ///
@@ -57,8 +64,12 @@ pub struct Synchronizer {
     length: FrameLength,
     samples: SampleBuffer,
     search: Box<dyn PreambleSearch>,
+    /// None unless the training looks like itself at another carrier offset or delay.
+    aliases: Option<AliasResolver>,
     demodulator: FrameDemodulator,
     state: State,
+    /// The last frame, while the search goes on inside it.
+    enclosing: Option<Enclosing>,
     /// The number of the sample after the stream's last, once it has ended.
     stream_end: Option<u64>,
     frame: SyncedFrame,
@@ -68,6 +79,14 @@ pub struct Synchronizer {
 enum FrameLength {
     PayloadSymbols(usize),
     InHeader(Box<HeaderReader>),
+}
+
+#[derive(Clone, Copy)]
+struct Enclosing {
+    /// The earliest start of a frame that follows it.
+    end: u64,
+    signal_share: f32,
+    least_training_share: f32,
 }
 
 enum State {
@@ -114,11 +133,15 @@ impl Synchronizer {
             let fix = format!("a frame cannot be found on fewer than {FEWEST_CARRIERS}");
             return Err(Error::setting("ofdm.carriers", format!("{} carriers", layout.bins.len()), fix));
         }
+        let search = search::for_frame(&layout, antennas);
+        let shortest = if let FrameLength::PayloadSymbols(symbols) = length { symbols } else { 1 };
         let mut synchronizer = Self {
             has_repetition: layout.starts_with_repetition(),
             length,
-            samples: SampleBuffer::new(antennas, dc::DC_HISTORY + layout.samples(3)),
-            search: search::for_frame(&layout, antennas),
+            samples: SampleBuffer::new(antennas, dc::DC_HISTORY + layout.samples(4)),
+            aliases: AliasResolver::new(&layout, antennas, search.largest_offset(), shortest),
+            search,
+            enclosing: None,
             demodulator: FrameDemodulator::new(&layout),
             state: State::Searching,
             stream_end: None,
@@ -137,6 +160,13 @@ impl Synchronizer {
     /// Unless there is one slice for each receive antenna, all of one length; or if frames are still to be taken after
     /// [`flush`](Self::flush).
     pub fn push(&mut self, antennas: &[&[Complex32]]) -> Result<()> {
+        self.push_finite(antennas)?;
+        self.samples.zero_what_is_not_finite(antennas[0].len());
+        Ok(())
+    }
+
+    /// The same for samples that are known to be finite.
+    pub(crate) fn push_finite(&mut self, antennas: &[&[Complex32]]) -> Result<()> {
         check_length(STAGE, "list of antennas", antennas.len(), self.samples.antennas())?;
         antennas.iter().try_for_each(|samples| check_length(STAGE, "input", samples.len(), antennas[0].len()))?;
         if self.stream_end.is_some() {
@@ -180,6 +210,7 @@ impl Synchronizer {
             let length = self.frame_length();
             let end = acquisition.start + length - length / CLOCK_SLACK;
             self.search.restart(end - self.search.tolerance());
+            self.enclosing = None;
         }
     }
 
@@ -216,6 +247,7 @@ impl Synchronizer {
     fn start_stream(&mut self) {
         self.state = State::Searching;
         self.stream_end = None;
+        self.enclosing = None;
         // A frame may have begun just before the stream.
         self.search.restart(self.samples.stream_start() - self.search.tolerance().min(self.layout.samples(1) as u64));
     }
@@ -244,7 +276,8 @@ impl Synchronizer {
 
     /// The same for the header of a frame whose peak is here.
     fn header_end(&self, peak: u64) -> u64 {
-        peak + self.layout.samples(self.layout.header().end + 2) as u64
+        let symbols = self.aliases.as_ref().map_or(self.layout.header().end, |aliases| aliases.symbols + 1);
+        peak + self.layout.samples(symbols + 2) as u64
     }
 
     /// Goes on until a frame is ready, which it says, or the samples run out.
@@ -271,10 +304,32 @@ impl Synchronizer {
         }
     }
 
+    fn search_from(&mut self, number: u64) {
+        self.search.restart(number);
+        if let Some(frame) = self.enclosing {
+            self.search.expect_data(frame.end + self.layout.prefix() as u64, frame.signal_share);
+        }
+    }
+
+    /// The starts worth trying for a peak, the likeliest first.
+    fn acquire(&mut self, peak: u64) -> Vec<Acquisition> {
+        let mut candidates = self.search.acquire(&self.samples, peak);
+        if let Some(aliases) = &mut self.aliases {
+            candidates = Vec::from_iter(aliases.resolve(&self.samples, candidates));
+        }
+        if let Some(frame) = self.enclosing {
+            candidates.retain(|found| found.start >= frame.end || found.training_share >= frame.least_training_share);
+        }
+        // Past the stream's end there is only filling.
+        let training = self.layout.samples(self.layout.training.len()) as u64;
+        candidates.retain(|found| self.stream_end.is_none_or(|end| found.start + training <= end));
+        candidates
+    }
+
     /// Starts the frame at a peak, if there is one.
     fn read_header(&mut self, peak: u64) -> Result<Option<Acquisition>> {
-        let candidates = self.search.acquire(&self.samples, peak);
-        self.search.restart(peak + self.search.tolerance());
+        let candidates = self.acquire(peak);
+        self.search_from(peak + self.search.tolerance());
         let is_confirmed = !candidates.is_empty();
         for mut acquisition in candidates {
             acquisition.dc = dc::before_frame(&self.layout, &self.samples, acquisition.start, acquisition.power);
@@ -300,8 +355,13 @@ impl Synchronizer {
             self.frame.info.mode = header.mode;
             self.frame.info.header_bits = header.bits;
             self.frame.info.header_subcarriers = header.subcarriers;
-            self.search.restart(acquisition.start + self.layout.samples(self.layout.training.len()) as u64);
-            self.search.expect_data(acquisition.start + self.frame_length(), acquisition.signal_share);
+            let length = self.frame_length();
+            self.enclosing = Some(Enclosing {
+                end: acquisition.start + length - length / CLOCK_SLACK - self.layout.prefix() as u64,
+                signal_share: acquisition.signal_share,
+                least_training_share: (SHARE_INSIDE_A_FRAME * acquisition.training_share).min(SHARE_BEYOND_DATA),
+            });
+            self.search_from(acquisition.start + self.layout.samples(self.layout.training.len()) as u64);
             return Ok(Some(acquisition));
         }
         if is_confirmed {

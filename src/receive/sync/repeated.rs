@@ -133,7 +133,16 @@ impl PreambleSearch for RepetitionSearch {
         let is_close = second.correlation() > 0.6 * best.correlation();
         let offset = integer_cfo as f32 + rough.carrier_offset;
         let tried = &[best, second][..if is_close { 2 } else { 1 }];
-        tried.iter().map(|candidate| candidate.repetition.acquisition(candidate.start, offset, &dc)).collect()
+        let by_chance = window as f32 / fft as f32;
+        let acquisition = |candidate: &Candidate| {
+            let found = candidate.repetition.acquisition(candidate.start, offset, &dc);
+            Acquisition { training_share: found.signal_share * (share - by_chance) / (1.0 - by_chance), ..found }
+        };
+        tried.iter().map(acquisition).collect()
+    }
+
+    fn largest_offset(&self) -> f32 {
+        largest_offset(&self.layout) as f32 + 0.5
     }
 
     fn restart(&mut self, number: u64) {

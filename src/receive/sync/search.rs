@@ -24,6 +24,9 @@ pub(super) trait PreambleSearch: Send {
     /// Says that a frame with this share of signal lasts up to the sample `end`, until the next restart.
     fn expect_data(&mut self, _end: u64, _signal_share: f32) {}
 
+    /// The largest carrier offset that it finds, in subcarrier spacings.
+    fn largest_offset(&self) -> f32;
+
     /// No later peak lies before this.
     fn earliest(&self) -> u64;
 
@@ -55,6 +58,8 @@ pub(super) struct Acquisition {
     pub(super) power: f32,
     /// The share of that power which is signal.
     pub(super) signal_share: f32,
+    /// The share of that power which the training explains. Data that pass for a preamble have little.
+    pub(super) training_share: f32,
 }
 
 impl Acquisition {
@@ -113,17 +118,24 @@ impl Repetition {
         rough + change - change.round()
     }
 
+    /// The share of the energy that repeats.
+    pub(super) fn coherence(&self) -> f32 {
+        self.correlation.norm() / self.energy.max(1e-35)
+    }
+
     pub(super) fn power(&self) -> f32 {
         (self.energy / self.count as f32).max(1e-35)
     }
 
     pub(super) fn acquisition(&self, start: u64, rough_offset: f32, dc: &[Complex32]) -> Acquisition {
+        let signal_share = self.coherence();
         Acquisition {
             start,
             carrier_offset: self.carrier_offset_near(rough_offset),
             dc: dc.to_vec(),
             power: self.power(),
-            signal_share: self.correlation.norm() / self.energy.max(1e-35),
+            signal_share,
+            training_share: signal_share,
         }
     }
 }
