@@ -249,7 +249,7 @@ class Link:
         self, received: ArrayLike, gains: ArrayLike, noise_power: ArrayLike | None, shifts: ArrayLike | None
     ) -> Observed:
         if isinstance(gains, _UnestimatedGains) and self._native.is_estimated:
-            raise ValueError(  # noqa: TRY004
+            raise ValueError(
                 "these gains are the channel's own, from `fade`, but the link names a channel estimator; take the gains "
                 'from `synchronize` and `estimate`, run `ofdm_im.sweep`, or set receiver.estimator = "perfect"'
             )
@@ -280,16 +280,11 @@ class Link:
         received: ArrayLike,
         gains: ArrayLike,
         *,
-        passes: int | None = None,
+        passes: int = 8,
         noise_power: float | None = None,
         shifts: ArrayLike | None = None,
     ) -> Bits:
-        """Received subcarriers to information bits, with soft detector and decoder taking turns.
-
-        `passes` is the link's `receiver.iterations` unless it is given, and 8 if the link has none.
-        """
-        if passes is None:
-            passes = self._native.iterations or 8
+        """Received subcarriers to information bits, with soft detector and decoder taking turns."""
         if passes < 1:
             raise ValueError(f"passes = {passes}: use 1 or more")
         stage = _native.Detector.iterative(self._native, passes)
@@ -322,6 +317,8 @@ class Link:
         with passing_on() as raised:
             stage = _native.Receiver(self._for_packets(), False, *name_or_function(detector, raised))
             found = stage.receive(rows("samples", samples, self.antennas[1])) + stage.flush()
+        if count := stage.non_finite_samples():
+            warnings.warn(f"{count} samples are NaN, infinite or absurdly large, and were taken for 0", stacklevel=2)
         return [packet_of(fields) for fields in found]
 
     def synchronize(self, samples: ArrayLike) -> list[Frame]:
@@ -339,7 +336,7 @@ class Link:
         ]
 
     def _cleaned(self, samples: Complex) -> Complex:
-        for stage in _native.Cleaner.exciser(self._native), _native.Cleaner.blanker():
+        for stage in _native.Cleaner.exciser(self._native), _native.Cleaner.blanker(self._native):
             samples = np.concatenate([stage.clean(samples), stage.flush()])
         return samples
 

@@ -1,16 +1,18 @@
-//! The stages that take interference out of one antenna's samples.
+//! The stages that turn one antenna's samples into about as many: those against interference, and the receiver's clock.
 
 use numpy::PyArray1;
 use ofdm_im::Complex32;
+use ofdm_im::channel::ClockOffset;
 use ofdm_im::receive::{Blanker, Exciser};
 use pyo3::prelude::*;
 
 use crate::link::Link;
-use crate::support::{In, Out, Shared};
+use crate::support::{In, Out, Shared, exception};
 
 enum Stage {
     Exciser(Box<Exciser>),
     Blanker(Blanker),
+    Clock(ClockOffset),
 }
 
 #[pyclass(frozen, module = "ofdm_im._native")]
@@ -24,8 +26,13 @@ impl Cleaner {
     }
 
     #[staticmethod]
-    fn blanker() -> Self {
-        Self(Shared::new(Stage::Blanker(Blanker::default())))
+    fn blanker(link: Option<&Link>) -> Self {
+        Self(Shared::new(Stage::Blanker(link.map_or_else(Blanker::default, |link| Blanker::new(&link.inner)))))
+    }
+
+    #[staticmethod]
+    fn clock(ppm: f64) -> PyResult<Self> {
+        Ok(Self(Shared::new(Stage::Clock(ClockOffset::new(ppm).map_err(exception)?))))
     }
 
     /// Takes the next samples, and gives the next cleaned ones. Some may be held back.
@@ -35,6 +42,7 @@ impl Cleaner {
             match stage {
                 Stage::Exciser(exciser) => exciser.clean(&mut samples),
                 Stage::Blanker(blanker) => blanker.clean(&mut samples),
+                Stage::Clock(clock) => clock.resample(&std::mem::take(&mut samples), &mut samples),
             }
             Ok(())
         })?;
@@ -48,6 +56,7 @@ impl Cleaner {
             match stage {
                 Stage::Exciser(exciser) => exciser.flush(&mut samples),
                 Stage::Blanker(blanker) => blanker.flush(&mut samples),
+                Stage::Clock(clock) => clock.flush(&mut samples),
             }
             Ok(())
         })?;

@@ -8,6 +8,7 @@ mod counter;
 mod detector;
 mod emulator;
 mod equalizer;
+mod frame_matcher;
 mod frames;
 mod function;
 mod link;
@@ -39,6 +40,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<frames::ChannelEstimator>()?;
     module.add_class::<stock_frames::FrameReader>()?;
     module.add_class::<counter::ErrorCount>()?;
+    module.add_class::<frame_matcher::FrameMatcher>()?;
     module.add_class::<packets::Transmitter>()?;
     module.add_class::<packets::Receiver>()?;
     module.add_class::<packets::Deframer>()?;

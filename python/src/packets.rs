@@ -24,8 +24,10 @@ pub struct Transmitter {
 #[pymethods]
 impl Transmitter {
     #[new]
-    fn new(link: &Link) -> PyResult<Self> {
-        let stage = Shared::new(packet::Transmitter::new(&link.inner).map_err(exception)?);
+    #[pyo3(signature = (link, seed = None))]
+    fn new(link: &Link, seed: Option<u64>) -> PyResult<Self> {
+        let stage = packet::Transmitter::new(&link.inner).map_err(exception)?;
+        let stage = Shared::new(if let Some(seed) = seed { stage.with_seed(seed) } else { stage });
         Ok(Self { stage, antennas: link.inner.channel().antennas().0 })
     }
 
@@ -65,6 +67,10 @@ impl Receiver {
 
     fn swap(&self, py: Python<'_>, name: &str) -> PyResult<()> {
         self.0.with(py, |stage| stage.set_detector(name))
+    }
+
+    fn non_finite_samples(&self, py: Python<'_>) -> PyResult<u64> {
+        self.0.with(py, |stage| Ok(stage.non_finite_samples()))
     }
 
     fn take_traces<'py>(&self, py: Python<'py>) -> PyResult<TraceArrays<'py>> {

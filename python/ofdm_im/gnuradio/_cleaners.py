@@ -41,7 +41,11 @@ class Exciser(Block):
 
 
 class Blanker(Block):
-    """Sets impulses to 0, and leaves all other samples as they are."""
+    """Sets impulses to 0, and leaves all other samples as they are.
 
-    def __init__(self) -> None:
-        super().__init__(_Cleaning("OFDM-IM Blanker", _native.Cleaner.blanker()))
+    Give it the `link` if the scheme's mean is not 0, so that it spares the pulse in each OFDM symbol.
+    """
+
+    def __init__(self, link: Link | None = None) -> None:
+        stage = _native.Cleaner.blanker(None if link is None else native(link))
+        super().__init__(_Cleaning("OFDM-IM Blanker", stage))

@@ -182,18 +182,27 @@ class Engine(gr.basic_block):
 
 
 class Block(gr.hier_block2):
-    """An engine with its feeders. An engine has an output, which is discarded unless the block `shows_output`."""
+    """An engine with its feeders. An engine has an output, which is discarded unless the block `shows_output`.
 
-    def __init__(self, engine: Engine, shows_output: bool = True, optional_outputs: bool = False) -> None:
+    Its first outputs each pass one of the `followers`.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        shows_output: bool = True,
+        optional_outputs: bool = False,
+        followers: Sequence[Block] = (),
+    ) -> None:
         outputs = engine.output_types if shows_output else []
         gr.hier_block2.__init__(self, engine.name(), _signature(engine.input_types), _signature(outputs))
-        self._engine = engine
+        self._engine, self._followers = engine, followers
         for port, (feeder, item) in enumerate(zip(engine.feeders, engine.input_types)):
             feeder.set_min_output_buffer(0, max(engine.input_buffer // int(np.prod(item.shape)), 64))
             self.connect((self, port), feeder, (engine, port))
         for port, item in enumerate(engine.output_types):
             if shows_output:
-                self.connect((engine, port), (self, port))
+                self.connect((engine, port), *followers[port : port + 1], (self, port))
             if optional_outputs or not shows_output:
                 self.connect((engine, port), blocks.null_sink(item.itemsize))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 
 from .. import _native
-from .._link import Link
+from .._link import Link, checked_seed
 from ._engine import Block, Engine, Items, Tag, native
 from ._frames import FrameEngine
 
@@ -26,8 +26,8 @@ def packet_link(link: Link) -> _native.Link:
 class _Bursts:
     """Sends payloads through an engine, as tagged bursts."""
 
-    def __init__(self, engine: Engine, link: _native.Link, length_tag: str) -> None:
-        self._engine, self._stage, self._length_tag = engine, _native.Transmitter(link), length_tag
+    def __init__(self, engine: Engine, link: _native.Link, length_tag: str, seed: int | None) -> None:
+        self._engine, self._stage, self._length_tag = engine, _native.Transmitter(link, seed), length_tag
         self._is_open = False
 
     def send(self, payload: bytes, tags: Sequence[Tag]) -> None:
@@ -53,10 +53,10 @@ class _Bursts:
 
 
 class _SendingStream(FrameEngine):
-    def __init__(self, link: _native.Link, length_tag: str) -> None:
+    def __init__(self, link: _native.Link, length_tag: str, seed: int | None) -> None:
         outputs = [np.complex64] * link.antennas[0]
         super().__init__("OFDM-IM Packet Transmitter", [np.uint8], outputs, length_tag, _native.MAX_BYTES)
-        self._bursts = _Bursts(self, link, length_tag)
+        self._bursts = _Bursts(self, link, length_tag, seed)
 
     def convert(self, frames: list[Items], tags: list[Tag]) -> None:
         self._bursts.send(frames[0].tobytes(), tags)
@@ -71,9 +71,9 @@ class _SendingStream(FrameEngine):
 
 
 class _SendingPdus(Engine):
-    def __init__(self, link: _native.Link, length_tag: str) -> None:
+    def __init__(self, link: _native.Link, length_tag: str, seed: int | None) -> None:
         super().__init__("OFDM-IM Packet Transmitter", [], [np.complex64] * link.antennas[0])
-        self._bursts, self._queue = _Bursts(self, link, length_tag), deque[Any]()
+        self._bursts, self._queue = _Bursts(self, link, length_tag, seed), deque[Any]()
 
     def enqueue(self, pdu: Any) -> None:
         if not (pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))):
@@ -105,13 +105,16 @@ class PacketTransmitter(Block):
     """Payloads to bursts, with an output for each transmit antenna.
 
     It takes bytes with length tags, or with `pdus` messages at the port `pdus`. A burst, which includes the link's gap,
-    has a length tag, `tx_sob` and `tx_eob`.
+    has a length tag, `tx_sob` and `tx_eob`. The names of its streams are random, unless they follow from a `seed`.
     """
 
-    def __init__(self, link: Link, *, pdus: bool = False, length_tag: str = "packet_len") -> None:
+    def __init__(
+        self, link: Link, *, pdus: bool = False, length_tag: str = "packet_len", seed: int | None = None
+    ) -> None:
+        seed = None if seed is None else checked_seed(seed)
         if pdus:
-            engine = _SendingPdus(packet_link(link), length_tag)
+            engine = _SendingPdus(packet_link(link), length_tag, seed)
             super().__init__(engine)
             self._add_message_input("pdus", engine.enqueue)
         else:
-            super().__init__(_SendingStream(packet_link(link), length_tag))
+            super().__init__(_SendingStream(packet_link(link), length_tag, seed))

@@ -38,6 +38,9 @@ class _Delivery:
             if packet.payload is None:
                 self.failed += 1
                 engine.warn_once(f"packets are lost: {packet.fault}")
+            elif packet.format == 2 and packet.transmission is None:
+                self.intact += 1
+                engine.warn_once("test packets are counted, but are no data")
             elif packet.payload or not (packet.is_last or packet.is_repair):
                 self.intact += 1
                 facts, payload = _facts(packet), np.frombuffer(packet.payload, np.uint8)
@@ -88,6 +91,8 @@ class _Receiving(Listener, Swapping):
 
     def listen(self, antennas: list[Items]) -> None:
         self._send(self.stage.receive(antennas))
+        if self.stage.non_finite_samples():
+            self.warn_once("some samples are NaN, infinite or absurdly large, and are taken for 0")
 
     def finish(self) -> None:
         self._send(self.stage.flush())

@@ -100,11 +100,6 @@ def test_the_emulator_keeps_lengths_and_fades_each_burst_anew():
     assert np.flatnonzero(np.abs(np.diff(sink.data())) > 1e-5).tolist() == [999, 1032]
 
 
-def test_the_emulator_says_that_it_leaves_out_the_clock(capfd):
-    im.ChannelEmulator(Link.load("packet", {"channel.clock_ppm": 50}))
-    assert "channel.clock_ppm" in "".join(capfd.readouterr())
-
-
 @pytest.mark.parametrize("by_message", [False, True])
 def test_the_detector_is_swapped_while_running(by_message):
     link = Link({**QPSK, "channel.kind": "rayleigh"})

@@ -111,10 +111,11 @@ def test_the_loopback_obeys_its_slider_and_its_chooser(generated):
 
 
 def test_index_modulation_crosses_the_stock_ofdm_chain(generated):
-    (generated / "sent.bin").write_bytes(DATA)
-    status, said = output(*PYTHON, "im_stock_ofdm.py", cwd=generated)
-    assert status == 0, said
-    assert (generated / "received.bin").read_bytes() == DATA
+    for data in DATA, DATA[:-95], DATA[:50]:
+        (generated / "sent.bin").write_bytes(data)
+        status, said = output(*PYTHON, "im_stock_ofdm.py", cwd=generated)
+        assert status == 0, said
+        assert (generated / "received.bin").read_bytes() == data
 
 
 def test_the_bridge_joins_two_runs_of_the_program(program, generated):

@@ -23,6 +23,11 @@ parameters:
   dtype: string
   default: packet_len
   hide: part
+- id: seed
+  label: Seed
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - domain: stream
@@ -46,7 +51,7 @@ asserts:
 
 templates:
   imports: import ofdm_im.gnuradio
-  make: ofdm_im.gnuradio.PacketTransmitter(${link}, pdus=${pdus}, length_tag=${length_tag})
+  make: ofdm_im.gnuradio.PacketTransmitter(${link}, pdus=${pdus}, length_tag=${length_tag}, seed=${seed})
 
 documentation: |-
   Payloads to bursts whose I and Q never exceed 1. A burst includes the link's gap, and has a length tag, tx_sob and tx_eob.
@@ -54,5 +59,6 @@ documentation: |-
   Link: The ID of an OFDM-IM Link or Link File block.
   Input: Bytes with length tags, or PDUs.
   Length Tag Key: The key of the length tag on payloads and bursts.
+  Seed: None gives each stream a random name, by which receivers tell runs apart. A number makes the samples repeatable.
 
 file_format: 1
