@@ -52,6 +52,8 @@ pub(crate) struct Simulation {
     channel_counter: Option<BlockRef<ErrorCounter>>,
     information_counter: Option<BlockRef<ErrorCounter>>,
     rate_meter: Option<BlockRef<RateMeter>>,
+    /// Whether the meter's model of the channel is not exact, so that both its rates are only lower bounds on `mi`.
+    has_only_bounds: bool,
     packets: Option<PacketCount>,
     subblock_bits: u64,
 }
@@ -91,6 +93,7 @@ impl Simulation {
             channel_counter: None,
             information_counter: None,
             rate_meter: None,
+            has_only_bounds: false,
             packets: None,
             subblock_bits: link.scheme().bits() as u64,
         };
@@ -131,6 +134,9 @@ impl Simulation {
         }
         if let Some(meter) = &self.rate_meter {
             tallies += ended.block(meter).map_err(failure)?.tallies();
+            if self.has_only_bounds && tallies.gmi.loss.errors < tallies.mi.loss.errors {
+                tallies.mi = tallies.gmi;
+            }
         }
         Ok(Outcome { tallies, detecting: self.stopwatches.iter().map(Stopwatch::elapsed).sum(), subblocks })
     }
@@ -205,7 +211,10 @@ impl Simulation {
             }
         };
         let group_bits = link.frame_channel_bits() * link.frames_per_group();
-        let (seen_by, seen) = if registry.detects_jointly(link) { (link, signal) } else { (one_tap, &equalized) };
+        let is_joint = registry.detects_jointly(link);
+        let (seen_by, seen) = if is_joint { (link, signal) } else { (one_tap, &equalized) };
+        let is_equalized = link.state_shape().is_varying() || (link.state_shape() != StateShape::OneTap && !is_joint);
+        self.has_only_bounds = is_equalized || link.is_estimated() || link.state_noise_power()? > link.noise_power();
         let others = [("state", &seen.state), ("llrs", &llrs), ("sent", sent)];
         let meter = RateMeter::new(seen_by, group_bits)?;
         self.rate_meter = Some(self.builder.add_with_antennas(meter, &seen.antennas, &others)?.block);

@@ -18,7 +18,7 @@ pub(super) const PERFECT: &str = "perfect";
 /// The fastest fading that pilots can follow, in cycles per OFDM symbol.
 const MOST_CYCLES: f64 = 0.25;
 /// No channel that moves by more cycles in a frame is taken for a still one.
-const STILL_CYCLES: f64 = 0.01;
+pub(super) const STILL_CYCLES: f64 = 0.01;
 /// The most products for building a Wiener filter.
 const MOST_WIENER_WORK: usize = 1 << 28;
 
@@ -147,7 +147,7 @@ impl Link {
     }
 
     /// The Doppler cycles that the estimator allows for in a packet, or in a frame of a sweep.
-    fn cycles_per_frame(&self) -> f64 {
+    pub(super) fn cycles_per_frame(&self) -> f64 {
         let symbols = || self.frames.training * self.channel.antennas.tx + self.payload_symbols();
         self.receiver.doppler * self.packet_samples.unwrap_or_else(|| self.layout.samples() * symbols()) as f64
     }

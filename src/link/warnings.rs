@@ -1,8 +1,10 @@
 //! Settings that run, but are likely mistakes.
 
 use super::Link;
+use super::estimation::STILL_CYCLES;
 use crate::channel::{INTERPOLATOR_DELAY, Redraw};
 use crate::coding::Frame;
+use crate::names::same_name;
 
 impl Link {
     /// What may be a mistake, though the link runs.
@@ -25,18 +27,32 @@ impl Link {
         warnings
     }
 
-    /// Each pilot gives one equation, and each tap is one unknown.
+    /// Why a sweep's estimator will have an error floor, if it will.
     fn lack_of_pilots(&self) -> Option<String> {
-        let pilots = self.layout.carriers().pilots().len();
-        let taps = self.channel.taps().min(self.channel.paths().len());
-        if !self.is_estimated() || !(1..taps).contains(&pilots) {
+        if !self.is_estimated() {
             return None;
         }
-        let lack = format!("{pilots} pilots cannot resolve {taps} taps");
+        let pilots = self.layout.carriers().pilots().len();
+        let is_moving = self.cycles_per_frame() > STILL_CYCLES;
+        if pilots == 0 {
+            let oscillator = self.simulated().ok()?.known_oscillator()?;
+            let symbols = self.payload_symbols() as f64;
+            let turns = (oscillator.offset * symbols).hypot((oscillator.step_variance * symbols).sqrt());
+            let warning =
+                "without pilots, the estimator cannot follow what changes after the training; set ofdm.pilots";
+            return (is_moving || turns > STILL_CYCLES).then(|| warning.into());
+        }
+        // Each tap is one unknown for a filter. Straight lines need at least two pilots for each turn of an echo.
+        let draws_lines = self.receiver.estimator.as_ref().is_some_and(|name| same_name(name, "ls"));
+        let taps = if draws_lines { self.channel.taps() } else { self.channel.taps().min(self.channel.paths().len()) };
+        if pilots >= if draws_lines { 2 * taps - 1 } else { taps } {
+            return None;
+        }
+        let lack =
+            format!("{pilots} pilots cannot resolve {taps} taps{}", if draws_lines { " for \"ls\"" } else { "" });
         if self.frames.training == 0 {
             return Some(format!("{lack}, so the estimate is poor at any SNR; set ofdm.training, or more ofdm.pilots"));
         }
-        let is_moving = self.simulated().and_then(|link| link.doppler_band()).is_ok_and(|band| band.is_some());
         is_moving.then(|| format!("{lack}, so they cannot follow the motion; set more ofdm.pilots"))
     }
 

@@ -73,10 +73,7 @@ impl InformationCount {
     pub(crate) fn tallies(&self) -> Tallies {
         let mut gmi = self.gmi;
         gmi.add_at_best_scale(&mut self.signed_llrs.clone());
-        let (mi, gmi) = (self.mi.total(), gmi.total());
-        // Under a wrong model of the channel both are only lower bounds on the mutual information, and either may be
-        // the higher.
-        Tallies { mi: if gmi.loss.errors < mi.loss.errors { gmi } else { mi }, gmi, ..Tallies::default() }
+        Tallies { mi: self.mi.total(), gmi: gmi.total(), ..Tallies::default() }
     }
 }
 

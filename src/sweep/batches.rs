@@ -33,10 +33,6 @@ impl Batches {
         self.total
     }
 
-    pub(super) fn largest(&self) -> u64 {
-        self.full_size(u64::MAX)
-    }
-
     /// The bits in a batch; 0 past the last.
     pub(super) fn bits(&self, index: u64) -> u64 {
         let growing = index.min(DOUBLINGS * BATCHES_PER_DOUBLING);
@@ -45,7 +41,7 @@ impl Batches {
         self.full_size(index).min(self.total.saturating_sub(before))
     }
 
-    fn full_size(&self, index: u64) -> u64 {
+    pub(super) fn full_size(&self, index: u64) -> u64 {
         (self.smallest << (index / BATCHES_PER_DOUBLING).min(DOUBLINGS)).next_multiple_of(self.group)
     }
 }

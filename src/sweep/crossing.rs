@@ -7,7 +7,17 @@ use super::{Figure, Results, Series, Stroke, Sweep};
 use crate::Result;
 use crate::measure::Measure;
 
-/// The SNR at which a curve reaches a rate.
+/// The SNR at which a curve was measured to reach a rate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MeasuredSnr {
+    /// The SNR in dB.
+    pub snr_db: f64,
+    /// How far its 95% confidence interval reaches to either side.
+    pub half_width_db: f64,
+}
+
+/// The SNR at which a curve reaches a rate, measured or not.
 #[derive(Clone, Copy)]
 pub(super) struct Crossing {
     pub(super) snr_db: f64,
@@ -17,10 +27,16 @@ pub(super) struct Crossing {
 /// How well that SNR is known, in dB.
 #[derive(Clone, Copy)]
 pub(super) enum Doubt {
-    /// It was measured, and its 95% interval reaches this far to either side.
+    /// Its interval reaches this far to either side.
     Interval(f64),
     /// It lies on a straight line between two points that are this far apart.
     Gap(f64),
+}
+
+impl From<MeasuredSnr> for Crossing {
+    fn from(measured: MeasuredSnr) -> Self {
+        Self { snr_db: measured.snr_db, doubt: Doubt::Interval(measured.half_width_db) }
+    }
 }
 
 impl fmt::Display for Doubt {
@@ -96,17 +112,17 @@ pub(crate) fn gains(figures: &[Figure], target: Option<f64>) -> String {
 }
 
 impl Sweep<'_> {
-    /// The SNR in dB at which a curve of this sweep's `results` crosses `rate`, if it does. It runs further points until
-    /// the figure is good to 0.1 dB, or as good as `sweep.max_bits` for each point allows.
+    /// The SNR at which a curve of this sweep's `results` crosses `rate`, if it does and runs over the SNR alone. It runs
+    /// further points until the figure is good to 0.1 dB, or as good as `sweep.max_bits` for each point allows.
     ///
     /// # Errors
     ///
     /// If a block fails, or the sweep is [stopped](Self::until).
-    pub fn measure_snr_at(&self, results: &Results, curve: &str, rate: f64) -> Result<Option<f64>> {
-        let own = self.file.curves().iter().find(|own| own.label() == curve && own.over.is_none());
+    pub fn measure_snr_at(&self, results: &Results, curve: &str, rate: f64) -> Result<Option<MeasuredSnr>> {
+        let own = self.file.curves().iter().find(|own| own.label() == curve && own.has_one_link);
         match own.zip(results.curves().find(|rows| rows[0].curve == curve)) {
-            Some((own, rows)) => Ok(self.settle(own, &own.points()[0], rows, rate)?.map(|crossing| crossing.snr_db)),
-            None => Ok(results.snr_at(curve, rate)),
+            Some((own, rows)) => self.settle(own, &own.points()[0], rows, rate),
+            None => Ok(None),
         }
     }
 
@@ -115,15 +131,12 @@ impl Sweep<'_> {
         let mut tables = String::new();
         for figure in results.figures()? {
             let Some(target) = figure.target(target) else { continue };
-            let curves = self.file.curves().iter().zip(results.curves());
-            let shown = curves.filter(|(curve, _)| (curve.measure == Measure::Mi) != figure.is_logarithmic);
+            let shown =
+                self.file.curves().iter().filter(|curve| (curve.measure == Measure::Mi) != figure.is_logarithmic);
             let mut crossings = Vec::new();
-            for ((curve, rows), series) in shown.zip(figure.curves()) {
-                // Along another key, the link between two points is not known.
-                crossings.push(match curve.over {
-                    None => self.settle(curve, &curve.points()[0], rows, target)?,
-                    Some(_) => series.crossing(target),
-                });
+            for (curve, series) in shown.zip(figure.curves()) {
+                let measured = self.measure_snr_at(results, curve.label(), target)?.map(Crossing::from);
+                crossings.push(measured.or_else(|| series.crossing(target)));
             }
             tables.extend(figure.gains(target, &crossings));
         }

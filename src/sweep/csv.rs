@@ -7,8 +7,8 @@ use std::path::Path;
 
 use self::stored::Stored;
 use super::results::{Run, TheoryValue};
-use super::resume::Witness;
 use super::sheet::{Sheet, decimal, is_blank, truth, whole_number};
+use super::witness::Witness;
 use super::{Results, Row, edits};
 use crate::link::SnrKind;
 use crate::measure::{AchievableRate, Measure, Tallies, Tally};

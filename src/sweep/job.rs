@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::Row;
 use super::batches::Batches;
-use super::resume::Witness;
+use super::witness::Witness;
 use crate::graph::{Batch, Outcome};
 use crate::link::{Point, StopRule};
 use crate::measure::{Measure, Tallies};
@@ -16,6 +16,8 @@ use crate::measure::{Measure, Tallies};
 const FEWEST_GROUPS: u64 = 16;
 /// With this many failed frames or fades, stopping biases the rate by about 1%, and its interval holds.
 const FEWEST_FAILURES: u64 = 100;
+/// The Eb/N0 of an achievable rate that is known to this share is good to 0.1 dB.
+const SHARE_OF_A_LOW_RATE: f64 = 0.023;
 
 /// The work on one point. It counts the batches of its own shard from 0.
 pub(super) struct Job<'a> {
@@ -36,6 +38,8 @@ pub(super) struct Task<'a> {
     /// Its number among the batches of its job.
     pub(super) ordinal: u64,
     pub(super) batch: Batch,
+    /// The point's first batch, where another shard counts it and this one needs it as its witness.
+    pub(super) witness_batch: Option<Batch>,
 }
 
 /// How far a job is, in bits.
@@ -66,7 +70,10 @@ impl<'a> Job<'a> {
 
     /// How far this shard has come towards its share of all that the stop rule asks for.
     fn evidence_share(&self) -> f64 {
-        let StopRule { min_errors, tolerance, .. } = self.point.stop;
+        let StopRule { min_errors, mut tolerance, .. } = self.point.stop;
+        if self.row.charges_lost_bits() {
+            tolerance = tolerance.min(SHARE_OF_A_LOW_RATE * self.row.value().unwrap_or(0.0).max(f64::EPSILON));
+        }
         let shards = self.row.run.shard.count;
         let share = |seen: f64, wanted: u64| seen / wanted.div_ceil(shards.into()) as f64;
         let precision =
@@ -74,7 +81,7 @@ impl<'a> Job<'a> {
         if self.row.measure == Measure::Mi && tolerance > 0.0 {
             let Tallies { mi, gmi, .. } = self.row.tallies;
             // One more fade, in which all is lost, must not move the rate by more than the tolerance.
-            let groups = ((mi.ceiling() / tolerance) as u64).max(FEWEST_GROUPS);
+            let groups = ((mi.ceiling() / self.point.stop.tolerance) as u64).max(FEWEST_GROUPS);
             return precision(mi.half_width())
                 .min(precision(gmi.half_width()))
                 .min(share(mi.loss.groups as f64, groups));
@@ -94,9 +101,7 @@ impl<'a> Job<'a> {
     }
 
     pub(super) fn progress(&self) -> Progress {
-        let packet_bits =
-            self.row.tallies[Measure::Per].trials() as f64 * self.point.link().frame_information_bits() as f64;
-        let done = packet_bits.max(self.row.tallies[Measure::Ber].trials() as f64);
+        let done = self.row.bits_sent(self.point);
         let most = self.batches.total() as f64 / f64::from(self.row.run.shard.count);
         let expected = if self.row.is_finished { done } else { most.min(done / self.evidence_share()).max(done) };
         Progress { done, expected }
@@ -130,19 +135,26 @@ impl<'a> Job<'a> {
     pub(super) fn issue(&mut self) -> Task<'a> {
         let ordinal = self.issued;
         self.issued += 1;
-        let batch = self.row.batch(self.row.run.shard.batch_index(ordinal), self.bits(ordinal));
-        Task { point: self.point, ordinal, batch: Batch { cancelled: self.cancelled.clone(), ..batch } }
+        let batch =
+            |index| Batch { cancelled: self.cancelled.clone(), ..self.row.batch(index, self.batches.bits(index)) };
+        let index = self.row.run.shard.batch_index(ordinal);
+        Task {
+            point: self.point,
+            ordinal,
+            batch: batch(index),
+            witness_batch: (ordinal == 0 && index > 0).then(|| batch(0)),
+        }
     }
 
     /// Takes the outcome of a batch. It counts once all earlier ones have, unless the stop rule was met before.
-    pub(super) fn accept(&mut self, ordinal: u64, outcome: Outcome) {
+    pub(super) fn accept(&mut self, ordinal: u64, outcome: Outcome, of_witness: Option<Outcome>) {
+        if ordinal == 0 && !self.cancelled.load(Ordering::Relaxed) {
+            self.row.witness = Some(Witness::new(self.batches.bits(0), &of_witness.unwrap_or(outcome).tallies));
+        }
         self.early.insert(ordinal, outcome);
         while !self.cancelled.load(Ordering::Relaxed)
             && let Some(outcome) = self.early.remove(&self.row.batches)
         {
-            let index = self.row.run.shard.batch_index(self.row.batches);
-            let witness = Witness::new(index, self.bits(self.row.batches), &outcome.tallies);
-            self.row.keep_better_witness(Some(witness));
             self.row.tallies += outcome.tallies;
             self.row.batches += 1;
             self.detecting += outcome.detecting;

@@ -11,7 +11,7 @@ impl Results {
     ///
     /// # Errors
     ///
-    /// If a shard is missing, repeated, unfinished or edited, or comes from another link, seed or version.
+    /// If a shard is missing, repeated, unfinished or edited, or comes from another link, seed, version or code.
     pub fn merge(shards: impl IntoIterator<Item = (String, Self)>) -> Result<Self> {
         merge(&shards.into_iter().collect::<Vec<_>>())
     }
@@ -21,6 +21,7 @@ fn merge(parts: &[(String, Results)]) -> Result<Results> {
     let Some((first_name, first)) = parts.first() else { return Err(Error::input("merge", "no shard was given")) };
     let count = first.rows()[0].run.shard.count;
     let mut seen = BTreeMap::new();
+    let mut witnesses = BTreeMap::new();
     for (name, part) in parts {
         part.check_unedited()?;
         let shard = part.rows()[0].run.shard;
@@ -29,6 +30,17 @@ fn merge(parts: &[(String, Results)]) -> Result<Results> {
         }
         if let Some(difference) = difference(&in_order(first), &in_order(part)) {
             return Err(Error::input(name, format!("this shard is foreign to {first_name}: {difference}")));
+        }
+        for (row, witness) in part.rows().iter().filter_map(|row| Some((row, row.witness?))) {
+            let (earlier, known) = *witnesses.entry(row.key()).or_insert((name, witness));
+            if known.contradicts(&witness) {
+                let problem = format!(
+                    "other code has measured \"{}\" at {} here than in {earlier}; run the older shard again, or delete \
+                     the column `witness` if a part of the link is random",
+                    row.curve, row.x
+                );
+                return Err(Error::input(name, problem));
+            }
         }
         if let Some(earlier) = seen.insert(shard.number, name) {
             return Err(Error::input(name, format!("shard {shard} is repeated; {earlier} holds it too")));
@@ -75,7 +87,7 @@ fn add(sum: &mut Row, row: &Row) {
     // Where one of them is not a number, this takes the other.
     sum.bits_per_sample = sum.bits_per_sample.max(row.bits_per_sample);
     sum.tallies += row.tallies;
-    sum.keep_better_witness(row.witness);
+    sum.witness = sum.witness.or(row.witness);
     sum.batches = sum.batches.saturating_add(row.batches);
 }
 

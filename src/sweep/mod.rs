@@ -28,10 +28,12 @@ mod shard;
 pub(crate) mod sheet;
 mod table;
 mod waterfall;
+mod witness;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+pub use crossing::MeasuredSnr;
 pub(crate) use crossing::gains;
 pub(crate) use csv::protect;
 pub(crate) use design::{Design, LARGEST_N_FOR_MI, Ranking};
@@ -81,6 +83,7 @@ pub struct Sweep<'a> {
     /// Results whose SNRs hold where the link gives none.
     repeated: Option<&'a Results>,
     stop: Arc<AtomicBool>,
+    poll: &'a (dyn Fn() -> Result<()> + Sync),
 }
 
 impl<'a> Sweep<'a> {
@@ -97,6 +100,7 @@ impl<'a> Sweep<'a> {
             trusts_earlier: false,
             repeated: None,
             stop: Arc::default(),
+            poll: &|| Ok(()),
         }
     }
 
@@ -153,6 +157,12 @@ impl<'a> Sweep<'a> {
     /// Ends early, with what has been measured, once `stop` is set.
     pub fn until(self, stop: Arc<AtomicBool>) -> Self {
         Self { stop, ..self }
+    }
+
+    /// Calls `poll` on the calling thread during the runs that no watcher sees: those that choose SNRs, check earlier
+    /// work, or measure the SNR at a target. An error from it ends them.
+    pub fn polling(self, poll: &'a (dyn Fn() -> Result<()> + Sync)) -> Self {
+        Self { poll, ..self }
     }
 
     /// Runs the sweep.
@@ -235,7 +245,8 @@ impl<'a> Sweep<'a> {
     /// Measures a further `point` of `curve`, at another SNR and under another stop rule. It is never a shard's.
     fn row_at(&self, curve: &Curve, point: &Point, snr_db: f64, stop: StopRule) -> Result<Row> {
         let file = self.file.of_one_point(curve, point, snr_db, stop)?;
-        let results = Sweep { file: &file, earlier: None, shard: Shard::WHOLE, ..self.clone() }.run()?;
+        let sweep = Sweep { file: &file, earlier: None, shard: Shard::WHOLE, ..self.clone() };
+        let results = sweep.run_watched(|_, _| (self.poll)())?;
         if results.unfinished_points() > 0 {
             return Err(Error::input("the search for an SNR", "interrupted"));
         }

@@ -77,9 +77,10 @@ impl<'a> Queue<'a> {
     fn work(&self) {
         let failure = guard("sweep", || {
             let runtime = single_worker();
-            while let Some((job, Task { point, ordinal, batch })) = self.next() {
-                let outcome = Simulation::new(point.link(), &self.sweep.registry, &batch)?.run(&runtime)?;
-                self.lock().jobs[job].accept(ordinal, outcome);
+            while let Some((job, Task { point, ordinal, batch, witness_batch })) = self.next() {
+                let run = |batch| Simulation::new(point.link(), &self.sweep.registry, &batch)?.run(&runtime);
+                let (outcome, of_witness) = (run(batch)?, witness_batch.map(run).transpose()?);
+                self.lock().jobs[job].accept(ordinal, outcome, of_witness);
             }
             Ok(())
         });

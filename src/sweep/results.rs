@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::edits::Edit;
-use super::resume::Witness;
+use super::witness::Witness;
 use super::{Shard, save_panels};
 use crate::bits::derive_seed;
 use crate::graph::Batch;
@@ -156,6 +156,12 @@ impl Row {
     pub(super) fn batch(&self, index: u64, bits: u64) -> Batch {
         let seed = derive_seed(self.run.seed, &[self.snr_db.to_bits(), self.x.to_bits(), index]);
         Batch { bits, seed, sweep_seed: self.run.seed, measure: self.measure, ..Batch::default() }
+    }
+
+    /// The information bits that were sent for it at `point`.
+    pub(super) fn bits_sent(&self, point: &Point) -> f64 {
+        let packet_bits = self.tallies[Measure::Per].trials as f64 * point.link().frame_information_bits() as f64;
+        packet_bits.max(self.tallies[Measure::Ber].trials as f64)
     }
 
     /// Whether its Eb/N0 counts bits of which only a part gets through, as with an achievable rate.

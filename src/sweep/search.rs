@@ -1,6 +1,6 @@
 //! The SNR that each swept value needs for a target rate, where the sweep itself runs at one SNR.
 
-use super::crossing::{between, target_in_words};
+use super::crossing::{Crossing, between, target_in_words};
 use super::{Results, Row, Sweep};
 use crate::Result;
 use crate::link::{Curve, Point};
@@ -131,7 +131,7 @@ impl Sweep<'_> {
             Ok(row)
         })?;
         if let Found::At(_) = found
-            && let Some(crossing) = self.settle(curve, point, &rows, target)?
+            && let Some(crossing) = self.settle(curve, point, &rows, target)?.map(Crossing::from)
         {
             return Ok(format!("{:6.2} dB; {}", crossing.snr_db, crossing.doubt));
         }

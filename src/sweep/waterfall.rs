@@ -5,6 +5,7 @@
 
 use std::borrow::Cow;
 
+use super::resume::is_same_curve;
 use super::search::LOWEST_DB;
 use super::{Results, Row, Sweep};
 use crate::Result;
@@ -45,7 +46,8 @@ impl Verdict {
 }
 
 impl<'a> Sweep<'a> {
-    /// The file with SNRs for each curve that leaves them open. Results that it repeats or resumes keep theirs.
+    /// The file with SNRs for each curve that leaves them open. Results that it repeats or resumes keep theirs, unless
+    /// the link has changed.
     pub(super) fn file_with_chosen_snrs(&self) -> Result<Cow<'a, LinkFile>> {
         if !self.file.curves().iter().any(|curve| curve.chooses_snrs) {
             return Ok(Cow::Borrowed(self.file));
@@ -104,9 +106,7 @@ impl<'a> Sweep<'a> {
 
 /// The SNRs of `curve` in some `results`, if any work was done at them.
 fn snrs_in(results: &Results, curve: &Curve) -> Option<Vec<f64>> {
-    // Another version may have given the same settings another label.
-    let is_own = |row: &Row| row.curve == curve.label() || *row.run.link == *curve.settings();
-    let rows = results.curves().find(|rows| is_own(&rows[0]) && rows[0].over.is_none())?;
+    let rows = results.curves().find(|rows| is_same_curve(&rows[0].run.link, curve.settings()))?;
     let mut snrs_db: Vec<f64> = rows.iter().map(Row::snr_db).collect();
     snrs_db.sort_by(f64::total_cmp);
     rows.iter().any(|row| row.batches > 0).then_some(snrs_db)

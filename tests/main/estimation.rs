@@ -257,6 +257,12 @@ fn too_few_pilots_are_named() {
         let file = file(&format!("{WIFI} {settings}"));
         assert_eq!(file.warnings().concat().starts_with("4 pilots cannot resolve 10 taps"), is_warned, "{settings}");
     }
+    let warning = |settings: &str| file(&format!("receiver.estimator=ls {settings}")).warnings().concat();
+    assert!(warning("ofdm={fft=64,carriers='802.11a'} channel.taps=4").contains("cannot resolve 4 taps for \"ls\""));
+    for change in ["speed_kmh=100", "carrier_offset=0.01", "phase_noise_deg=5"] {
+        assert!(warning(&format!("ofdm.training=1 channel.{change}")).starts_with("without pilots"), "{change}");
+    }
+    assert_eq!(warning("ofdm.training=1 channel={speed_kmh=0.1,carrier_offset=1e-5}"), "");
 }
 
 #[test]

@@ -22,6 +22,8 @@ pub struct Curve {
     /// The key on the horizontal axis, if that is not the SNR.
     pub(crate) over: Option<String>,
     pub(crate) shows_theory: bool,
+    /// Whether its points differ in nothing but their SNR.
+    pub(crate) has_one_link: bool,
     /// Whether a sweep may put other SNRs in place of the default ones.
     pub(crate) chooses_snrs: bool,
     /// Whether it is one of the curves that the values of `sweep.over` make.
@@ -93,10 +95,23 @@ impl Curve {
         // The file keeps the target, but its range depends on the curve's measure.
         set.within("sweep.target", 0.5, 1e-30..=if measure == Measure::Mi { 64.0 } else { 1.0 })?;
         let is_variant = !variant.values.is_empty();
+        let has_one_link = swept.iter().all(|&key| key == "sweep.db");
         // Uncoded fading errs over all of the default SNRs. Other curves may fall between two of them.
         let is_steep = is_packets || first.frame().is_some() || first.channel().fading == Fading::None;
         let chooses_snrs = is_steep && measure != Measure::Mi && over.is_none() && set.value("sweep.db").is_none();
-        Ok(Self { label, link: first, points, settings, snr, measure, over, shows_theory, chooses_snrs, is_variant })
+        Ok(Self {
+            label,
+            link: first,
+            points,
+            settings,
+            snr,
+            measure,
+            over,
+            shows_theory,
+            has_one_link,
+            chooses_snrs,
+            is_variant,
+        })
     }
 
     /// The links of its points, leaving out those that differ only in their noise.

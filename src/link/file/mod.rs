@@ -285,6 +285,11 @@ impl LinkFile {
         &self.title
     }
 
+    /// The `sweep.target`: the rate at which its curves are to be compared.
+    pub fn target(&self) -> Option<f64> {
+        self.target
+    }
+
     /// The curves, of which there is at least one.
     pub fn curves(&self) -> &[Curve] {
         &self.curves

@@ -70,7 +70,7 @@ fn perfect_channel_state_never_loses_to_an_estimate() {
 
 #[test]
 fn gmi_stays_under_mi_and_that_under_shannons_limit() {
-    for seed in 6000..6060 {
+    for seed in 6000..6100 {
         let mut dice = Dice::new(seed);
         let flaw = dice.flaw();
         let settings = [
@@ -89,7 +89,11 @@ fn gmi_stays_under_mi_and_that_under_shannons_limit() {
         .join(" ");
         for row in sweep(&settings).rows() {
             let (mi, gmi) = (row.tallies().mi(), row.tallies().gmi());
-            assert!(gmi.bits_per_subcarrier() <= mi.bits_per_subcarrier(), "{settings}: {row:?}");
+            // For Gray labels the two are equal, but for the fit of the LLRs' scale.
+            assert!(
+                gmi.bits_per_subcarrier().unwrap() <= mi.bits_per_subcarrier().unwrap() + 1e-3,
+                "{settings}: {row:?}"
+            );
             // With several antennas the limit is itself a mean, which is good to 0.005 bit.
             let error = mi.standard_error().unwrap().hypot(0.005 * row.theory().unwrap().min(1.0));
             assert!(mi.bits_per_subcarrier().unwrap() <= row.theory().unwrap() + 4.0 * error, "{settings}: {row:?}");

@@ -1,13 +1,14 @@
 //! A sweep goes on only from the work of the same code.
 
 use std::path::Path;
+use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use ofdm_im::detect::{self, Detector, Observation};
 use ofdm_im::link::Registry;
 use ofdm_im::sweep::{Results, Start, Sweep};
 
-use crate::support::{file, in_time};
+use crate::support::{file, finish, in_time, program};
 
 fn run(path: &Path, registry: Registry, start: Start, max_bits: &str) -> ofdm_im::Result<Results> {
     let file = file(&format!("receiver.detector=mine sweep={{db=[10,25],min_errors=0,max_bits={max_bits}}}"));
@@ -62,4 +63,29 @@ fn work_that_cannot_be_repeated_goes_on_only_when_asked() {
     let refusal = run(&path, registry.clone(), Start::ResumeUnfinished, "524288").unwrap_err().to_string();
     assert!(refusal.contains("is random") && refusal.contains("--resume"), "{refusal}");
     assert_eq!(run(&path, registry, Start::Resume, "524288").unwrap().rows()[0].tally().trials(), 524_288);
+}
+
+#[test]
+fn shards_of_different_code_are_not_merged() {
+    let shard = |number: u32, detector: &'static str| {
+        let registry = Registry::default()
+            .with_detector("mine", move |link| Registry::default().detector(&link.clone().with_detector(detector)));
+        let file = file("receiver.detector=mine sweep={db=20,min_errors=0,max_bits=1e6}");
+        let results = in_time(move || Sweep::new(&file).with_registry(&registry).with_shard(number, 3)?.run());
+        (format!("shard {number}"), results.unwrap())
+    };
+    assert!(Results::merge([shard(3, "ml"), shard(2, "ml"), shard(1, "ml")]).is_ok());
+    let refusal = Results::merge([shard(1, "ml"), shard(2, "ml"), shard(3, "greedy")]).unwrap_err().to_string();
+    assert!(refusal.starts_with("shard 3: other code has measured"), "{refusal}");
+}
+
+#[test]
+fn another_vector_level_counts_as_the_same_code() {
+    const RUN: &str = "ber --set code.kind=ldpc --set antennas={tx=2,rx=2} --set receiver.equalizer=ep \
+        --set sweep={db='2:0.25:5',max_bits=7e4} --csv r.csv";
+    let folder = tempfile::tempdir().unwrap();
+    program(folder.path(), RUN).expect(0, "");
+    let mut command = Command::new(env!("CARGO_BIN_EXE_ofdm-im"));
+    command.current_dir(folder.path()).env("OFDM_IM_SIMD", "sse2").args(RUN.split_whitespace()).arg("--resume");
+    finish(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()).expect(0, "Resuming");
 }

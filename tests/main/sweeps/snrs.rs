@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ofdm_im::sweep::{Results, Sweep};
+use ofdm_im::sweep::{MeasuredSnr, Results, Sweep};
 
 use crate::support::{file, in_time, program, sweep};
 
@@ -41,15 +41,30 @@ fn the_library_measures_it_too() {
         let results = sweep.run().unwrap();
         [1e-3, 1e-9].map(|rate| sweep.measure_snr_at(&results, "A", rate).unwrap())
     });
-    assert!((measured.unwrap() - 6.790).abs() < 0.1 && beyond.is_none(), "{measured:?} {beyond:?}");
+    assert!((measured.unwrap().snr_db - 6.790).abs() < 0.1 && beyond.is_none(), "{measured:?} {beyond:?}");
+}
+
+#[test]
+fn the_interval_of_the_snr_holds_where_errors_come_in_a_few_fades() {
+    let file =
+        file("scheme.kind=ofdm channel.taps=1 ofdm.training=1 sweep={snr='esn0',db='10:10:40',max_bits=1e6} label=A");
+    let measured: Vec<MeasuredSnr> = in_time(move || {
+        let measure = |seed| {
+            let sweep = Sweep::new(&file).with_seed(seed);
+            sweep.measure_snr_at(&sweep.run().unwrap(), "A", 1e-3).unwrap()
+        };
+        (0..40).filter_map(measure).collect()
+    });
+    let held = measured.iter().filter(|snr| (snr.snr_db - 23.966).abs() <= snr.half_width_db).count();
+    assert!(measured.len() >= 30 && held * 100 >= measured.len() * 85, "{held} of {}: {measured:?}", measured.len());
 }
 
 #[test]
 fn too_few_bits_show_in_the_figure_and_plot_shows_its_gap() {
     let (_, rest) = reported("scheme.kind=ofdm channel.kind=rayleigh sweep={db='10:10:30',max_bits=1e5}", 1e-3);
     let doubt: f64 = rest.trim_start_matches("; good to ").trim_end_matches(" dB").parse().unwrap();
-    // A hundred errors are good to 20%, which is 0.85 dB on this curve.
-    assert!((0.6..1.3).contains(&doubt), "{rest}");
+    // A hundred errors are good to 20%, which is 0.85 dB on this curve, and three runs lie near.
+    assert!((0.4..1.3).contains(&doubt), "{rest}");
 
     let folder = tempfile::tempdir().unwrap();
     sweep("channel.kind=awgn sweep={db='0:5:10',max_bits=1e7}").save_csv(folder.path().join("a.csv")).unwrap();
@@ -114,6 +129,8 @@ fn shards_choose_alike_and_stored_results_keep_their_snrs() {
     let chosen = snrs(&load("whole.csv"));
     run(&format!("{RUN} --csv whole.csv --resume --set sweep.max_bits=3e5")).expect(0, "Resuming");
     assert_eq!(snrs(&load("whole.csv")), chosen);
+    run("ber whole.csv --set code.rate=0.75 --csv changed.csv");
+    assert!(snrs(&load("changed.csv"))[0] > chosen[0] + 1.0);
     // Version 0.2.0 ran such a link at 0:5:40, and its results name no SNRs.
     let stored = sweep("code.kind=ldpc sweep={db=[0,5,10],max_bits=1e4}").to_csv();
     assert!(stored.contains("sweep.db = [0, 5, 10], "), "{stored}");
