@@ -21,15 +21,22 @@ pub(crate) struct AdaptiveLmmse {
     model: TapModel,
     /// For each knot in turn, the tap at each delay. It is empty before a frame's first estimate.
     taps: Vec<Complex32>,
-    /// Whether some delays are left open, because the pilots of a moving channel never visit the other carriers.
+    /// Whether some delays are left open, because some carriers never hold a known value.
     is_underdetermined: bool,
+    /// Whether the training of a still channel leaves carriers out.
+    has_gaps: bool,
 }
+
+/// The fits that it takes for the profile to settle on the strong delays, which then bridge the training's gaps.
+const FITS_ACROSS_GAPS: usize = 6;
 
 impl AdaptiveLmmse {
     /// `band` is the edge of a moving channel's Doppler spectrum, in cycles per OFDM symbol.
     pub(crate) fn new(layout: &FrameLayout, band: Option<f32>) -> Self {
-        let is_underdetermined = band.is_some() && layout.has_fixed_pilots();
-        Self { model: TapModel::new(layout, band), taps: Vec::new(), is_underdetermined }
+        let is_left_out = |position: usize| layout.training.iter().all(|symbol| symbol[position] == Complex32::ZERO);
+        let has_gaps = band.is_none() && !layout.training.is_empty() && (0..layout.bins.len()).any(is_left_out);
+        let is_underdetermined = has_gaps || (band.is_some() && layout.has_fixed_pilots());
+        Self { model: TapModel::new(layout, band), taps: Vec::new(), is_underdetermined, has_gaps }
     }
 
     /// The power to expect at each delay. `uncertainty` is the variance of a tap's least-squares estimate.
@@ -97,10 +104,17 @@ impl Estimator for AdaptiveLmmse {
         let knots = self.model.load(sounding);
         let energy: f32 = sounding.energies.iter().sum();
         let weight = (energy / self.model.basis.inner_knots(sounding.symbols()) as f32).max(1e-6);
-        let powers = self.prior_powers(sounding, noise_power / weight);
-        let penalties: Vec<f32> = powers.iter().map(|power| noise_power / power).collect();
-        self.taps.resize(knots * penalties.len(), Complex32::ZERO);
-        self.solve(&penalties, weight, noise_power);
+        let mut penalties = Vec::new();
+        for _ in 0..if self.has_gaps { FITS_ACROSS_GAPS } else { 1 } {
+            let powers = self.prior_powers(sounding, noise_power / weight);
+            penalties = powers.iter().map(|power| noise_power / power).collect();
+            // What the data leave open would stay as the last fit had it.
+            if self.has_gaps {
+                self.taps.clear();
+            }
+            self.taps.resize(knots * penalties.len(), Complex32::ZERO);
+            self.solve(&penalties, weight, noise_power);
+        }
         self.model.write_gains(&self.taps, gains);
 
         // This takes the delays for orthogonal, which they are where all carriers are known alike.

@@ -110,6 +110,7 @@ fn sparse_training_and_training_on_unused_carriers_give_every_frame_and_no_other
             ("every second", only(|carrier| carrier % 2 == 0)),
             ("every other second", only(|carrier| carrier % 2 != 0)),
             ("every third", only(|carrier| carrier % 3 == 0)),
+            ("none near DC", only(|carrier| carrier.abs() > 5)),
             ("all bins", (-half..half).collect()),
         ] {
             for is_repeated in [false, true] {
