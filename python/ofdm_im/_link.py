@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import os
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -23,10 +24,8 @@ from ._settings import assignments
 Bits = NDArray[np.uint8]
 # A method of the native link that gives another link, and its arguments.
 Step = tuple[str, tuple[Any, ...]]
-
-
-class _UnestimatedGains(np.ndarray[Any, np.dtype[np.complex64]]):
-    """What `fade` gives as gains on a link whose receiver has to estimate them."""
+# How the latest gains start that `fade` gave on links with an estimator, so that a detector can refuse them.
+_TRUE_GAINS: deque[bytes] = deque(maxlen=1024)
 
 
 class Link:
@@ -181,7 +180,7 @@ class Link:
         if self._native.clock_ppm:
             received = [self._native.resample(antenna) for antenna in received]
         if self._native.is_estimated:
-            gains = gains.view(_UnestimatedGains)
+            _TRUE_GAINS.append(_opening(gains))
         if not true_gains:
             return stacked(received), gains
         # The errors have a random stream of their own, so the fades stay the same.
@@ -248,19 +247,19 @@ class Link:
     def _observed(
         self, received: ArrayLike, gains: ArrayLike, noise_power: ArrayLike | None, shifts: ArrayLike | None
     ) -> Observed:
-        if isinstance(gains, _UnestimatedGains) and self._native.is_estimated:
+        antennas, flat_gains = rows("received", received, self.antennas[1]), self._flat_gains(gains)
+        if self._native.is_estimated and flat_gains.size and _opening(flat_gains) in _TRUE_GAINS:
             raise ValueError(
                 "these gains are the channel's own, from `fade`, but the link names a channel estimator; take the gains "
                 'from `synchronize` and `estimate`, run `ofdm_im.sweep`, or set receiver.estimator = "perfect"'
             )
-        antennas = rows("received", received, self.antennas[1])
         noise = np.atleast_1d(self._native.state_noise_power() if noise_power is None else noise_power)
         noise = flat("noise_power", noise.astype(float) if noise.dtype.kind in "iu" else noise, np.float32)
         moves = [] if shifts is None else flat("shifts", shifts, np.uint16).tolist()
         symbols = -(-len(antennas[0]) // len(self._native.bins))
         if shifts is not None and len(moves) != symbols:
             raise ValueError(f"shifts has {len(moves)} values, but received has {symbols} OFDM symbols")
-        return Observed(antennas, self._flat_gains(gains), noise, moves)
+        return Observed(antennas, flat_gains, noise, moves)
 
     def _flat_gains(self, gains: ArrayLike) -> Complex:
         if self._native.is_one_tap:
@@ -375,6 +374,10 @@ def _after(link: _native.Link, steps: Iterable[Step]) -> _native.Link:
     for method, arguments in steps:
         link = getattr(link, method)(*arguments)
     return link
+
+
+def _opening(gains: Complex) -> bytes:
+    return gains.reshape(-1)[:4].tobytes()
 
 
 def checked_seed(seed: int) -> int:

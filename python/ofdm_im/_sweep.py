@@ -61,7 +61,7 @@ def sweep(
     `csv` is saved as the results come, and an unfinished run in it is resumed; `resume` keeps finished points too, and
     `fresh` none. Work that a function no longer repeats is refused.
 
-    With a `target` rate, further points measure each curve's SNR there, which `Results.snr_at` then gives.
+    Further points measure each curve's SNR at the `target` rate, or at the link's `sweep.target`, for `Results.snr_at`.
 
     `shard` is (I, N), counted from 1. `progress` is shown on stderr, or given to a function as a share.
     """
@@ -91,14 +91,14 @@ def sweep(
         own = [(name, item) for name, item in (detectors or {}).items() if not isinstance(item, str)]
         functions = [(name, Function(name, function, raised)) for name, function in own]
         try:
-            results = _native.run_sweep(curves, functions, run, watch)
+            results, measured = _native.run_sweep(curves, functions, run, watch)
         except ValueError as refusal:
             raise ValueError(_with_our_arguments(str(refusal))) from None
         finally:
             line.close()
     if callable(progress):
         progress(1.0)
-    return Results(results, target)
+    return Results(results, {(curve, rate): (snr_db, doubt) for curve, rate, snr_db, doubt in measured})
 
 
 def _with_our_arguments(message: str) -> str:

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Table = dict[str, NDArray[Any]]
+# For a curve and a rate: the SNR in dB, and how far its interval reaches to either side.
+MeasuredSnrs = dict[tuple[str, float], tuple[float, float]]
 
 _TEXTS = ["snr_kind", "measure", "theory_kind", "x_key", "fading"]
 _COUNTS = ["bits", "bit_errors"]
@@ -27,14 +29,15 @@ _PLACES = ["snr_db", "x", "mi_ebn0_db"]
 _NUMBERS = [*_PLACES, "theory", "bits_per_sample", "ns_per_subblock", "lost_headers", *_RATES, *_BOUNDS]
 # Across a wider gap, a straight line can miss a curve by over 0.1 dB.
 _WIDEST_GAP_DB = 2
+_ROUGH_DB = 0.25
 _MARKERS = "os^Dv*><"
 
 
 class Results:
     """A row for each point of a sweep, curve after curve. It prints as the program's table, and pickles."""
 
-    def __init__(self, native: _native.Results, target: float | None = None) -> None:
-        self._native, self._target = native, target
+    def __init__(self, native: _native.Results, measured: MeasuredSnrs | None = None) -> None:
+        self._native, self._measured = native, measured or {}
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Results:
@@ -47,11 +50,12 @@ class Results:
         parts = [shard if isinstance(shard, Results) else cls.load(shard) for shard in shards]
         return cls(_native.Results.merge([part._native for part in parts]))
 
-    def __getstate__(self) -> str:
-        return self._native.to_csv()
+    def __getstate__(self) -> str | tuple[str, MeasuredSnrs]:
+        return (self._native.to_csv(), self._measured) if self._measured else self._native.to_csv()
 
-    def __setstate__(self, text: str) -> None:
-        self._native, self._target = _native.Results(text), None
+    def __setstate__(self, state: str | tuple[str, MeasuredSnrs]) -> None:
+        text, self._measured = (state, {}) if isinstance(state, str) else state
+        self._native = _native.Results(text)
 
     def __str__(self) -> str:
         return str(self._native)
@@ -88,11 +92,16 @@ class Results:
     def snr_at(self, curve: str, rate: float) -> float | None:
         """The SNR in dB at which a curve crosses `rate`, if it does so between two of its points.
 
-        At the `target` of `sweep` it was measured. Any other lies on a straight line between the two points, and a
-        warning says if they are far apart.
+        At the sweep's target it was measured. Any other lies on a straight line between the two points. A warning says
+        if the figure is rough.
         """
+        if (curve, rate) in self._measured:
+            measured_db, doubt = self._measured[curve, rate]
+            if doubt > _ROUGH_DB:
+                warnings.warn(f"this SNR is only good to {doubt:.2f} dB; raise sweep.max_bits", stacklevel=2)
+            return measured_db
         snr_db = self._native.snr_at(self._known(curve), rate)
-        if snr_db is not None and rate != self._target:
+        if snr_db is not None:
             table = self.table(curve)
             places = _places(table, table[table["measure"][0]])
             gap = places[places >= snr_db].min(initial=np.inf) - places[places <= snr_db].max(initial=-np.inf)

@@ -111,11 +111,6 @@ impl Link {
     }
 
     #[getter]
-    fn iterations(&self) -> Option<usize> {
-        self.inner.iterations()
-    }
-
-    #[getter]
     fn detector(&self) -> &str {
         self.inner.detector_name()
     }

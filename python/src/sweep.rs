@@ -1,9 +1,7 @@
 //! Sweeps and their results.
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::sync::OnceLock;
 
 use ofdm_im::link::LinkFile;
 use ofdm_im::sweep::{self, Start, Sweep};
@@ -75,112 +73,89 @@ pub fn run_sweep(
     functions: Vec<(String, Py<PyAny>)>,
     run: Run,
     watch: Py<PyAny>,
-) -> PyResult<Results> {
+) -> PyResult<(Results, Vec<MeasuredSnr>)> {
     let registry = registry(functions);
     let file = LinkFile::from_recorded(curves.iter().map(String::as_str), &[], &registry).map_err(exception)?;
-    let mut raised = None;
+    let raised = OnceLock::new();
+    // The first exception ends the run, and is then raised in place of the run's own error.
+    let call = |work: &dyn Fn(Python<'_>) -> PyResult<()>| {
+        if raised.get().is_none()
+            && let Err(error) = Python::attach(work)
+        {
+            raised.get_or_init(|| error);
+        }
+        if raised.get().is_some() { Err(Error::input("sweep", "interrupted")) } else { Ok(()) }
+    };
     let show = |results: &sweep::Results, share: f64| {
         let finished = results.rows().iter().filter(|row| row.is_finished()).count();
-        if raised.is_none() {
-            raised = Python::attach(|py| watch.call1(py, (share, finished, results.rows().len())).err());
-        }
-        if raised.is_some() { Err(Error::input("sweep", "interrupted")) } else { Ok(()) }
+        call(&|py| watch.call1(py, (share, finished, results.rows().len())).map(drop))
     };
-    let sweep = run.set_up(Sweep::new(&file).with_registry(&registry)).map_err(exception)?;
-    let outcome = py.detach(|| run.perform(&sweep, show));
-    if let Some(error) = raised {
-        return Err(error);
-    }
-    let mut results = Results::of(outcome.map_err(exception)?);
-    if let Some(rate) = run.target {
-        results.measured = measure_snrs(py, sweep, &results.inner, rate)?;
-    }
-    Ok(results)
-}
-
-/// Measures each curve's SNR at `rate` on another thread, so that this one can take Ctrl-C.
-fn measure_snrs(py: Python<'_>, sweep: Sweep<'_>, results: &sweep::Results, rate: f64) -> PyResult<Vec<MeasuredSnr>> {
-    let stop = Arc::new(AtomicBool::new(false));
-    let sweep = sweep.until(stop.clone());
-    let measure = |rows: &[sweep::Row]| {
-        let curve = rows[0].curve();
-        Ok(MeasuredSnr { curve: curve.into(), rate, snr_db: sweep.measure_snr_at(results, curve, rate)? })
-    };
-    py.detach(|| {
-        std::thread::scope(|scope| {
-            let work = scope.spawn(|| results.curves().map(measure).collect::<Result<Vec<_>>>());
-            while !work.is_finished() {
-                std::thread::sleep(Duration::from_millis(20));
-                Python::attach(|py| py.check_signals()).inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
+    let poll = || call(&|py| py.check_signals());
+    let outcome = py.detach(|| {
+        let sweep = run.set_up(Sweep::new(&file).with_registry(&registry).polling(&poll))?;
+        let results = run.perform(&sweep, show)?;
+        let mut measured = Vec::new();
+        if let Some(rate) = run.target.or(file.target()).filter(|_| run.shard.is_none()) {
+            for curve in results.curves().map(|rows| rows[0].curve()) {
+                let found = sweep.measure_snr_at(&results, curve, rate)?;
+                measured.extend(found.map(|found| (curve.into(), rate, found.snr_db, found.half_width_db)));
             }
-            work.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(exception)
-        })
-    })
+        }
+        Ok((Results(results), measured))
+    });
+    raised.into_inner().map_or_else(|| outcome.map_err(exception), Err)
 }
 
-struct MeasuredSnr {
-    curve: String,
-    rate: f64,
-    snr_db: Option<f64>,
-}
+/// A curve, a rate, the SNR that was measured for it, and the half width of its interval.
+type MeasuredSnr = (String, f64, f64, f64);
 
 #[pyclass(frozen, module = "ofdm_im._native")]
-pub struct Results {
-    inner: sweep::Results,
-    measured: Vec<MeasuredSnr>,
-}
-
-impl Results {
-    fn of(inner: sweep::Results) -> Self {
-        Self { inner, measured: Vec::new() }
-    }
-}
+pub struct Results(sweep::Results);
 
 #[pymethods]
 impl Results {
     #[new]
     fn new(csv: &str) -> PyResult<Self> {
-        csv.parse().map(Self::of).map_err(exception)
+        csv.parse().map(Self).map_err(exception)
     }
 
     #[staticmethod]
     fn load(path: PathBuf) -> PyResult<Self> {
-        sweep::Results::load(path).map(Self::of).map_err(exception)
+        sweep::Results::load(path).map(Self).map_err(exception)
     }
 
     #[staticmethod]
     fn merge(shards: Vec<PyRef<'_, Self>>) -> PyResult<Self> {
-        let named = shards.iter().zip(0..).map(|(shard, place)| (format!("shards[{place}]"), shard.inner.clone()));
-        sweep::Results::merge(named).map(Self::of).map_err(exception)
+        let named = shards.iter().zip(0..).map(|(shard, place)| (format!("shards[{place}]"), shard.0.clone()));
+        sweep::Results::merge(named).map(Self).map_err(exception)
     }
 
     fn __str__(&self) -> String {
-        self.inner.to_string()
+        self.0.to_string()
     }
 
     fn to_csv(&self) -> String {
-        self.inner.to_csv()
+        self.0.to_csv()
     }
 
     /// The label of each row's curve, as it was before the CSV guarded it against spreadsheets.
     fn labels(&self) -> Vec<&str> {
-        self.inner.rows().iter().map(sweep::Row::curve).collect()
+        self.0.rows().iter().map(sweep::Row::curve).collect()
     }
 
     fn axis_titles(&self) -> PyResult<(String, String)> {
-        self.inner.axis_titles().map_err(exception)
+        self.0.axis_titles().map_err(exception)
     }
 
     fn snr_at(&self, curve: &str, rate: f64) -> Option<f64> {
-        let measured = self.measured.iter().find(|measured| measured.curve == curve && measured.rate == rate);
-        measured.map_or_else(|| self.inner.snr_at(curve, rate), |measured| measured.snr_db)
+        self.0.snr_at(curve, rate)
     }
 
     fn save_csv(&self, path: PathBuf) -> PyResult<()> {
-        self.inner.save_csv(path).map_err(exception)
+        self.0.save_csv(path).map_err(exception)
     }
 
     fn save_plot(&self, path: PathBuf) -> PyResult<()> {
-        self.inner.save_plot(path).map_err(exception)
+        self.0.save_plot(path).map_err(exception)
     }
 }

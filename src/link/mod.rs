@@ -229,11 +229,6 @@ impl Link {
         &self.receiver.detector
     }
 
-    /// The most passes between detector and decoder, if the link sets them.
-    pub fn iterations(&self) -> Option<usize> {
-        self.receiver.iterations
-    }
-
     /// The `receiver.options`, for the factories of its detector, equalizer and estimator.
     pub fn receiver_options(&self) -> &Options {
         &self.receiver.options

@@ -116,8 +116,8 @@ fn step_across(width_db: f64) -> f64 {
     STEPS_DB.into_iter().find(|step| width_db >= FEWEST_STEPS * step).unwrap_or(STEPS_DB[STEPS_DB.len() - 1])
 }
 
-/// Whole steps from `start_db` to one past `end_db`, where a full run still finds errors.
+/// Whole steps from `start_db` to two past `end_db`, where a full run still finds errors.
 fn grid(start_db: f64, end_db: f64, step: f64) -> Vec<f64> {
-    let steps = (start_db / step).floor() as i32..=(end_db / step).ceil() as i32 + 1;
+    let steps = (start_db / step).floor() as i32..=(end_db / step).ceil() as i32 + 2;
     steps.map(|number| (f64::from(number) * step * 100.0).round() / 100.0).collect()
 }

@@ -40,7 +40,7 @@ ONES = np.ones(8, np.complex64)
         (lambda: LINK.with_frame({1: 1}, payload_symbols=1), TypeError, "list"),
         (lambda: LINK.with_frame([ONES], payload_symbols=1), ValueError, "128 values"),
         (lambda: LINK.with_frame([{1: 1}], payload_symbols=0), ValueError, "payload_symbols"),
-        (lambda: PACKETS.with_frame([{30: 1}], payload_symbols=1), ValueError, "carrier 30 is not in use"),
+        (lambda: PACKETS.with_frame([{30: 1}], payload_symbols=1), ValueError, "empty on the carriers in use"),
         (lambda: PACKETS.estimate([]), TypeError, "Frame"),
         (lambda: PACKETS.estimate(Frame(ONES)), ValueError, "symbols, 64"),
         (lambda: PACKETS.estimate(Frame(np.ones((2, 64)))), ValueError, "payload starts after"),

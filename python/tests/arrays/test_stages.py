@@ -190,9 +190,10 @@ def test_an_interval_needs_the_independent_groups():
 def test_a_link_with_an_estimator_does_not_detect_with_the_true_gains():
     link = Link({"ofdm.training": 1, "receiver.estimator": "ls"}).with_snr(10)
     samples, gains = link.fade(link.modulate(link.map(np.zeros(link.frame_bits, np.uint8))), seed=1)
-    for stage in link.detect, link.detect_soft:
+    for stage, given in (link.detect, gains), (link.detect_soft, np.concatenate([gains.astype(complex)])):
         with pytest.raises(ValueError, match="`synchronize` and `estimate`"):
-            stage(link.demodulate(samples), gains)
+            stage(link.demodulate(samples), given)
+    assert len(link.detect(link.demodulate(samples), gains + 0.1)) == link.frame_bits
     assert len(Link().detect(link.demodulate(samples), gains)) == link.frame_bits
 
 

@@ -297,6 +297,25 @@ def test_the_snr_at_a_target_is_measured_and_any_other_names_its_gap():
     settings = {"scheme.kind": "ofdm", "ofdm.cp": 0, "channel.kind": "awgn", "sweep.db": "0:5:10", "label": "A"}
     results = sweep(settings, target=1e-3)
     # Q(sqrt(2 Eb/N0)) is 1e-3 at 6.79 dB.
-    assert results.snr_at("A", 1e-3) == pytest.approx(6.79, abs=0.1)
+    by_keys = sweep({**settings, "sweep.target": 1e-3, "sweep.over.sweep.db": [0, 5, 10]})
+    for same in results, pickle.loads(pickle.dumps(results)), by_keys:
+        assert same.snr_at("A", 1e-3) == pytest.approx(6.79, abs=0.1)
+    with pytest.warns(UserWarning, match="only good to"):
+        sweep({**settings, "sweep.db": "0:2:8", "sweep.max_bits": 1e4}, target=1e-3).snr_at("A", 1e-3)
     with pytest.warns(UserWarning, match="interpolated across 5 dB"):
         results.snr_at("A", 1e-4)
+
+
+def test_ctrl_c_ends_the_choice_of_snrs():
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    noise_powers = set()
+
+    def interrupting(received, gains, noise_power):
+        if not noise_powers:
+            _thread.interrupt_main()
+        noise_powers.add(noise_power)
+        return SEARCH.hard(received, gains, noise_power)
+
+    with pytest.raises(KeyboardInterrupt):
+        sweep({"channel.kind": "awgn"}, detectors={"mine": interrupting}, progress=False)
+    assert len(noise_powers) == 1

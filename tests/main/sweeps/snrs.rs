@@ -130,7 +130,7 @@ fn shards_choose_alike_and_stored_results_keep_their_snrs() {
     run(&format!("{RUN} --csv whole.csv --resume --set sweep.max_bits=3e5")).expect(0, "Resuming");
     assert_eq!(snrs(&load("whole.csv")), chosen);
     run("ber whole.csv --set code.rate=0.75 --csv changed.csv");
-    assert!(snrs(&load("changed.csv"))[0] > chosen[0] + 1.0);
+    assert!(*snrs(&load("changed.csv")).last().unwrap() > chosen.last().unwrap() + 1.0);
     // Version 0.2.0 ran such a link at 0:5:40, and its results name no SNRs.
     let stored = sweep("code.kind=ldpc sweep={db=[0,5,10],max_bits=1e4}").to_csv();
     assert!(stored.contains("sweep.db = [0, 5, 10], "), "{stored}");
