@@ -7,8 +7,8 @@ use npyz::NpyHeader;
 pub(crate) const MARK: &[u8; 6] = b"\x93NUMPY";
 /// NumPy itself reads no longer header unless it is told to. Its plain arrays have 128 bytes.
 const MOST_HEADER_BYTES: u32 = 10_000;
-/// The parser's time doubles with each level of them.
-const MOST_BRACKETS: usize = 8;
+/// A plain array has a dictionary and a shape. The time of the parser multiplies with each level.
+const MOST_BRACKETS: usize = 2;
 
 /// Reads from the start of a file up to its data.
 pub(crate) fn read_header(file: &mut impl Read) -> io::Result<NpyHeader> {
