@@ -159,9 +159,9 @@ impl Search<'_> {
         .ok()?;
         let packets = self.receive(file.link(), &hypothesis).ok()?;
         let intact: Vec<&Packet> = packets.iter().filter(|packet| packet.outcome.is_ok()).collect();
-        // A header that tells of another link may have passed by chance, but two have not.
+        // One header may have passed its CRC by chance, but two have not.
         let ours = packets.iter().find(|packet| !matches!(packet.outcome, Err(Fault::Mismatch { .. })));
-        let best_packet = intact.first().copied().or(ours).or(packets.get(1))?;
+        let best_packet = intact.first().copied().or(packets.get(1).map(|second| ours.unwrap_or(second)))?;
 
         let spacing = 1.0 / (hypothesis.ratio * file.link().layout().carriers().fft() as f64);
         let centre = hypothesis.centre + f64::from(best_packet.carrier_offset) * spacing;
@@ -183,6 +183,10 @@ impl Search<'_> {
         let mut receiver = Receiver::new(link, self.diagnosis.registry)?;
         let mut packets = receiver.receive(&tuner.convert(&part, true).slices())?;
         packets.extend(receiver.flush()?);
+        // Narrowband noise gives preambles by the hundred, and a few of their headers pass by chance.
+        if receiver.unreadable_headers() > packets.len() as u64 {
+            packets.retain(|packet| packet.outcome.is_ok());
+        }
         Ok(packets)
     }
 }
