@@ -227,6 +227,11 @@ impl FrameLayout {
         self.pilots.iter().any(|symbol| !symbol.is_empty())
     }
 
+    /// The energy of the strongest pilot, or 0.
+    pub(crate) fn largest_pilot_energy(&self) -> f32 {
+        self.pilots.iter().flatten().map(|(_, value)| value.norm_sqr()).fold(0.0, f32::max)
+    }
+
     /// How many delays the known cells tell apart. Under a comb of pilots alone, later ones alias to those.
     pub(crate) fn resolved_delays(&self) -> usize {
         if !self.training.is_empty() || self.step != 0 {

@@ -31,10 +31,7 @@ class _Cleaning(Engine):
 
 
 class Exciser(Block):
-    """Cuts tones, wandering DC and neighbours out of the spectrum. It stands before the Blanker and the Synchronizer.
-
-    It is for packets. Frames whose pilots never change have tones of their own, and must not pass through it.
-    """
+    """Cuts tones, wandering DC and neighbours out of the spectrum. It stands before the Blanker and the Synchronizer."""
 
     def __init__(self, link: Link) -> None:
         super().__init__(_Cleaning("OFDM-IM Exciser", _native.Cleaner.exciser(native(link))))

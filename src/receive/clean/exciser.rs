@@ -22,8 +22,8 @@ const ROUNDING: f32 = 1e-10;
 /// Cuts tones, wandering DC and strong neighbours outside the link's band out of the spectrum.
 ///
 /// It looks at the start of a stream, and at a block of 16 FFT lengths now and then after that. Once it has seen
-/// interference there, it cleans every block that follows, and holds up to a block back for that. A frame whose
-/// pilots never change has tones of its own, and must not pass through it.
+/// interference there, it cleans every block that follows, and holds up to a block back for that. The link's own
+/// pilots pass, even if they never change.
 ///
 /// # References
 ///
@@ -52,7 +52,8 @@ struct Cleaning {
 impl Exciser {
     /// An exciser for the carriers of `link`.
     pub fn new(link: &Link) -> Self {
-        let analysis = Analysis::new(&FrameLayout::new(link.layout()));
+        let layout = link.frame_layout().unwrap_or_else(|_| FrameLayout::new(link.layout()));
+        let analysis = Analysis::new(&layout, link.scheme().mean_energy());
         Self { analysis, received: 0, next_block: 0, input: Vec::new(), held: Vec::new(), cleaning: None }
     }
 
@@ -141,13 +142,13 @@ struct Analysis {
 }
 
 impl Analysis {
-    fn new(layout: &FrameLayout) -> Self {
+    fn new(layout: &FrameLayout, data_energy: f32) -> Self {
         let block = layout.fft() * BINS_PER_CARRIER;
         Self {
             window: (0..block).map(|time| (PI * time as f32 / block as f32).sin().powi(2).into()).collect(),
             forward: Transform::new(block, FftDirection::Forward),
             inverse: Transform::new(block, FftDirection::Inverse),
-            detector: InterferenceDetector::new(layout),
+            detector: InterferenceDetector::new(layout, data_energy),
             samples: vec![Complex32::ZERO; block],
             spectrum: vec![Complex32::ZERO; block],
         }

@@ -28,7 +28,7 @@ pub(super) struct InterferenceDetector {
     is_guard: Vec<bool>,
     /// The rank of the group that stands for the signal's strong ones. Those above it may hold tones.
     strong_rank: usize,
-    /// The strongest pilot's energy, if that is over 1.
+    /// The strongest pilot's energy over the mean of the data, if that is over 1.
     pilot_boost: f32,
     powers: Vec<f32>,
     /// Under this, a power is the transform's rounding.
@@ -47,7 +47,8 @@ struct EarlierDc {
 }
 
 impl InterferenceDetector {
-    pub(super) fn new(layout: &FrameLayout) -> Self {
+    /// `data_energy` is the mean of a subcarrier, as it leaves the mapper.
+    pub(super) fn new(layout: &FrameLayout, data_energy: f32) -> Self {
         let lowest = layout.carriers[0];
         let highest = layout.carriers[layout.carriers.len() - 1];
         // At least half of the signal stays in this band under any carrier offset.
@@ -56,11 +57,10 @@ impl InterferenceDetector {
         for carrier in lowest - 1 - margin..=highest + margin {
             is_guard[layout.allocation().bin(carrier)] = false;
         }
-        let pilots = layout.allocation().pilots().iter();
         Self {
             is_guard,
             strong_rank: (layout.bins.len() / 8).clamp(2, 6).min(layout.fft() - 1),
-            pilot_boost: pilots.map(|(_, value)| value.norm_sqr()).fold(1.0, f32::max),
+            pilot_boost: (layout.largest_pilot_energy() / (data_energy * layout.payload_gain.powi(2))).max(1.0),
             powers: vec![0.0; layout.fft() * BINS_PER_CARRIER],
             floor: 0.0,
             marked_bins: Vec::new(),

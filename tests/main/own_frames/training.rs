@@ -216,3 +216,20 @@ fn frames_are_matched_however_the_two_streams_are_cut() {
         assert_eq!((right, matcher.lost_frames()), (109, 189), "{sent_piece}, {received_piece}");
     }
 }
+
+#[test]
+fn the_exciser_spares_pilots_that_never_change() -> Result<()> {
+    for (settings, size) in [("", 1.0), ("", 4.0), ("scheme={n=16,k=1}", 1.0), ("ofdm.cp=0 scheme.kind=ofdm", 2.0)] {
+        let link = link(&format!("{WIFI} {settings}"));
+        let pilots: Symbol = [-21, -7, 7, 21].map(|carrier| (carrier, Complex32::from(size))).into();
+        let layout = FrameLayout::new(link.layout()).with_training(&known(1, &used_carriers(&link)))?;
+        let link = link.with_frame_layout(layout.with_pilots(&[pilots])?)?;
+        let sent = heard(&link, 100, 0, 0.0, 40.0)?;
+        let mut exciser = receive::Exciser::new(&link);
+        let mut cleaned = sent.clone();
+        exciser.clean(&mut cleaned);
+        exciser.flush(&mut cleaned);
+        assert!(cleaned == sent, "{settings}, pilots of {size}");
+    }
+    Ok(())
+}

@@ -31,7 +31,7 @@ templates:
   make: ofdm_im.gnuradio.Exciser(${link})
 
 documentation: |-
-  Cuts tones, wandering DC and strong neighbours out of one antenna's samples, before the Blanker and the Synchronizer. It is for packets: frames whose pilots never change have tones of their own. The Packet Receiver has one built in.
+  Cuts tones, wandering DC and strong neighbours out of one antenna's samples, before the Blanker and the Synchronizer. The Packet Receiver has one built in.
 
   Link: The ID of an OFDM-IM Link or Link File block.
 
