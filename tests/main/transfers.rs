@@ -283,7 +283,10 @@ fn two_streams_that_start_alike_are_kept_apart() {
         Transmitter::new(&modem("")).unwrap().send_all(&["t,v", value], &mut samples).unwrap();
     }
     bench.write("air.cf32", bytemuck::cast_slice(&samples[0]));
-    bench.run("rx --in air.cf32 --out got").expect(0, "more than one transmission");
+    bench.run("rx --in air.cf32 --out got --report report.json").expect(1, "one of several streams");
+    assert_eq!(bench.read("got"), b"t,v1,20.5");
+    let second = bench.report()["transmissions"][1]["name"].as_str().unwrap().to_owned();
+    assert_eq!(bench.run(&format!("rx --in air.cf32 --out - --transmission {second}")).expect(0, "").out, "t,v1,99.9");
 }
 
 #[cfg(feature = "zeromq")]

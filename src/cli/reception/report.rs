@@ -213,6 +213,11 @@ impl Reception {
         if self.has_seen_data {
             bail!("these are not test packets, so the error rates mean nothing; send with `tx --test`");
         }
+        if self.leaves_out_a_stream() && self.lacks_nothing() {
+            bail!(
+                "the output holds one of several streams, as after a sender's restart; --transmission NAME takes each"
+            );
+        }
         if self.lacks_nothing() || (is_test && ledger.errors().before_decoding.trials() > 0) {
             return Ok(());
         }
@@ -248,6 +253,16 @@ impl Reception {
             bail!("no packet was found{cause}");
         }
         bail!("{}{cause}", self.shortfall(chosen.as_ref()))
+    }
+
+    /// Whether one stream is written and another is not, though none was chosen. Unlike a file, that may be the rest of
+    /// the same data.
+    fn leaves_out_a_stream(&self) -> bool {
+        let is_stream = |heard: &Summary| matches!(heard.transmission, Transmission::Stream { .. });
+        let has_choice = self.has_output && self.assembler.wanted().is_none() && !self.assembler.passes_every_stream();
+        has_choice
+            && self.assembler.chosen().as_ref().is_some_and(is_stream)
+            && self.assembler.heard().into_iter().filter(is_stream).count() > 1
     }
 
     /// Why the output is not whole.
