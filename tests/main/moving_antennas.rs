@@ -198,7 +198,7 @@ fn what_would_be_too_slow_or_large_is_refused_by_name() {
             format!("{LARGE} sweep.measure=per receiver.max_speed_kmh=300"),
             "of 8 transmit antennas follow at most 0.031",
         ),
-        (format!("{LARGE} sweep.measure=per receiver.estimator=ls"), "share their pilots"),
+        (format!("{LARGE} sweep.measure=per receiver={{estimator='ls',max_speed_kmh=30}}"), "share their pilots"),
         ("channel={speed_kmh=1,k_factor=1,direct_doppler=2}".into(), "from -1 to 1"),
     ] {
         assert!(refusal(&settings).contains(words), "{settings}: {}", refusal(&settings));
