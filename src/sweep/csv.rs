@@ -202,6 +202,7 @@ fn read_row(sheet: &Sheet, line: usize) -> Result<Row> {
             shard: sheet.parsed(line, "shard", |text| text.replace(" of ", "/").parse().ok())?,
             version: text("version")?,
             link: text("link")?.into(),
+            common_draw: None,
         },
         edits: Vec::new(),
     };

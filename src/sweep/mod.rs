@@ -76,6 +76,7 @@ pub struct Sweep<'a> {
     seed: u64,
     threads: usize,
     shard: Shard,
+    common_draw: Option<u64>,
     is_timed: bool,
     earlier: Option<&'a Results>,
     /// Whether `earlier` was asked for, and so counts even where its code cannot be checked.
@@ -95,6 +96,7 @@ impl<'a> Sweep<'a> {
             seed: 1,
             threads: std::thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_THREADS)),
             shard: Shard::WHOLE,
+            common_draw: None,
             is_timed: false,
             earlier: None,
             trusts_earlier: false,
@@ -213,7 +215,7 @@ impl<'a> Sweep<'a> {
         let mut jobs = Vec::new();
         let earlier = resume::RowIndex::of(self.earlier);
         for curve in self.file.curves() {
-            let run = Run::new(curve, self.seed, self.shard);
+            let run = Run { common_draw: self.common_draw, ..Run::new(curve, self.seed, self.shard) };
             let mut theory = None;
             for (number, point) in curve.points().iter().enumerate() {
                 let mut row = Row::new(curve, point, run.clone());

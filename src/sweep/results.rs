@@ -21,11 +21,19 @@ pub(crate) struct Run {
     pub(super) version: String,
     /// The curve's settings, as an inline TOML table.
     pub(crate) link: Arc<str>,
+    /// A number that stands for the point, so that curves draw alike even at different SNRs. It is never stored.
+    pub(super) common_draw: Option<u64>,
 }
 
 impl Run {
     pub(super) fn new(curve: &Curve, seed: u64, shard: Shard) -> Self {
-        Self { seed, shard, version: env!("CARGO_PKG_VERSION").into(), link: curve.settings().into() }
+        Self {
+            seed,
+            shard,
+            version: env!("CARGO_PKG_VERSION").into(),
+            link: curve.settings().into(),
+            common_draw: None,
+        }
     }
 }
 
@@ -154,7 +162,10 @@ impl Row {
 
     /// The batch of this `index` among those of all shards.
     pub(super) fn batch(&self, index: u64, bits: u64) -> Batch {
-        let seed = derive_seed(self.run.seed, &[self.snr_db.to_bits(), self.x.to_bits(), index]);
+        let seed = match self.run.common_draw {
+            Some(draw) => derive_seed(self.run.seed, &[draw, index]),
+            None => derive_seed(self.run.seed, &[self.snr_db.to_bits(), self.x.to_bits(), index]),
+        };
         Batch { bits, seed, sweep_seed: self.run.seed, measure: self.measure, ..Batch::default() }
     }
 

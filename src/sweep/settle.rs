@@ -25,7 +25,7 @@ const STRAIGHT_SLOPE_ERROR: f64 = 0.2;
 const CLEAR_FALL: f64 = 5.0;
 /// The errors at which a short run ends, and before which a long one does not.
 const FEWEST_ERRORS: u64 = 100;
-const MOST_LONG_RUNS: usize = 4;
+const MOST_LONG_RUNS: u64 = 4;
 
 /// A point, with its rate in the form that [falls](Search::falling) with the SNR.
 #[derive(Clone, Copy)]
@@ -68,8 +68,8 @@ impl Sweep<'_> {
         let goal = search.falling(target);
         let with_many_failures = rows.iter().filter(|row| row.tally().failed_groups() >= FEWEST_FAILURES);
         let reliable = with_many_failures.max_by(|a, b| a.snr_db.total_cmp(&b.snr_db));
-        let measure = |snr_db: f64, stop: StopRule| {
-            self.row_at(curve, point, snr_db, stop).map(|row| Measured::of(&row, reliable, &search, point))
+        let measure = |sweep: &Self, snr_db: f64, stop: StopRule| {
+            sweep.row_at(curve, point, snr_db, stop).map(|row| Measured::of(&row, reliable, &search, point))
         };
         let mut points: Vec<Measured> = rows.iter().map(|row| Measured::of(row, reliable, &search, point)).collect();
         points.sort_by(|a, b| a.snr_db.total_cmp(&b.snr_db));
@@ -86,7 +86,7 @@ impl Sweep<'_> {
             // A run needs no more bits than would show as many errors at the target as the point above has.
             let max_bits = ((above.bits * above.rate / goal) as u64).clamp(1, point.stop.max_bits);
             let stop = StopRule { min_errors: FEWEST_ERRORS, max_bits, tolerance: point.stop.tolerance };
-            let middle = measure(above.snr_db.midpoint(below.snr_db), stop)?;
+            let middle = measure(self, above.snr_db.midpoint(below.snr_db), stop)?;
             points.insert(place + 1, middle);
             place += usize::from(middle.rate >= goal);
         }
@@ -97,8 +97,13 @@ impl Sweep<'_> {
         let (first_db, last_db) = (near[0].snr_db, near[near.len() - 1].snr_db);
         let stop = StopRule { min_errors: FEWEST_ERRORS, tolerance: CHANCE_DB * slope.per_db, ..point.stop };
         let mut found = slope.snr_at(goal, &near);
-        for _ in 0..MOST_LONG_RUNS {
-            let run = measure(found.snr_db.clamp(first_db, last_db), stop)?;
+        for draw in 0..MOST_LONG_RUNS {
+            // All curves meet the same fades and noise, so a gain between receivers is known better than either SNR.
+            let run = measure(
+                &Self { common_draw: Some(draw), ..self.clone() },
+                found.snr_db.clamp(first_db, last_db),
+                stop,
+            )?;
             near.extend((run.rate > 0.0).then_some(run));
             found = slope.snr_at(goal, &near);
             // Another run would help only by lying nearer to the target.

@@ -60,6 +60,24 @@ fn the_interval_of_the_snr_holds_where_errors_come_in_a_few_fades() {
 }
 
 #[test]
+fn receivers_meet_the_same_fades_at_their_targets() {
+    // The two make nearly the same errors, while so few bits leave each SNR uncertain by half a dB.
+    let file = file("sweep={db=[15,25],max_bits=3e5} sweep.over.receiver.detector=ml,llr");
+    let gains: Vec<f64> = in_time(move || {
+        let gain = |seed| {
+            let sweep = Sweep::new(&file).with_seed(seed);
+            let results = sweep.run().unwrap();
+            let snr_db = |curve: usize| {
+                sweep.measure_snr_at(&results, file.curves()[curve].label(), 1e-3).unwrap().unwrap().snr_db
+            };
+            snr_db(0) - snr_db(1)
+        };
+        (0..10).map(gain).collect()
+    });
+    assert!(gains.iter().all(|gain| gain.abs() < 0.1), "{gains:?}");
+}
+
+#[test]
 fn too_few_bits_show_in_the_figure_and_plot_shows_its_gap() {
     let (_, rest) = reported("scheme.kind=ofdm channel.kind=rayleigh sweep={db='10:10:30',max_bits=1e5}", 1e-3);
     let doubt: f64 = rest.trim_start_matches("; good to ").trim_end_matches(" dB").parse().unwrap();
