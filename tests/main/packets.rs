@@ -357,3 +357,18 @@ fn bursts_are_found_alike_in_pieces_of_any_size() {
         assert!(heard[0] == heard[1] && heard[0] == heard[2], "{settings}, gap {gap}");
     }
 }
+
+#[test]
+fn bursts_are_found_with_no_gap_under_noise_as_strong_as_they_are() {
+    let link = modem("channel={kind='multipath',snr_db=20}");
+    let sent: Vec<Vec<u8>> = (0..60).map(|number| random_bytes(number, number as usize % 7 * 50)).collect();
+    let clean = send(&link, &sent, 0);
+    let mut noisy = [Vec::new()];
+    let mut noise = ofdm_im::packet::StreamEmulator::new(&modem("channel={kind='awgn',snr_db=0}"), 1).unwrap();
+    noise.push(&[&clean], &mut noisy, None).unwrap();
+    noise.flush(&mut noisy, None).unwrap();
+    let mut emulator = ofdm_im::packet::StreamEmulator::new(&link, 1).unwrap();
+    emulator.push(&[&noisy[0]], &mut [Vec::new()], None).unwrap();
+    emulator.flush(&mut [Vec::new()], None).unwrap();
+    assert_eq!(emulator.bursts(), Some(60));
+}

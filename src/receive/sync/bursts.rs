@@ -13,8 +13,11 @@ use crate::ofdm::FrameLayout;
 
 /// This many exact zeros in a row are silence.
 pub(crate) const SILENCE: usize = 16;
-/// The training explains nearly all of a transmitter's own preamble, and far less of any data.
-const LEAST_TRAINING_SHARE: f32 = 0.6;
+/// The training explains nearly all of a transmitter's own preamble, and far less of any data. Noise and filters
+/// lower both shares alike, so a preamble needs this much of the share that those before it had.
+const PART_OF_USUAL_SHARE: f32 = 0.55;
+/// What the first preamble needs in a stream of packets, which is known to have some.
+const LEAST_FIRST_SHARE: f32 = 0.1;
 
 /// Finds the places at which a channel that is [redrawn for each burst](Redraw::Burst) takes new gains.
 ///
@@ -42,8 +45,10 @@ impl BurstFinder {
         let can_be_found = !layout.training.is_empty()
             && layout.bins.len() >= super::FEWEST_CARRIERS
             && !link.channel().acts_on_subcarriers();
+        // Bare payload must not pass for a poor preamble.
+        let usual_share = (!link.is_packets()).then_some(1.0);
         Ok(Some(Self {
-            preambles: can_be_found.then(|| PreambleFinder::new(layout)),
+            preambles: can_be_found.then(|| PreambleFinder::new(layout, usual_share)),
             period: (!link.is_packets()).then(|| (link.payload_symbols() * symbol) as u64),
             received: 0,
             zeros: 0,
@@ -163,13 +168,19 @@ struct PreambleFinder {
     /// The number in the whole stream of the first of those samples, once there is one.
     origin: Option<u64>,
     peak: Option<u64>,
+    /// The running mean of the preambles' share of training.
+    usual_share: Option<f32>,
+    /// The latest preamble's share of signal, which the data behind it have too.
+    signal_share: f32,
 }
 
 impl PreambleFinder {
-    fn new(layout: FrameLayout) -> Self {
+    fn new(layout: FrameLayout, usual_share: Option<f32>) -> Self {
         let search = search::for_frame(&layout, 1);
         let aliases = AliasResolver::new(&layout, 1, search.largest_offset(), 1);
-        Self { samples: SampleBuffer::new(1, layout.samples(4)), search, aliases, origin: None, peak: None, layout }
+        let samples = SampleBuffer::new(1, layout.samples(4));
+        let signal_share = usual_share.unwrap_or(0.0);
+        Self { samples, search, aliases, origin: None, peak: None, usual_share, signal_share, layout }
     }
 
     /// The samples after a peak that are read.
@@ -215,7 +226,7 @@ impl PreambleFinder {
 
     fn search_from(&mut self, number: u64) {
         self.search.restart(number);
-        self.search.expect_data(u64::MAX, 1.0);
+        self.search.expect_data(u64::MAX, self.signal_share);
     }
 
     fn run(&mut self) -> Vec<u64> {
@@ -228,9 +239,13 @@ impl PreambleFinder {
             if let Some(aliases) = &mut self.aliases {
                 candidates = Vec::from_iter(aliases.resolve(&self.samples, candidates));
             }
-            let found = candidates.iter().find(|candidate| candidate.training_share > LEAST_TRAINING_SHARE);
+            let least = self.usual_share.map_or(LEAST_FIRST_SHARE, |usual| PART_OF_USUAL_SHARE * usual);
+            let found = candidates.iter().find(|candidate| candidate.training_share > least);
             let mut next = peak + self.search.tolerance();
             if let Some(found) = found {
+                self.signal_share = found.signal_share;
+                let share = found.training_share;
+                self.usual_share = Some(self.usual_share.map_or(share, |usual| usual + (share - usual) / 4.0));
                 starts.push(self.in_stream(found.start + self.layout.prefix() as u64 / 2));
                 next = next.max(found.start + self.layout.samples(self.layout.training.len()) as u64);
             }
