@@ -41,7 +41,15 @@ impl Table {
         }
         let (comments, body) = delimited::split_comments(text);
         let mut rows = delimited::rows(body, mark, comments.len()).map_err(|error| error.to_string())?;
-        let headings = Headings::take_from(&mut rows, &comments, mark, is_number);
+        let mut headings = Headings::take_from(&mut rows, &comments, mark, is_number);
+        // R's `write.table` puts nothing above its row numbers. Among commas, the cell more may be a decimal.
+        if let Some(Headings { names, .. }) = headings.as_mut().filter(|_| mark != ',') {
+            let is_numbered =
+                |(row, number): (&Row, usize)| row.width() == names.len() + 1 && row.cell(0).parse() == Ok(number);
+            if rows.iter().zip(1..).all(is_numbered) {
+                names.insert(0, String::new());
+            }
+        }
         Ok(Self { headings, rows })
     }
 }

@@ -54,6 +54,15 @@ fn columns_are_found_by_their_meaning_and_a_doubtful_table_is_refused() {
         ("# snr ber\n4 0.1\n# 5 0.5\n6 0.001\n", &["a"]),
         ("# A run of today\n# SNR (dB)  BER\n4 0,1\n6 0,001\n", &["a"]),
         ("Date,today\nRun,3\n\nsnr,ber\ndB,%\n4,10\n6,0.1\n", &["a"]),
+        ("snr_db,ber,snr_est,ber theory\n4,0.1,3,0.1\n6,0.001,4,0.001\n", &["ber", "ber theory"]),
+        ("SNR,BER OFDM,SNR gain,BER IM\n4,0.1,3,0.1\n6,0.001,4,0.001\n", &["BER OFDM", "BER IM"]),
+        ("SNR,BER,SNR IM,BER IM\n4,0.1,0,0.1\n6,0.001,10,0.001\n", &["BER", "BER IM"]),
+        ("SNR,SNR-optimal,ML\n4,0.1,0.1\n6,0.001,0.001\n", &["SNR-optimal", "ML"]),
+        ("snr_db,sim,theory BER,sim FER\n4,0.1,0.1,1\n6,0.001,0.001,0.1\n", &["sim", "theory BER"]),
+        ("SNR (non-linear PA),BER\n4,0.1\n6,0.001\n", &["a"]),
+        ("X,gamma,BER\n1,4,0.1\n2,6,0.001\n", &["a"]),
+        ("snr,gamma_dB,BER\n2.5,4,0.1\n4,6,0.001\n", &["a"]),
+        ("\"snr\" \"ber\"\n\"1\" 4 0.1\n\"2\" 6 0.001\n", &["a"]),
         ("curve,snr,ber\n#1,4,0.1\n#1,6,0.001\n", &["#1"]),
     ] {
         let out = plot(text).expect(0, "").out;

@@ -30,6 +30,10 @@ const COUNTS: [&str; 16] = [
     "trials",
 ];
 
+/// The words of a heading that name the SNR or its unit, and not which of several it is.
+const SNR_WORDS: [&str; 14] =
+    ["snr", "snrdb", "eb", "es", "n", "no", "ebn", "esn", "ebno", "esno", "in", "db", "lin", "linear"];
+
 pub(super) struct Columns {
     pub(super) rates: Vec<Rates>,
     pub(super) measure: Option<Measure>,
@@ -61,11 +65,12 @@ impl Snr {
         let heading = sheet.header[column].to_lowercase();
         let letters = heading.replace('o', "0").replace(|c: char| !c.is_ascii_alphanumeric(), "");
         let ratio = [("ebn0", "Eb/N0"), ("esn0", "Es/N0")].into_iter().find(|(start, _)| letters.starts_with(start));
-        let has_word = |names: &[&str]| heading.split(|c: char| !c.is_alphabetic()).any(|word| names.contains(&word));
+        let words = words(&heading);
+        let has_word = |name: &str| words.iter().any(|word| word == name);
         let is_named = ratio.is_some() || letters.starts_with("snr");
-        let says_db = has_word(&["db"]) || (is_named && letters.ends_with("db"));
-        let is_linear =
-            has_word(&["lin", "linear"]) || letters.ends_with("linear") || (is_named && letters.ends_with("lin"));
+        let says_db = has_word("db") || (is_named && letters.ends_with("db"));
+        let says_linear = has_word("lin") || has_word("linear") || letters.ends_with("linear");
+        let is_linear = (says_linear || (is_named && letters.ends_with("lin"))) && !letters.contains("n0nlin");
         let is_ours = heading == "snr_db";
         Self {
             column,
@@ -103,16 +108,17 @@ impl Columns {
             .partition(|&column| numbers(sheet, column).next().is_some());
         numeric.retain(|&column| !COUNTS.iter().any(|count| same_name(count, &sheet.header[column])));
 
-        let columns_of = |measure| -> Vec<usize> {
-            numeric.iter().copied().filter(|&column| is_heading_of(measure, &sheet.header[column])).collect()
-        };
-        let measure = Measure::ALL.into_iter().find(|&measure| !columns_of(measure).is_empty());
-        let named_rates = measure.map(columns_of);
+        let has_column =
+            |&measure: &Measure| numeric.iter().any(|&column| is_heading_of(measure, &sheet.header[column]));
+        let measure = Measure::ALL.into_iter().find(has_column);
+        let named_rates = measure.map(|measure| columns_of(measure, sheet, &numeric));
         let others: Vec<usize> =
             numeric.iter().copied().filter(|column| !named_rates.iter().flatten().any(|rate| rate == column)).collect();
         let snrs = snr_columns(sheet, &others, measure.is_some())?;
-        let is_rates =
-            |column: &usize| snrs.iter().all(|snr| snr.column != *column) && !is_unnamed(&sheet.header[*column]);
+        let is_rates = |&column: &usize| {
+            let is_snr = Snr::new(sheet, column).is_named && !may_be_rates(sheet, column);
+            !is_snr && snrs.iter().all(|snr| snr.column != column) && !is_unnamed(&sheet.header[column])
+        };
         let rates = named_rates.unwrap_or_else(|| others.iter().copied().filter(is_rates).collect());
         let rates = pair_up(sheet, &rates, &snrs);
 
@@ -166,6 +172,33 @@ fn numbers(sheet: &Sheet, column: usize) -> impl Iterator<Item = f64> {
     (0..sheet.rows()).filter_map(move |row| decimal(sheet.cell(row, column)))
 }
 
+fn may_be_rates(sheet: &Sheet, column: usize) -> bool {
+    numbers(sheet, column).all(|rate| (0.0..=1.0).contains(&rate))
+}
+
+fn words(heading: &str) -> Vec<String> {
+    heading.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
+}
+
+/// The curves of `measure` among the `numeric` columns. Where no heading starts with its name, as in
+/// `snr,sim,theory BER`, the unnamed rates belong to them.
+fn columns_of(measure: Measure, sheet: &Sheet, numeric: &[usize]) -> Vec<usize> {
+    let is_of = |measure: Measure, column: usize| is_heading_of(measure, &sheet.header[column]);
+    let leads = |&column: &usize| {
+        let heading = &sheet.header[column];
+        same_name(measure.name(), heading) || heading.to_lowercase().starts_with(measure.name())
+    };
+    let takes_unnamed = !numeric.iter().any(leads);
+    let is_unnamed_rates = |column: usize| {
+        column > numeric[0] && may_be_rates(sheet, column) && !Measure::ALL.iter().any(|&any| is_of(any, column))
+    };
+    numeric
+        .iter()
+        .copied()
+        .filter(|&column| is_of(measure, column) || (takes_unnamed && is_unnamed_rates(column)))
+        .collect()
+}
+
 /// Beside `ber` there may be `BER theory`, `BER2` or `OFDM BER`, but `ber_low` is no curve.
 fn is_heading_of(measure: Measure, heading: &str) -> bool {
     if let Some(named) = Measure::ALL.into_iter().find(|measure| same_name(measure.name(), heading)) {
@@ -182,14 +215,18 @@ fn is_heading_of(measure: Measure, heading: &str) -> bool {
 fn snr_columns(sheet: &Sheet, candidates: &[usize], are_rates_named: bool) -> Result<Vec<Snr>> {
     let all = || candidates.iter().map(|&column| Snr::new(sheet, column));
     if all().any(|snr| snr.is_named) {
-        return Ok(all().filter(|snr| snr.is_named).collect());
+        return Ok(named_snr_columns(sheet, all().collect()));
     }
-    let has_heading = |snr: &Snr| !is_unnamed(&sheet.header[snr.column]);
     let are_row_numbers = |snr: &Snr| {
         [0, 1].into_iter().any(|first| numbers(sheet, snr.column).eq((first..).take(sheet.rows()).map(f64::from)))
     };
-    let may_be_rates =
-        |snr: &Snr| !are_rates_named && numbers(sheet, snr.column).all(|rate| (0.0..=1.0).contains(&rate));
+    let may_be_rates = |snr: &Snr| !are_rates_named && may_be_rates(sheet, snr.column);
+    // R heads its row numbers `X` once it has read them back.
+    let is_index_of_r = |snr: &Snr| {
+        let next = all().find(|next| next.column == snr.column + 1);
+        sheet.header[snr.column] == "X" && are_row_numbers(snr) && next.is_some_and(|next| !may_be_rates(&next))
+    };
+    let has_heading = |snr: &Snr| !is_unnamed(&sheet.header[snr.column]) && !is_index_of_r(snr);
     // pandas saves its index under no heading, and that may be the SNR.
     let found = match all().next() {
         Some(first) if !has_heading(&first) => {
@@ -206,6 +243,31 @@ fn snr_columns(sheet: &Sheet, candidates: &[usize], are_rates_named: bool) -> Re
     let stem = |snr: &Snr| sheet.header[snr.column].trim_end_matches(|c: char| c == '.' || c.is_ascii_digit());
     let is_twin = |snr: &Snr| !stem(snr).is_empty() && stem(snr) == stem(&found);
     Ok(all().filter(|snr| *snr == found || ((is_twin(snr) || snr.is_linear) && !may_be_rates(snr))).collect())
+}
+
+/// The same where headings name the SNR. Beside a plain `SNR`, one such as `SNR gain` or `SNR IM` holds a curve's SNRs
+/// only if its neighbour has that name too.
+fn named_snr_columns(sheet: &Sheet, candidates: Vec<Snr>) -> Vec<Snr> {
+    let own_words = |snr: &Snr| {
+        let mut own = words(&sheet.header[snr.column]);
+        own.retain(|word| !SNR_WORDS.contains(&word.as_str()));
+        own
+    };
+    let has_plain = candidates.iter().any(|snr| snr.is_named && own_words(snr).is_empty());
+    let is_axis = |snr: &Snr| {
+        let neighbours = [snr.column.wrapping_sub(1), snr.column + 1].map(|column| sheet.header.get(column));
+        let is_shared = |heading: &String| own_words(snr).iter().all(|word| words(heading).contains(word));
+        snr.is_named && (!has_plain || own_words(snr).is_empty() || neighbours.into_iter().flatten().any(is_shared))
+    };
+    // A plain `snr` may be the linear form of the column in dB.
+    let in_db = |snr: Snr| {
+        let converted: Vec<f64> = numbers(sheet, snr.column).map(|linear| 10.0 * linear.log10()).collect();
+        let is_same = |other: &&Snr| {
+            other.says_db && numbers(sheet, other.column).zip(&converted).all(|(db, own)| (db - own).abs() < 0.1)
+        };
+        candidates.iter().filter(|_| !snr.says_db).find(is_same).copied().unwrap_or(snr)
+    };
+    candidates.iter().copied().filter(is_axis).map(in_db).collect()
 }
 
 /// Gives each column of rates the SNRs before it, or those after it in a table that starts with rates.
