@@ -47,6 +47,8 @@ fn tables_and_arrays_are_read_as_programs_save_them() {
         "I0,Q0,I1,Q1\n1.5,0,0,-1\n0,0,-2,0.25\n",
         "I,Q,I,Q\n1.5,0,0,-1\n0,0,-2,0.25\n",
         "# re0,im0,re1,im1\n1.5,0,0,-1\n0,0,-2,0.25\n",
+        "# re0,im0,re1,im1; M=2\n1.5,0,0,-1\n0,0,-2,0.25\n",
+        "# re0, im0, ...\n1.5,0,0,-1\n0,0,-2,0.25\n",
         "% learned\n% re0 im0 re1 im1\n1.5 0 0 -1\n% 1 1 1 1\n0 0 -2 0.25\n",
         "sc0_I,sc0_Q,sc1_I,sc1_Q\n1.5,0,0,-1\n0,0,-2,0.25\n",
         "re1,re0,im1,im0\n0,1.5,-1,0\n-2,0,0.25,0\n",
@@ -81,6 +83,9 @@ fn a_column_of_labels_puts_the_words_in_order() {
         "x;Label\n1;1\n4;4\n2;2\n3;3\n",
         "index,bits,x\n0,00,1\n1,11,4\n2,01,2\n3,10,3\n",
         "# label,re,im\n0,1,0\n11,4,0\n1,2,0\n10,3,0\n",
+        "# label x\n0 1\n3 4\n1 2\n2 3\n",
+        "labels,s0\n0x0,1\n0x3,4\n0x1,2\n0x2,3\n",
+        "symbol,s0\nb00,1\nb11,4\nb01,2\nb10,3\n",
         "word,x\na,1\nb,2\nc,3\nd,4\n",
     ] {
         let path = folder.path().join("words.csv");

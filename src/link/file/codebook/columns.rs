@@ -4,9 +4,9 @@ use super::rows::complex;
 use crate::table::{Headings, Row, is_unnamed};
 
 /// The headings of columns that state each word's label, from the surest on.
-const LABELS: [&str; 2] = ["label", "bits"];
+const LABELS: [&str; 3] = ["label", "labels", "bits"];
 /// These may, but may also be a word's name, or its active subcarrier.
-const NUMBERINGS: [&str; 6] = ["word", "codeword", "message", "index", "idx", "id"];
+const NUMBERINGS: [&str; 10] = ["word", "codeword", "message", "symbol", "index", "idx", "id", "number", "no", "nr"];
 /// The names of a real part and of its imaginary one.
 const PARTS: [(&str, &str); 6] =
     [("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"), ("inphase", "quadrature"), ("r", "i")];
@@ -49,10 +49,12 @@ impl Columns {
             _ => false,
         });
         let are_alike = values.iter().all(|name| letters(name) == letters(values[0]));
-        if *may_be_prose && (values.is_empty() || !(are_pairs || (is_numbered && are_alike))) {
+        let has_labels = label_columns
+            .iter()
+            .any(|&column| LABELS.contains(&&*letters(&names[column])) && permutation(column, rows).is_some());
+        if *may_be_prose && (values.is_empty() || !(are_pairs || has_labels || (is_numbered && are_alike))) {
             return Ok(plain);
         }
-        let is_real = |row: &Row| row.cells.iter().filter_map(complex).all(|value| value.im == 0.0);
         if !are_pairs && are_parts(&values) && rows.iter().all(is_real) {
             return Err("put the real and the imaginary part of each subcarrier in turn, as in re0,im0,re1,im1".into());
         }
@@ -65,6 +67,19 @@ impl Columns {
         let width = row.width();
         self.headed_values.iter().copied().filter(move |&column| column < width).chain(self.headings..width)
     }
+}
+
+/// Whether a comment lists real and imaginary parts in turn, as in `# re0,im0,...`.
+pub(super) fn tells_of_pairs(comment: &str) -> bool {
+    let names = || comment.split([',', ';', ' ', '\t']).filter(|name| !name.is_empty());
+    let is_numbered_pair = |(real, imaginary): (&str, &str)| {
+        !digits(real).is_empty() && digits(real) == digits(imaginary) && is_pair(real, imaginary)
+    };
+    names().zip(names().skip(1)).any(is_numbered_pair)
+}
+
+pub(super) fn is_real(row: &Row) -> bool {
+    row.cells.iter().filter_map(complex).all(|value| value.im == 0.0)
 }
 
 /// Whether a row that was taken for headings has numbers, other than those that count the subcarriers.
@@ -118,7 +133,8 @@ fn labels(names: &[String], columns: &[usize], rows: &[Row]) -> Result<Option<Ve
         if found.is_some() {
             return Ok(found);
         }
-        if LABELS.contains(wanted) && rows.iter().any(|row| row.cell(column).parse::<f64>().is_ok()) {
+        if LABELS.contains(wanted) && rows.iter().any(|row| row.cell(column).starts_with(|c: char| c.is_ascii_digit()))
+        {
             return Err(format!("the column `{wanted}` must hold each number from 0 to {} once", rows.len() - 1));
         }
     }
@@ -131,11 +147,11 @@ fn labels(names: &[String], columns: &[usize], rows: &[Row]) -> Result<Option<Ve
     Ok(None)
 }
 
-/// The numbers of a column, if it counts the rows from 0 or 1 in any order, in decimal or in binary.
+/// The numbers of a column, if it counts the rows from 0 or 1 in any order, in decimal, binary or hex.
 fn permutation(column: usize, rows: &[Row]) -> Option<Vec<usize>> {
-    [10, 2].into_iter().find_map(|radix| {
+    [(10, ""), (2, ""), (2, "0b"), (2, "b"), (16, "0x")].into_iter().find_map(|(radix, prefix)| {
         let number = |row: &Row| {
-            let cell = row.cell(column).trim_start_matches("0b").trim_end_matches(".0");
+            let cell = row.cell(column).strip_prefix(prefix)?.trim_end_matches(".0");
             usize::from_str_radix(&cell.replace([' ', ',', '[', ']', '(', ')', '\''], ""), radix).ok()
         };
         let numbers: Vec<usize> = rows.iter().map(number).collect::<Option<_>>()?;

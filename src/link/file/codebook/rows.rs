@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::columns::Columns;
+use super::columns::{Columns, is_real, tells_of_pairs};
 use super::{Words, too_many_values};
 use crate::scheme::MAX_CODEBOOK_VALUES;
 use crate::table::{Row, Table};
@@ -36,7 +36,10 @@ pub(super) fn complex(cell: &str) -> Option<Complex32> {
 pub(super) fn words(text: &str) -> Result<Words, String> {
     let Table { headings, mut rows } = Table::parse(text, MOST_ROWS, |cell| complex(cell).is_some())?;
     rows.retain(|row| !row.is_commented());
-    let columns = Columns::new(headings.as_ref(), &rows)?;
+    let mut columns = Columns::new(headings.as_ref(), &rows)?;
+    if headings.is_none_or(|headings| headings.is_comment) && rows.iter().all(is_real) {
+        columns.are_pairs |= text.lines().filter(|line| line.starts_with(['#', '%'])).any(tells_of_pairs);
+    }
     let mut words: Words = Vec::new();
     for row in &rows {
         let word = word(row, &columns)?;
