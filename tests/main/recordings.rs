@@ -150,6 +150,9 @@ fn every_data_chunk_of_a_wav_file_is_read() {
         folder.run("channel --in cut.wav --out out.cf32").expect(1, "cut short");
         assert_eq!(folder.samples("out.cf32").len(), 9 * 512 + (length - 36 - 9 * 2074).saturating_sub(26) / 4);
     }
+    folder.write("bad.wav", [&kiwi[..36 + 9 * 2074], &[0xff; 4], &kiwi[40 + 9 * 2074..]].concat());
+    folder.run("channel --in bad.wav --out out.cf32").expect(1, "is damaged");
+    assert_eq!(folder.samples("out.cf32").len(), 9 * 512);
 }
 
 #[test]
@@ -163,6 +166,8 @@ fn arrays_are_read_with_their_axes_in_any_order() {
     let planes = [0, 1].map(|part| plane(&pairs, 4, 2, part)).concat();
     folder.expect_clean("a.npy", npy("<f4", "True", &format!("({count}, 2)"), &planes));
     folder.expect_clean("a.npy", npy("<f4", "False", &format!("(2L, {count}L)"), &planes));
+    folder.write("twice.npy", npy("<c8", "False", &format!("({count},)"), &pairs).repeat(2));
+    folder.run("channel --in twice.npy --out out.cf32").expect(1, "one array in each file");
 
     folder.run("tx --in data --out two.cf32 --set antennas.tx=2").expect(0, "");
     let two = folder.read("two.cf32");

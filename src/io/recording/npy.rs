@@ -49,7 +49,12 @@ pub(super) fn open(mut file: impl Seekable) -> io::Result<Recording> {
     let description = Description::new(datatype, antennas.length as usize);
     let start = file.stream_position()?;
     let promised = samples.length.saturating_mul(description.stride());
-    let damage = cut_short(file_length(&mut file)? - start, promised);
+    let present = file_length(&mut file)? - start;
+    let damage = if samples.length > 0 && present > promised {
+        Some(format!("{} bytes follow its array, and are not read; save one array in each file", present - promised))
+    } else {
+        cut_short(present, promised)
+    };
     let lanes: Vec<u64> = (0..antennas.length)
         .flat_map(|antenna| [0, part_step].map(|part| antenna.saturating_mul(antennas.step).saturating_add(part)))
         .collect();

@@ -42,19 +42,17 @@ struct Chunks {
     is_from_kiwi: bool,
     samples: Spans,
     warning: Option<String>,
-    is_cut_short: bool,
+    damage: Option<String>,
 }
 
 pub(super) fn open(mut file: impl Seekable) -> io::Result<Recording> {
     let length = file_length(&mut file)?;
-    let Chunks { format, frequency, samples, warning, is_cut_short, .. } = Chunks::of(&mut file, length)?;
+    let Chunks { format, frequency, samples, warning, damage, .. } = Chunks::of(&mut file, length)?;
     let format = format.unwrap_or_default();
     let description = describe(&format)?
         .with_rate_and_frequency(little_endian(&format[4..8]) as f64, frequency.map(|hertz| hertz as f64));
     let missing = if samples.bytes == u64::MAX { 0 } else { samples.end.saturating_sub(length) };
-    let damage = cut_short(samples.bytes - missing, samples.bytes).or_else(|| {
-        is_cut_short.then(|| format!("the recording is cut short after {} bytes of samples", samples.bytes))
-    });
+    let damage = cut_short(samples.bytes - missing, samples.bytes).or(damage);
     Ok(Recording { damage, warning, ..Recording::new(description, samples.reader(file)?) })
 }
 
@@ -89,7 +87,9 @@ impl Chunks {
             place = start.saturating_add(size).saturating_add(size % 2).min(length);
             file.seek_relative((place - start) as i64 - fields.len() as i64)?;
         }
-        chunks.is_cut_short = chunks.is_from_kiwi && length < stated_length;
+        if chunks.is_from_kiwi && length < stated_length {
+            chunks.damage = Some(format!("the recording is cut short after {} bytes of samples", chunks.samples.bytes));
+        }
         Ok(chunks)
     }
 
@@ -117,7 +117,9 @@ impl Chunks {
     /// A recorder that brings its header up to date now and then leaves samples behind those that it counts.
     fn add_uncounted_rest(&mut self, first_bytes: &[u8]) {
         let is_music_tag = first_bytes.starts_with(b"ID3") || first_bytes.starts_with(b"TAG");
-        if !is_music_tag {
+        if self.is_from_kiwi {
+            self.damage = Some(format!("the chunk at byte {} is damaged, and ends the samples", self.samples.end));
+        } else if !is_music_tag {
             let counted = self.samples.bytes;
             self.warning =
                 Some(format!("the header counts {counted} bytes of samples; those behind them are read too"));

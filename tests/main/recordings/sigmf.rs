@@ -27,6 +27,9 @@ fn the_headers_of_all_captures_are_skipped_and_a_copy_keeps_every_capture() {
         .iter_mut()
         .for_each(|capture| drop(capture.as_object_mut().unwrap().remove("core:header_bytes")));
     assert_eq!(copied, kept);
+
+    folder.write("a.sigmf-data", &samples[..20_000]);
+    folder.run("channel --in a --out out.cf32").expect(1, "ends before its capture at sample 9000");
 }
 
 #[test]

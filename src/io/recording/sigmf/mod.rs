@@ -151,10 +151,14 @@ impl Metadata {
     /// Opens the file of samples.
     pub(in crate::io) fn open_dataset(self) -> Result<Recording> {
         let file = open_file(&self.data)?;
-        let size = file.metadata().map_err(|cause| Error::file(&self.data, cause))?.len();
+        let about = file.metadata().map_err(|cause| Error::file(&self.data, cause))?;
+        let samples = about.len() / self.description.stride();
+        let last_start = self.description.captures.last().map_or(0, |capture| capture.sample_start);
+        let damage = (about.is_file() && samples < last_start)
+            .then(|| format!("the recording is cut short: it ends before its capture at sample {last_start}"));
         // Without a trailer, a file that still grows is read to its end.
-        let size = if self.trailing_bytes == 0 { u64::MAX } else { size };
-        Ok(self.into_recording(file, size))
+        let size = if self.trailing_bytes == 0 { u64::MAX } else { about.len() };
+        Ok(Recording { damage, ..self.into_recording(file, size) })
     }
 
     /// The recording whose dataset is the next `size` of `bytes`.
