@@ -384,4 +384,18 @@ fn format_1_is_never_called_whole_and_its_recordings_are_not_joined_in_silence()
 
     let ended = bench.receive(a[..5].iter().chain(&b[5..]), "").expect(0, "no checksum to verify");
     assert!(!ended.out.contains("whole") && bench.report()["complete"].is_null());
+
+    bench.write("all.ci16", &a.concat());
+    bench.run("rx --in a.ci16 --in all.ci16 --out got").expect(0, "no checksum to verify");
+}
+
+#[test]
+fn damaged_test_packets_of_format_1_are_no_lost_data() {
+    let bench = Bench::new();
+    let options = "--packet-bytes 100 --set packet.format=1";
+    bench.run(&format!("tx --test 0.05 --out test.cf32 {options}")).expect(0, "");
+    bench.run("channel --in test.cf32 --out faded.ci16 --set channel.snr_db=-1").expect(0, "");
+    assert!(!bench.run("rx --in faded.ci16 --test").out.contains(" 0 failed"));
+    bench.write("data.ci16", &bench.bursts(&random_bytes(1, 1000), options).concat());
+    bench.run("rx --in faded.ci16 --in data.ci16 --out got").expect(0, "test packets");
 }

@@ -21,6 +21,8 @@ pub(super) struct Reception {
     has_output: bool,
     /// The test packets that were left out, since they are no data.
     test_packets: u64,
+    /// The number of the latest of them, unless data have come since.
+    latest_test: Option<u16>,
     /// When the latest header was read.
     latest: Option<Instant>,
     /// The modes that the headers of intact packets have named.
@@ -83,6 +85,7 @@ impl Reception {
             is_test,
             has_output: false,
             test_packets: 0,
+            latest_test: None,
             latest: None,
             modes: Vec::new(),
             carrier_offset_sum: 0.0,
@@ -106,8 +109,15 @@ impl Reception {
             let is_unwanted = self.has_output && packet.is_test();
             if is_unwanted && !self.is_test {
                 self.test_packets += 1;
+                self.latest_test = Some(packet.sequence);
                 continue;
             }
+            // A damaged packet that goes on with a test's numbers is no lost data.
+            if packet.outcome == Err(Fault::Damaged) && self.latest_test.is_some_and(|latest| latest < packet.sequence)
+            {
+                continue;
+            }
+            self.latest_test = None;
             if let Some(placement) = self.ledger.place(packet) {
                 if !is_unwanted {
                     self.assembler.add(packet, &placement)?;

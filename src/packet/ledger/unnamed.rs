@@ -2,7 +2,7 @@
 //!
 //! Only their sequence numbers and contents tell a repeat of one transmission from the start of another.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Ledger, Placement, Progress};
 use crate::framing::Transmission;
@@ -25,15 +25,15 @@ pub(super) struct Unnamed {
     has_repeated: bool,
     /// Whether a gap was filled after the end, by what may be a part of another transmission.
     was_filled_late: bool,
-    /// Whether another recording has begun since its first packet, and whether that has added any.
-    is_past_a_seam: bool,
+    /// The sequence numbers that only earlier recordings hold, and whether the present one has added others.
+    inherited: HashSet<u16>,
     spans_recordings: bool,
 }
 
 impl Ledger {
     /// Says that the next packets come from another recording.
     pub(crate) fn start_recording(&mut self) {
-        self.unnamed.is_past_a_seam = !self.unnamed.contents.is_empty();
+        self.unnamed.inherited = self.unnamed.contents.keys().copied().collect();
     }
 
     pub(super) fn place_unnamed(&mut self, packet: &Packet) -> Option<Placement> {
@@ -74,9 +74,11 @@ impl Ledger {
         }
         if is_duplicate && !is_test {
             unnamed.repeats.push(number);
+            unnamed.inherited.remove(&packet.sequence);
         }
         unnamed.has_repeated |= is_duplicate;
-        unnamed.spans_recordings |= unnamed.is_past_a_seam && !is_duplicate && !is_test;
+        unnamed.spans_recordings |= !is_duplicate && !is_test;
+        unnamed.spans_recordings &= !unnamed.inherited.is_empty();
         unnamed.was_filled_late |= is_late && !is_duplicate;
         Some(Placement {
             transmission: Transmission::Unnamed,
