@@ -316,8 +316,7 @@ class Link:
         with passing_on() as raised:
             stage = _native.Receiver(self._for_packets(), False, *name_or_function(detector, raised))
             found = stage.receive(rows("samples", samples, self.antennas[1])) + stage.flush()
-        if count := stage.non_finite_samples():
-            warnings.warn(f"{count} samples are NaN, infinite or absurdly large, and were taken for 0", stacklevel=2)
+        _warn_of_non_finite(stage.non_finite_samples())
         return [packet_of(fields) for fields in found]
 
     def synchronize(self, samples: ArrayLike) -> list[Frame]:
@@ -326,6 +325,7 @@ class Link:
         For packets, it first takes tones, neighbours and impulses out of the samples.
         """
         stage, antennas = _native.Synchronizer(self._native), rows("samples", samples, self.antennas[1])
+        _warn_of_non_finite(sum(int(np.count_nonzero(~np.isfinite(antenna))) for antenna in antennas))
         if self._native.carries_packets:
             antennas = [self._cleaned(antenna) for antenna in antennas]
         found = stage.push(antennas) + stage.flush()
@@ -384,3 +384,8 @@ def checked_seed(seed: int) -> int:
     if not 0 <= operator.index(seed) < 1 << 64:
         raise ValueError(f"seed = {seed}: use a number from 0 to 2**64 - 1")
     return seed
+
+
+def _warn_of_non_finite(count: int) -> None:
+    if count:
+        warnings.warn(f"{count} samples are NaN, infinite or absurdly large, and were taken for 0", stacklevel=3)

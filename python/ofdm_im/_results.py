@@ -32,6 +32,8 @@ class Packet:
     """The bytes before its payload in that file or stream."""
     is_repair: bool = False
     """Whether `tx --redundancy` added it. Its payload is then empty."""
+    is_test: bool = False
+    """Whether it is an intact packet of `tx --test`, whose payload is no data."""
 
 
 @dataclass(frozen=True)

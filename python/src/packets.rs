@@ -13,7 +13,7 @@ use crate::support::{In, Out, Shared, arrays, exception, slices};
 
 /// The fields of Python's `Packet`, in order. A tuple for Python has at most twelve, so they come in two.
 type Fields<'py> = ((Option<Bound<'py, PyBytes>>, Option<String>, u16, bool, u64, f32, f32, f32), Origin);
-type Origin = (u8, String, Option<u32>, Option<u64>, bool);
+type Origin = (u8, String, Option<u32>, Option<u64>, bool, bool);
 
 #[pyclass(frozen, module = "ofdm_im._native")]
 pub struct Transmitter {
@@ -142,5 +142,8 @@ fn fields<'py>(py: Python<'py>, packet: &packet::Packet) -> Fields<'py> {
         packet.carrier_offset,
         packet.clock_ppm,
     );
-    (measured, (packet.format(), packet.mode(), packet.transmission(), packet.offset(), packet.is_repair()))
+    (
+        measured,
+        (packet.format(), packet.mode(), packet.transmission(), packet.offset(), packet.is_repair(), packet.is_test()),
+    )
 }

@@ -38,7 +38,7 @@ class _Delivery:
             if packet.payload is None:
                 self.failed += 1
                 engine.warn_once(f"packets are lost: {packet.fault}")
-            elif packet.format == 2 and packet.transmission is None:
+            elif packet.is_test:
                 self.intact += 1
                 engine.warn_once("test packets are counted, but are no data")
             elif packet.payload or not (packet.is_last or packet.is_repair):
