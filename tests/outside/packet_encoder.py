@@ -259,7 +259,10 @@ class Link:
             grid[len(header) + 2 * t:len(header) + 2 * t + 2, t] = training
         for (r, values), t in itertools.product(enumerate(body, body_start), range(self.antennas)):
             fill(r, t, self.positions(), values[t])
-        samples = grid @ np.exp(2j * np.pi * np.outer(carriers, np.arange(-PREFIX, FFT)) / FFT) * LEVEL / energy ** 0.5
+        points = points_of(self.modulation)
+        pulse = filled * abs(points.mean()) * (self.k / self.n) ** 0.5 * LEVEL / energy ** 0.5
+        level = LEVEL / max(1, pulse / (1.25 if len(points) == 1 else 0.7))
+        samples = grid @ np.exp(2j * np.pi * np.outer(carriers, np.arange(-PREFIX, FFT)) / FFT) * level / energy ** 0.5
         samples = samples.transpose(0, 2, 1).reshape(-1, self.antennas)
         return samples.real.clip(-1, 1) + 1j * samples.imag.clip(-1, 1)
 
