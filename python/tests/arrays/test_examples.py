@@ -1,12 +1,16 @@
 """The examples, run outside the checkout."""
 
 import csv
+import os
 import subprocess
 import sys
 
 
 def output(*command, folder):
-    return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True, timeout=100).stdout
+    # On a busy machine, OpenBLAS's threads wait for each other far longer than they work.
+    env = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    ended = subprocess.run(command, cwd=folder, env=env, check=True, stdout=subprocess.PIPE, text=True, timeout=100)
+    return ended.stdout
 
 
 def test_ten_lines_decode(root, tmp_path):
