@@ -68,7 +68,7 @@ pub(super) enum Delimiter {
     FrameTagOrLength(usize),
     /// The [`FrameInfo`], with the items that this many payload symbols give. A detector of the user's may well pass the
     /// frame tag on unscaled.
-    Info(Box<dyn Fn(usize) -> usize + Send>),
+    Info(Box<dyn Fn(usize) -> usize + Send + Sync>),
 }
 
 impl Delimiter {
