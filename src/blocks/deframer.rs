@@ -58,9 +58,9 @@ impl<T: CpuSample + Copy> Deframer<T> {
             let problem = "this link carries no packets; set sweep.measure = \"per\", or use `link.with_packets`";
             return Err(crate::Error::input(BLOCK, problem));
         }
-        let (bits, subcarriers) = link.scheme().unit();
+        let scheme = link.scheme().clone();
         let symbol = link.frame_layout()?.payload_subcarriers();
-        let channel_bits = move |symbols: usize| (symbols.saturating_mul(symbol) / subcarriers).saturating_mul(bits);
+        let channel_bits = move |symbols: usize| scheme.bits_in(symbols.saturating_mul(symbol));
         Ok(Self {
             input: reader(1),
             payloads: Vec::new(),

@@ -14,8 +14,13 @@ pub(crate) fn is_special(path: &Path) -> bool {
 }
 
 /// The file behind any symbolic link.
-fn target_of(path: &Path) -> PathBuf {
+pub(super) fn target_of(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.into())
+}
+
+/// The same, but a path that is no link stays as the user wrote it.
+pub(crate) fn behind_link(path: &Path) -> PathBuf {
+    if path.is_symlink() { target_of(path) } else { path.into() }
 }
 
 /// An empty file beside `target`, which goes away unless it is persisted.
@@ -69,7 +74,7 @@ impl Part {
         };
         // A rename would go around the file's own protection.
         File::options().write(true).open(path).map_err(|cause| Error::file(path, cause))?;
-        let target = if path.is_symlink() { target_of(path) } else { path.into() };
+        let target = behind_link(path);
         let mut path = target.with_added_extension("part");
         let mut number = 1;
         loop {

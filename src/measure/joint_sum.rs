@@ -9,6 +9,7 @@ use crate::Result;
 use crate::channel::{Observation, StateShape};
 use crate::equalize::mean_gains;
 use crate::scheme::{Mapper, Scheme, members};
+use crate::vector::widen;
 
 pub(super) struct JointSum {
     mapper: Mapper,
@@ -48,7 +49,7 @@ impl JointSum {
             energy: scheme.mean_energy(),
             n,
             patterns: masks.iter().map(|&mask| members(mask).collect()).collect(),
-            symbols: index.constellation.points().iter().map(|&point| (wide(point), true)).chain(idle).collect(),
+            symbols: index.constellation.points().iter().map(|point| (widen(point), true)).chain(idle).collect(),
             sent: Vec::new(),
             subcarrier: Subcarrier { tx, rx, columns: zeros(tx * rx), residuals: zeros((tx + 1) * rx) },
             by_set: vec![0.0; n << tx],
@@ -66,7 +67,7 @@ impl JointSum {
         for subblock in 0..subblocks {
             for (place, by_set) in (subblock * self.n..).zip(self.by_set.chunks_mut(1 << tx)) {
                 self.subcarrier.read(seen, place);
-                (0..tx).for_each(|t| self.subcarrier.subtract(t, wide(self.sent[t * width + place])));
+                (0..tx).for_each(|t| self.subcarrier.subtract(t, widen(&self.sent[t * width + place])));
                 let own = self.subcarrier.misfit();
                 by_set.fill(f64::NEG_INFINITY);
                 self.subcarrier.sum_symbols(&self.symbols, 0, 0, by_set);
@@ -99,9 +100,9 @@ impl Subcarrier {
         let width = seen.len() / self.rx;
         let scale = f64::from(seen.precision()).sqrt();
         for r in 0..self.rx {
-            self.residuals[r] = wide(seen.received()[r * width + place]) * scale;
+            self.residuals[r] = widen(&seen.received()[r * width + place]) * scale;
             for t in 0..self.tx {
-                self.columns[t * self.rx + r] = wide(seen.gains()[(r * self.tx + t) * width + place]) * scale;
+                self.columns[t * self.rx + r] = widen(&seen.gains()[(r * self.tx + t) * width + place]) * scale;
             }
         }
     }
@@ -128,8 +129,4 @@ impl Subcarrier {
             self.sum_symbols(symbols, t + 1, set | usize::from(is_active) << t, by_set);
         }
     }
-}
-
-fn wide(value: Complex32) -> Complex64 {
-    Complex64::new(value.re.into(), value.im.into())
 }

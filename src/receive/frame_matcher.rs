@@ -36,9 +36,8 @@ impl FrameMatcher {
     /// A matcher for frames of `payload_symbols`, in the information bits of `link` or else its channel bits. None
     /// unless its frames have training, without which no synchronizer finds them.
     pub fn new(link: &Link, payload_symbols: usize, is_decoded: bool) -> Option<Self> {
-        let (bits, subcarriers) = link.scheme().unit();
         let symbol = link.subblocks() * link.scheme().subcarriers();
-        let mut frame_bits = (payload_symbols.saturating_mul(symbol) / subcarriers).saturating_mul(bits).max(1);
+        let mut frame_bits = link.scheme().bits_in(payload_symbols.saturating_mul(symbol)).max(1);
         if let Some(codeword) = link.frame().filter(|_| is_decoded) {
             frame_bits = (frame_bits / codeword.channel_bits()).max(1) * codeword.information_bits();
         }

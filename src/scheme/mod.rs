@@ -356,6 +356,12 @@ impl Scheme {
         self.shape
     }
 
+    /// The bits of the whole [units](Self::unit) in this many subcarriers.
+    pub(crate) fn bits_in(&self, subcarriers: usize) -> usize {
+        let (unit_bits, unit_subcarriers) = self.unit();
+        (subcarriers / unit_subcarriers).saturating_mul(unit_bits)
+    }
+
     /// The fewest (bits, subcarriers) that the mapper works on: a subblock, or a terminated frame.
     pub fn unit(&self) -> (usize, usize) {
         match self.trellis().and_then(Trellis::termination) {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use same_file::Handle;
 
 use super::{Results, Sweep};
-use crate::io::is_special;
+use crate::io::replace::{behind_link, is_special};
 use crate::{Error, Result, text};
 
 const SAVE_EVERY: Duration = Duration::from_secs(1);
@@ -170,10 +170,6 @@ pub(crate) fn held_results(path: &Path) -> Result<Option<Results>> {
 /// Adds the ways out to the error of a damaged file.
 fn damaged(error: Error) -> Error {
     Error::input("--csv", format!("{error}; mend the file, name another, or start again with `ber --fresh`"))
-}
-
-fn behind_link(path: &Path) -> PathBuf {
-    if path.is_symlink() { path.canonicalize().unwrap_or_else(|_| path.into()) } else { path.into() }
 }
 
 /// A locked file beside the results. They cannot hold the lock themselves, as every save replaces them.

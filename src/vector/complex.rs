@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Mul, Sub};
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use super::*;
 
@@ -155,4 +155,8 @@ pub(crate) fn phasor<S: Simd>(turns: f32x16<S>) -> Cx<S> {
     let (cos, sin) = half_circle(turns.mul_add(4.0, (halves - ROUNDER) * -2.0));
     let sign = halves.bitcast::<u32x16<S>>() << 31;
     Cx { re: (cos.bitcast::<u32x16<S>>() ^ sign).bitcast(), im: (sin.bitcast::<u32x16<S>>() ^ sign).bitcast() }
+}
+
+pub(crate) fn widen(value: &Complex32) -> Complex64 {
+    Complex64::new(value.re.into(), value.im.into())
 }

@@ -16,7 +16,7 @@ mod pairs;
 use std::sync::LazyLock;
 
 pub(crate) use aligned::{Aligned, VECTOR_BYTES};
-pub(crate) use complex::{ComplexLanes, Cx, phasor};
+pub(crate) use complex::{ComplexLanes, Cx, phasor, widen};
 pub(crate) use fearless_simd::prelude::*;
 pub(crate) use fearless_simd::{Level, f32x16, i32x16, mask32x16, u32x16};
 pub(crate) use lanes::{Lanes, fill_lanes, interleave_four, transpose_from_lanes, transpose_to_lanes};

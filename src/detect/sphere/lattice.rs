@@ -4,10 +4,11 @@
 //! keeps R well conditioned in fades. Every word has equally many symbols, so a cost of λ·(peak − |x|²) for each
 //! symbol turns that term into a constant too, and the distance stays exact.
 
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 
 use crate::detect::Observation;
 use crate::scheme::Spread;
+use crate::vector::widen;
 
 pub(super) struct Lattice {
     n: usize,
@@ -27,10 +28,6 @@ struct Term {
     power: f64,
     /// conj(h)·y/σ².
     matched: Complex64,
-}
-
-pub(super) fn widen(value: &Complex32) -> Complex64 {
-    Complex64::new(value.re.into(), value.im.into())
 }
 
 impl Lattice {

@@ -4,9 +4,10 @@
 
 use num_complex::Complex64;
 
-use super::lattice::{Lattice, widen};
+use super::lattice::Lattice;
 use crate::detect::Observation;
 use crate::scheme::{IndexMapping, Mapping, Mask, Spread};
+use crate::vector::widen;
 
 /// The search ends with what it has after weighing this many values, which takes a few milliseconds.
 const MOST_TRIALS: usize = 1 << 18;
