@@ -75,6 +75,18 @@ impl Deframer {
         })
     }
 
+    /// What the code says about each of the `llrs` that were [deframed](Self::deframe_soft) last, leaving that LLR
+    /// out: the priors for another pass of the detector. It is empty without a code.
+    ///
+    /// # Errors
+    ///
+    /// If no packet was decoded, or `llrs` are not all of its channel bits.
+    pub fn extrinsic(&mut self, llrs: &[f32]) -> Result<&[f32]> {
+        let decoding = self.decoding()?;
+        decoding.update_priors(llrs)?;
+        Ok(&decoding.priors)
+    }
+
     /// `find_information` fills in the information bits.
     fn deframe_with(
         &mut self,
