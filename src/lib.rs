@@ -59,8 +59,6 @@ pub mod equalize;
 
 pub mod detect;
 
-pub mod joint;
-
 pub mod coding;
 
 pub mod estimate;

@@ -223,12 +223,6 @@ impl Registry {
         self.detectors.names()
     }
 
-    /// The same as [`detector_names`](Self::detector_names).
-    #[deprecated(since = "0.2.0", note = "use `detector_names`")]
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.detector_names()
-    }
-
     /// Builds the hard detector that `link` names.
     ///
     /// # Errors

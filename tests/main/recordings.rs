@@ -194,6 +194,13 @@ fn the_extensions_of_other_programs_name_their_types() {
     folder.expect_clean("a.complex16u", folder.encoded(as_u8));
     folder.run("tx --in data --out b.C16").expect(0, "");
     assert!(folder.read("b.C16") == folder.read("a.C16"));
+    for (theirs, ours) in
+        [("cs16", "ci16"), ("sc16", "ci16"), ("cs8", "ci8"), ("sc8", "ci8"), ("fc32", "cf32"), ("fc64", "cf64")]
+    {
+        folder.run(&format!("tx --in data --out c.{theirs}")).expect(0, "");
+        fs::rename(folder.folder.path().join(format!("c.{theirs}")), folder.folder.path().join("c")).unwrap();
+        folder.expect_data(&format!("c --format {ours}"));
+    }
 }
 
 #[test]

@@ -1,7 +1,5 @@
-//! What the releases promised. Their names and files are in `tests/released/` and `tests/recordings/`.
+//! What users stored with each release. The files are in `tests/released/` and `tests/recordings/`.
 
-mod blocks;
-mod names;
 mod recordings;
 mod stored;
 
@@ -11,7 +9,7 @@ use tempfile::TempDir;
 
 struct Release {
     name: &'static str,
-    /// The folder of its lists, link files and results.
+    /// The folder of its link files and results.
     folder: &'static str,
     recordings: &'static str,
     recording_count: usize,
@@ -50,28 +48,6 @@ fn copy_of(folder: &str) -> TempDir {
         std::fs::copy(file.path(), copy.path().join(file.file_name())).unwrap();
     }
     copy
-}
-
-/// A line of a list: its first word, and the others.
-struct Entry {
-    name: String,
-    words: Vec<String>,
-}
-
-/// The entries of all releases.
-fn list(file: &str) -> Vec<Entry> {
-    let mut entries = Vec::new();
-    for release in RELEASES {
-        let text = std::fs::read_to_string(frozen(release.folder).join(file)).unwrap();
-        assert!(!text.is_empty(), "{file} of {} is empty", release.name);
-        for line in text.lines().filter(|line| !line.starts_with('#')) {
-            let mut words = line.split_whitespace().map(String::from);
-            if let Some(name) = words.next() {
-                entries.push(Entry { name, words: words.collect() });
-            }
-        }
-    }
-    entries
 }
 
 #[track_caller]

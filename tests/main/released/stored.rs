@@ -1,4 +1,4 @@
-//! The link files and the results that users stored open whole.
+//! The link files, results and recordings that users stored open whole.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -152,4 +152,10 @@ fn achievable_rates_and_stored_codebooks_open_whole_and_repeat() {
             assert!((number(new, "") - number(&old, "")).abs() < 1.5 * interval, "{new:?}");
         }
     }
+}
+
+#[test]
+fn the_default_link_of_the_modem_reads_its_recording() {
+    let ended = program(&frozen("recordings"), "rx --in format-1.ci8 --out -").expect(0, "");
+    assert_eq!(ended.out, "Index modulation: the choice of subcarriers carries bits too.\n");
 }

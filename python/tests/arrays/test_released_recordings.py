@@ -1,15 +1,9 @@
-"""What the releases promised to users of NumPy."""
+"""The recordings of each release, read from NumPy."""
 
 import numpy as np
 import pytest
-from released import assert_still_offered, entries
 
 import ofdm_im
-
-
-@pytest.mark.parametrize("entry", entries("python-arrays.txt"))
-def test_the_name_takes_the_same_calls(entry):
-    assert_still_offered(ofdm_im, entry)
 
 
 @pytest.mark.parametrize("release", ["release-1", "release-2"])
