@@ -63,8 +63,6 @@ pub mod coding;
 
 pub mod estimate;
 
-mod framing;
-
 pub mod measure;
 
 pub mod link;
@@ -77,9 +75,6 @@ pub mod packet;
 
 #[cfg(feature = "flowgraph")]
 pub mod io;
-
-#[cfg(feature = "cli")]
-mod transfer;
 
 #[cfg(feature = "flowgraph")]
 pub mod blocks;

@@ -12,7 +12,7 @@ use super::samples::{Output, Stop};
 use super::status::StatusLine;
 use crate::io::{Arrival, ByteReader, Chunk, DatagramReader, Flow, frame_tag};
 use crate::packet::Transmitter;
-use crate::transfer::Pieces;
+use crate::packet::transfer::Pieces;
 
 /// The most idle samples that are written at once.
 const IDLE_PIECE: usize = 1 << 16;

@@ -12,11 +12,11 @@ use super::samples::{Output, SampleArguments, Stop, seconds, warn, warn_of_unuse
 use super::sender::{BACKLOG, Sender};
 use super::tuning::TuningArguments;
 use crate::Error;
-use crate::framing::Version;
 use crate::io::{ByteReader, DatagramReader, Flow, open_if_file, udp_address};
 use crate::link::{Link, Registry};
+use crate::packet::format::Version;
+use crate::packet::transfer::{Pieces, temporary_file};
 use crate::packet::{MAX_BYTES, Transmitter};
-use crate::transfer::{Pieces, temporary_file};
 
 const MOST_REDUNDANCY: f64 = 1000.0;
 

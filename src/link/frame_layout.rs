@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Link;
-use crate::framing::training_symbol;
 use crate::ofdm::FrameLayout;
+use crate::packet::format::training_symbol;
 use crate::{Error, Result};
 
 /// What a link says about the frames that it sends.

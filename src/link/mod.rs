@@ -20,6 +20,7 @@ mod file;
 mod fit;
 mod frame_layout;
 mod modes;
+mod packet_stages;
 mod receiver;
 mod registry;
 mod snr;
@@ -42,8 +43,8 @@ use crate::channel::{Channel, Clipping, Emulator, EmulatorSetup, Signal, StateSh
 use crate::coding::{Code, Frame, MAX_PASSES};
 use crate::equalize::{Algorithm, Method};
 use crate::error::check_range;
-use crate::framing::{Format, PacketSettings};
 use crate::ofdm::{Carriers, Grouping, Layout};
+use crate::packet::format::{Format, PacketSettings};
 use crate::scheme::Scheme;
 use crate::{Error, Result};
 

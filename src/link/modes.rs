@@ -3,7 +3,7 @@
 use super::Link;
 use crate::Result;
 use crate::coding::Frame;
-use crate::framing::{NamedMode, named_layout};
+use crate::packet::format::{NamedMode, named_layout};
 
 impl Link {
     /// The same carriers, channel and receiver with another scheme and code, and the frame of its packets.

@@ -2,8 +2,8 @@
 
 use super::{Fault, Packet};
 use crate::coding::{Decoder, PRIOR_LIMIT, ParityCheck};
-use crate::framing::{Format, Header, PacketSizes, SHORT_SEQUENCE_BITS, Signature, Version};
 use crate::link::Link;
+use crate::packet::format::{Format, Header, PacketSizes, SHORT_SEQUENCE_BITS, Signature, Version};
 use crate::receive::FrameInfo;
 use crate::{Error, Result};
 

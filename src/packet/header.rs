@@ -11,8 +11,7 @@ use crate::Result;
 use crate::coding::{BcjrDecoder, ViterbiDecoder};
 use crate::detect::Observation;
 use crate::error::check_length;
-use crate::framing::{Format, Header, HeaderCode, Signature, Version};
-use crate::link::Link;
+use crate::packet::format::{Format, Header, HeaderCode, Signature, Version};
 use crate::receive::{DecodedHeader, HeaderDecoder};
 
 /// A codeword whose correlation reaches this share of the largest possible is not one of the other format.
@@ -68,14 +67,7 @@ impl Candidate {
 }
 
 impl PacketHeaderDecoder {
-    /// A decoder for the packets of `link`.
-    ///
-    /// # Errors
-    ///
-    /// If the link's carriers cannot carry packets: there are under 12, they form a comb, or pilots leave no room for a
-    /// subblock.
-    pub fn new(link: &Link) -> Result<Self> {
-        let format = link.format()?;
+    pub(crate) fn from_format(format: Format) -> Result<Self> {
         let decoder = |version| -> Result<FormatDecoder> {
             let code = format.header_code(version)?;
             let codeword = code.codeword();

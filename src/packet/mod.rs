@@ -18,6 +18,8 @@
 //! # Ok::<(), ofdm_im::Error>(())
 //! ```
 
+pub(crate) mod format;
+
 // In the order of the signal's path. Between the header and the deframer lie the stages of `receive`.
 mod transmitter;
 
@@ -34,6 +36,9 @@ mod feedback;
 mod reader;
 
 mod receiver;
+
+#[cfg(feature = "cli")]
+pub(crate) mod transfer;
 
 mod ledger;
 mod number_set;
@@ -56,4 +61,4 @@ pub use stream_emulator::StreamEmulator;
 pub use transmitter::Transmitter;
 
 /// The most bytes in a payload.
-pub const MAX_BYTES: usize = crate::framing::MAX_BYTES;
+pub const MAX_BYTES: usize = format::MAX_BYTES;

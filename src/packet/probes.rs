@@ -4,9 +4,9 @@ use super::deframer::header_of;
 use super::transmitter::BodyEncoder;
 use super::{BitErrors, Deframer, Packet, PlotData};
 use crate::Result;
-use crate::framing::{Envelope, Version, find_test_sequence, test_payload};
 use crate::link::Link;
 use crate::measure::Tally;
+use crate::packet::format::{Envelope, Version, find_test_sequence, test_payload};
 
 use crate::receive::{DetectorChain, Estimate, FrameInfo, Monitor, Traces};
 

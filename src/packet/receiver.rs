@@ -9,8 +9,8 @@ use super::reader::FrameReader;
 use super::{Packet, PacketHeaderDecoder, PlotData};
 use crate::Result;
 use crate::error::check_length;
-use crate::framing::NamedMode;
 use crate::link::{Link, Registry};
+use crate::packet::format::NamedMode;
 use crate::receive::{Synchronizer, Traces};
 
 const STAGE: &str = "packet receiver";

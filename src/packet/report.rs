@@ -1,7 +1,7 @@
 //! What the receiver reports of each packet.
 
-use crate::framing::{Envelope, Header, Role, Signature, Transmission, test_payload};
 use crate::measure::Tally;
+use crate::packet::format::{Envelope, Header, Role, Signature, Transmission, test_payload};
 use crate::receive::FrameInfo;
 
 /// Why a packet whose header was read has no payload.

@@ -2,9 +2,9 @@ use num_complex::Complex32;
 
 use super::transmitter::BodyEncoder;
 use super::*;
-use crate::framing::{Header, Signature, test_payload};
 use crate::link::{Link, LinkFile, Registry};
 use crate::ofdm::Framer;
+use crate::packet::format::{Header, Signature, test_payload};
 use crate::scheme::Mapper;
 use crate::vector::at_every_level;
 

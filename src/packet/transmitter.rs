@@ -8,12 +8,11 @@ use crate::Result;
 use crate::bits::derive_seed;
 use crate::coding::Encoder;
 use crate::error::check_length;
-use crate::framing::{
+use crate::ofdm::Framer;
+use crate::packet::format::{
     Checksum, Envelope, Format, Header, HeaderCode, NUMBER_BITS, PacketSizes, Role, SHORT_SEQUENCE_BITS, Transmission,
     Version, check_payload, test_payload,
 };
-use crate::link::Link;
-use crate::ofdm::Framer;
 use crate::scheme::Mapper;
 use crate::vector::*;
 
@@ -89,14 +88,7 @@ pub struct Transmitter {
 }
 
 impl Transmitter {
-    /// A transmitter of the link's `packet.format`, whose first packet has the sequence number 0.
-    ///
-    /// # Errors
-    ///
-    /// If the link cannot carry packets: it has under 12 carriers, they form a comb, or pilots leave no room for a
-    /// subblock.
-    pub fn new(link: &Link) -> Result<Self> {
-        let format = link.format()?;
+    pub(crate) fn from_format(format: Format) -> Result<Self> {
         format.sizes_for_payload(0)?;
         Ok(Self {
             stream: Stream::default(),
@@ -104,7 +96,7 @@ impl Transmitter {
             seed: RandomState::new().hash_one(std::process::id()),
             header: format.header_code(format.settings.version)?,
             encoder: None,
-            mapper: Mapper::new(link.scheme()),
+            mapper: Mapper::new(format.scheme()),
             subcarriers: Vec::new(),
             framer: Framer::scaled(&format.frame_layout, format.settings.level / format.symbol_energy.sqrt()),
             format,

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use crate::framing::Transmission;
 use crate::io::Chunk;
 use crate::link::{Curve, Registry};
+use crate::packet::format::Transmission;
+use crate::packet::transfer::{Assembler, Completeness, Summary};
 use crate::packet::{Fault, Ledger, Receiver};
-use crate::transfer::{Assembler, Completeness, Summary};
 
 pub(super) struct Reception {
     label: String,

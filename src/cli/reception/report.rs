@@ -6,9 +6,9 @@ use anyhow::{Result, bail};
 use serde_json::{Value, json};
 
 use super::Reception;
-use crate::framing::Transmission;
 use crate::measure::Tally;
-use crate::transfer::{Completeness, Summary};
+use crate::packet::format::Transmission;
+use crate::packet::transfer::{Completeness, Summary};
 
 const MOST_TRANSMISSIONS_SHOWN: usize = 8;
 const MOST_GAPS_SHOWN: usize = 30;

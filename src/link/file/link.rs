@@ -13,11 +13,11 @@ use crate::Result;
 use crate::channel::StateShape;
 use crate::equalize::Method;
 use crate::error::check_range;
-use crate::framing::{MAX_GAP, PacketSettings, Version};
 use crate::link::snr::Snr;
 use crate::link::{Link, PatternUse, Registry, SnrKind};
 use crate::names::same_name;
 use crate::ofdm::{Carriers, Grouping};
+use crate::packet::format::{MAX_GAP, PacketSettings, Version};
 
 pub(super) fn link(set: &Settings, registry: &Registry, is_packets: bool) -> Result<Link> {
     let groupings = [("interleaved", Grouping::Interleaved), ("localized", Grouping::Localized)];

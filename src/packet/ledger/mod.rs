@@ -9,8 +9,8 @@ pub(crate) use self::unnamed::MOST_REPEATS;
 use self::unnamed::Unnamed;
 use super::number_set::{NumberSet, unwrapped};
 use super::{BitErrors, Fault, Packet};
-use crate::framing::{Envelope, NUMBER_BITS, Role, Transmission};
 use crate::measure::{Measure, Tallies, Tally};
+use crate::packet::format::{Envelope, NUMBER_BITS, Role, Transmission};
 
 /// Past this many gaps, later ones are counted but not listed.
 const MOST_GAPS: usize = 10_000;

@@ -5,8 +5,8 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Ledger, Placement, Progress};
-use crate::framing::Transmission;
 use crate::packet::Packet;
+use crate::packet::format::Transmission;
 use crate::packet::number_set::unwrapped;
 
 /// The most packets at the start of a transmission of format 1 that may be just like those of the one before.

@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
 use super::*;
-use crate::framing::{Checksum, Envelope, Header, Mode, NUMBER_BITS, Role, Signature, Transmission};
+use crate::packet::format::{Checksum, Envelope, Header, Mode, NUMBER_BITS, Role, Signature, Transmission};
 use crate::packet::{Fault, Ledger, Packet};
 use crate::receive::FrameInfo;
 

@@ -9,8 +9,8 @@ use super::assembly::{Assembly, AtHole};
 use super::store::PayloadStore;
 use super::{Completeness, Outlet, Summary};
 use crate::Result;
-use crate::framing::{Role, Transmission};
 use crate::io::replace::Part;
+use crate::packet::format::{Role, Transmission};
 use crate::packet::{MOST_REPEATS, Packet, Placement};
 
 /// Past this many transmissions, the smallest is forgotten.

@@ -3,8 +3,8 @@
 use super::repair::SourceBlocks;
 use super::store::PayloadStore;
 use crate::Result;
-use crate::framing::{Checksum, Envelope, Role, Transmission};
 use crate::packet::NumberSet;
+use crate::packet::format::{Checksum, Envelope, Role, Transmission};
 
 /// With this many symbols to spare, RaptorQ practically never fails, and more would only take memory.
 const SPARE_SYMBOLS: usize = 32;

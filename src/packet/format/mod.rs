@@ -103,6 +103,10 @@ impl Format {
         Ok(Self { scheme: scheme.clone(), code: code.cloned(), settings, frame_layout: frame, symbol_energy, identity })
     }
 
+    pub(crate) fn scheme(&self) -> &Scheme {
+        &self.scheme
+    }
+
     pub(crate) fn header_code(&self, version: Version) -> Result<HeaderCode> {
         HeaderCode::new(version, self.frame_layout.header().len() * self.frame_layout.header_positions.len())
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::repair::SourceBlocks;
 use super::spool::Spool;
-use crate::framing::{Checksum, Envelope, NUMBER_BITS};
+use crate::packet::format::{Checksum, Envelope, NUMBER_BITS};
 use crate::{Error, Result};
 
 /// Gives the pieces of a file in order, and then its repair packets.
