@@ -80,6 +80,9 @@ pub mod io;
 pub mod blocks;
 
 #[cfg(feature = "flowgraph")]
+mod plot;
+
+#[cfg(feature = "flowgraph")]
 mod graph;
 
 #[cfg(feature = "flowgraph")]

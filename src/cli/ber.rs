@@ -15,7 +15,8 @@ use super::common::{
 use super::style::StyleArguments;
 use crate::link::{Curve, LinkFile, Registry};
 use crate::measure::Measure;
-use crate::sweep::{ResultFile, Results, Shard, Start, Sweep, check_plot_name, gains};
+use crate::plot::check_plot_name;
+use crate::sweep::{ResultFile, Results, Shard, Start, Sweep, gains};
 
 /// After Ctrl-C, the batches in hand get this many of the sweep's ticks, of 0.2 s each, to end.
 const TICKS_OF_GRACE: u32 = 3;

@@ -9,7 +9,7 @@ use clap::Args;
 use super::common::{LinkArguments, check_outputs, report, say, write_table};
 use super::style::StyleArguments;
 use crate::link::{Curve, Link, Registry};
-use crate::sweep::{Figure, Series, Stroke, check_plot_name};
+use crate::plot::{Figure, Series, Stroke, check_plot_name};
 use crate::theory::PeakRatios;
 
 /// The shares of the symbols for which the table gives the ratio.

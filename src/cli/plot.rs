@@ -7,7 +7,8 @@ use clap::Args;
 
 use super::common::{check_distinct, check_target, positive_rate, print, say};
 use super::style::StyleArguments;
-use crate::sweep::{Drawable, Figure, Series, Stroke, check_plot_name, gains, read_series};
+use crate::plot::{Figure, Series, Stroke, check_plot_name};
+use crate::sweep::{Drawable, gains, read_series};
 
 #[derive(Args)]
 pub(super) struct Plot {

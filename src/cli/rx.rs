@@ -23,7 +23,7 @@ use crate::io::recording::Capture;
 use crate::io::{Chunk, Endpoint, Flow, InputHeader, Source, check_writable, replace_file};
 use crate::link::{Link, LinkFile, Registry};
 use crate::packet::transfer::{Assembler, Delivery, Outlet};
-use crate::sweep::{Figure, check_plot_name, save_panels};
+use crate::plot::{Figure, check_plot_name, save_panels};
 
 /// A live stream may fall silent right after a packet, so this many idle reads in a row end what came before.
 const PAUSE_READS: u32 = 20;

@@ -5,7 +5,7 @@ use rustfft::FftDirection;
 
 use crate::ofdm::Transform;
 use crate::packet::{EqualizedCell, PlotData};
-use crate::sweep::{Figure, Series, Stroke};
+use crate::plot::{Figure, Series, Stroke};
 
 const SYMBOLS_SHOWN: usize = 40;
 

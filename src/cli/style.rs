@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use crate::sweep::{LegendPlace, Limits, PlotStyle, Size};
+use crate::plot::{LegendPlace, Limits, PlotStyle, Size};
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "The plot")]

@@ -13,8 +13,9 @@ use crate::io::frame_tag;
 use crate::io::zeromq::wire;
 use crate::link::{Link, LinkFile, Registry, built_in_links};
 use crate::packet::{Packet, Receiver, Transmitter};
+use crate::plot::Figure;
 use crate::sweep::sheet::Sheet;
-use crate::sweep::{Figure, Results, Sweep, import};
+use crate::sweep::{Results, Sweep, import};
 use crate::text;
 
 /// One kind of input.

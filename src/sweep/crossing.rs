@@ -3,9 +3,10 @@
 use std::fmt::{self, Write};
 
 use super::figure::may_be_alike;
-use super::{Figure, Results, Series, Stroke, Sweep};
+use super::{Results, Sweep};
 use crate::Result;
 use crate::measure::Measure;
+use crate::plot::{Figure, Series, Stroke};
 
 /// The SNR at which a curve was measured to reach a rate.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,83 +1,30 @@
-//! What a plot shows, apart from how it is drawn.
+//! The figures of results.
+
+use std::path::Path;
 
 use super::axis_names::axis_name;
 use super::results::TheoryValue;
 use super::{Results, Row};
 use crate::measure::Measure;
+use crate::plot::{ErrorBar, Figure, Series, Stroke, save_panels};
 use crate::{Error, Result};
 
 const MOST_SERIES: usize = 300;
-
-/// How a series is drawn.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Stroke {
-    /// A line with markers.
-    Marked,
-    /// A dashed line, in the colour of the series before it.
-    Dashed,
-    /// A dotted line, in that colour too.
-    Dotted,
-    Line,
-    Dots,
-}
-
-impl Stroke {
-    /// Whether it belongs to the series before it.
-    pub(super) fn is_companion(self) -> bool {
-        matches!(self, Self::Dashed | Self::Dotted)
-    }
-}
-
-/// The confidence interval of a point.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct ErrorBar {
-    pub(super) x: f64,
-    pub(super) low: f64,
-    pub(super) high: f64,
-}
-
-/// One line of a plot.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Series {
-    pub(crate) label: String,
-    pub(crate) stroke: Stroke,
-    pub(crate) points: Vec<(f64, f64)>,
-    pub(crate) bars: Vec<ErrorBar>,
-    pub(crate) x_title: Option<String>,
-    pub(crate) y_title: Option<String>,
-    /// Whether it shows achievable rates, which rise with the SNR, and not error rates.
-    pub(crate) is_information: bool,
-}
-
-impl Series {
-    pub(crate) fn new(label: &str, stroke: Stroke, points: Vec<(f64, f64)>) -> Self {
-        let label = label.into();
-        Self { label, stroke, points, bars: Vec::new(), x_title: None, y_title: None, is_information: false }
-    }
-
-    fn coincides_with(&self, other: &Self) -> bool {
-        let is_near = |(a, b): (&(f64, f64), &(f64, f64))| a.0 == b.0 && (a.1 - b.1).abs() <= 1e-4 * a.1;
-        self.stroke == other.stroke
-            && self.points.len() == other.points.len()
-            && self.points.iter().zip(&other.points).all(is_near)
-    }
-}
-
-/// One pair of axes with its series.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Figure {
-    pub(crate) title: String,
-    pub(crate) x_title: String,
-    pub(crate) y_title: String,
-    pub(crate) is_logarithmic: bool,
-    pub(crate) series: Vec<Series>,
-}
 
 pub(super) fn check_count(series: usize) -> Result<()> {
     if series <= MOST_SERIES {
         Ok(())
     } else {
         Err(Error::input("plot", format!("it takes at most {MOST_SERIES} curves")))
+    }
+}
+
+impl Series {
+    fn coincides_with(&self, other: &Self) -> bool {
+        let is_near = |(a, b): (&(f64, f64), &(f64, f64))| a.0 == b.0 && (a.1 - b.1).abs() <= 1e-4 * a.1;
+        self.stroke == other.stroke
+            && self.points.len() == other.points.len()
+            && self.points.iter().zip(&other.points).all(is_near)
     }
 }
 
@@ -150,6 +97,16 @@ impl Row {
 }
 
 impl Results {
+    /// Saves a plot, as PDF, SVG or PNG by the file's name. Where the rate changes along a curve, a second
+    /// panel shows it.
+    ///
+    /// # Errors
+    ///
+    /// If the name has another ending, the curves are more than 300, or the file cannot be written.
+    pub fn save_plot(&self, path: impl AsRef<Path>) -> Result<()> {
+        save_panels(&self.panels()?, path.as_ref())
+    }
+
     pub(crate) fn figures(&self) -> Result<Vec<Figure>> {
         Figure::panels(self.title(), self.series())
     }

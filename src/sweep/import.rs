@@ -6,12 +6,13 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use self::columns::{Columns, Rates};
+use super::Results;
 use super::csv::snr_kind_named;
 use super::figure::check_count;
 use super::sheet::Sheet;
-use super::{Figure, Results, Series, Stroke};
 use crate::link::SnrKind;
 use crate::measure::Measure;
+use crate::plot::{Figure, Series, Stroke};
 use crate::{Error, Result};
 
 /// What a CSV has to draw.

@@ -1,4 +1,4 @@
-//! Monte Carlo runs over the points of a link file, their results, and plots.
+//! Monte Carlo runs over the points of a link file, and their results.
 //!
 //! A point is a series of *batches*, each a short flowgraph seeded by (seed, point, index). The stop rule
 //! reads batches in index order. Results are therefore the same on any number of threads and
@@ -17,7 +17,6 @@ mod figure;
 pub(crate) mod import;
 mod job;
 mod merge;
-mod plot;
 mod queue;
 mod result_file;
 mod results;
@@ -37,9 +36,7 @@ pub use crossing::MeasuredSnr;
 pub(crate) use crossing::gains;
 pub(crate) use csv::protect;
 pub(crate) use design::{Design, LARGEST_N_FOR_MI, Ranking};
-pub(crate) use figure::{Figure, Series, Stroke};
 pub(crate) use import::{Drawable, read_series};
-pub(crate) use plot::{LegendPlace, Limits, PlotStyle, Size, check_plot_name, save_panels};
 pub use result_file::Start;
 pub(crate) use result_file::{ResultFile, held_results};
 pub use results::{Results, Row};

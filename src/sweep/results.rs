@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::Shard;
 use super::edits::Edit;
 use super::witness::Witness;
-use super::{Shard, save_panels};
 use crate::bits::derive_seed;
 use crate::graph::Batch;
 use crate::link::{Curve, Point, SnrKind};
@@ -276,15 +276,5 @@ impl Results {
     /// If the file cannot be written.
     pub fn save_csv(&self, path: impl AsRef<Path>) -> Result<()> {
         io::replace_file(path.as_ref(), self.to_csv().as_bytes())
-    }
-
-    /// Saves a plot, as PDF, SVG or PNG by the file's name. Where the rate changes along a curve, a second
-    /// panel shows it.
-    ///
-    /// # Errors
-    ///
-    /// If the name has another ending, the curves are more than 300, or the file cannot be written.
-    pub fn save_plot(&self, path: impl AsRef<Path>) -> Result<()> {
-        save_panels(&self.panels()?, path.as_ref())
     }
 }

@@ -11,7 +11,7 @@ use ratatui::widgets::{Axis, Block, Chart, Dataset, GraphType, Paragraph, Wrap};
 use super::{Counts, Snapshot};
 use crate::cli::driver_log;
 use crate::cli::scope::{Spectrum, figure, reception_figures};
-use crate::sweep::{Figure, Series, Stroke};
+use crate::plot::{Figure, Series, Stroke};
 
 const HISTORY_SECONDS: f64 = 60.0;
 const COLOURS: [Color; 4] = [Color::Cyan, Color::Yellow, Color::Green, Color::Magenta];

@@ -1,6 +1,7 @@
 //! Drawing figures: they are laid out once as a page of paths and text, which each format then writes.
 
 mod axis;
+mod figure;
 mod font;
 mod legend;
 mod look;
@@ -14,11 +15,11 @@ mod svg;
 use std::collections::BTreeSet;
 use std::path::Path;
 
+pub(crate) use figure::{ErrorBar, Figure, Series, Stroke};
 pub(crate) use style::{LegendPlace, Limits, PlotStyle, Size};
 
 use self::page::{Area, Mark, Page};
 use self::panel::Panel;
-use super::Figure;
 use crate::{Error, Result, io};
 
 /// The width of a panel in points, unless a size is given.

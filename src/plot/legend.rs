@@ -3,7 +3,7 @@
 use super::font;
 use super::look::Look;
 use super::page::{Page, Point};
-use crate::sweep::{Series, Stroke};
+use super::{Series, Stroke};
 
 /// In font sizes: the text, a sample, the room that it takes, and the gap between columns.
 const TEXT: f64 = 0.9;

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::page::{Colour, Page, Pen, Point};
-use crate::sweep::{Series, Stroke};
+use super::{Series, Stroke};
 
 /// Okabe and Ito's colours, which the colour-blind can tell apart.
 const COLOURS: [Colour; 7] =

@@ -5,9 +5,7 @@ use super::font::{self, LINE_SPACING};
 use super::legend::Legend;
 use super::look::Look;
 use super::page::{Area, BLACK, Colour, Page, Pen, Point, WHITE};
-use super::{LegendPlace, PlotStyle};
-use crate::sweep::figure::ErrorBar;
-use crate::sweep::{Figure, Series, Stroke};
+use super::{ErrorBar, Figure, LegendPlace, PlotStyle, Series, Stroke};
 use crate::{Error, Result};
 
 /// In font sizes: the space between parts, a tick, and the least room for the axes.
