@@ -4,6 +4,7 @@ use anyhow::{Result, bail};
 use clap::Args;
 
 use super::common::{LinkArguments, check_distinct, say};
+use super::diagnosis::{WrongFormat, check_presumed_type};
 use super::samples::{Output, SampleArguments, Stop, open_input, warn, warn_of_unused_keys};
 use super::stream_emulator::{ChunkEmulator, active_power};
 use crate::Error;
@@ -48,10 +49,7 @@ impl Channel {
 
         let can_be_read_twice = input.can_be_read_twice(&header);
         let mut source = open_input(&input, header)?;
-        // A file that was taken for floats only for want of a better word would give garbage.
-        if let Some(wrong_format) = source.setup.wrong_format {
-            bail!("{}: {wrong_format}", self.input);
-        }
+        check_presumed_type(&input, &source)?;
         let ratio = sink.sample_rate.map_or(1.0, |rate| rate / source.setup.tuning.endpoint_rate);
         sink.captures = moved_captures(&source, ratio);
         sink.notes = source.setup.notes.resampled(ratio).map_err(|problem| Error::input(&self.input, problem))?;
@@ -86,7 +84,7 @@ impl Channel {
             Some(bursts) => format!("Passed {samples} samples in {bursts} bursts, each with a fade of its own"),
             None => format!("Passed {samples} samples"),
         });
-        if let Some(wrong_format) = source.reader.wrong_format() {
+        if let Some(wrong_format) = WrongFormat::of(&source) {
             bail!("{}: {wrong_format}", self.input);
         }
         Ok(source.setup.check_copy()?)

@@ -11,7 +11,7 @@ use clap::Args;
 
 use super::common::{LinkArguments, check_distinct, is_dash, print, say};
 use super::consumers::Consumers;
-use super::diagnosis::{Diagnosis, EXCERPT_SAMPLES, Excerpt};
+use super::diagnosis::{Diagnosis, EXCERPT_SAMPLES, Excerpt, WrongFormat, check_presumed_type};
 use super::reception::Reception;
 use super::samples::{DEFAULT_LINK, Output, SampleArguments, Stop, open_input, seconds, warn, warn_of_unused_keys};
 use super::scope::{Spectrum, reception_figures};
@@ -106,10 +106,8 @@ impl Rx {
         for (input, header) in inputs.iter().zip(headers) {
             sources.push(open_input(input, header)?);
         }
-        if let Some(wrong_format) = sources[0].setup.wrong_format
-            && copy.is_some()
-        {
-            bail!("{}: {wrong_format}", self.inputs[0]);
+        if copy.is_some() {
+            check_presumed_type(input, &sources[0])?;
         }
         if let Some(path) = &self.out {
             receptions[0].write_to(Assembler::new(Outlet::open(path)?, delivery, self.transmission));
@@ -154,7 +152,7 @@ impl Rx {
         if stop.is_set() && delivery == Delivery::AtTheEnd {
             bail!("interrupted");
         }
-        let wrong_format = sources.iter().find_map(|source| source.reader.wrong_format());
+        let wrong_format = sources.iter().find_map(WrongFormat::of);
         if self.record.is_some() {
             sources[0].setup.check_copy()?;
             if let Some(wrong_format) = wrong_format {
@@ -165,7 +163,7 @@ impl Rx {
             warn(wrong_format);
         }
         receptions[0].verdict(self.test, |has_headers| {
-            let suspected_format = sources.iter().find_map(|source| source.reader.suspected_format());
+            let suspected_format = sources.iter().find_map(WrongFormat::suspected);
             let diagnosis = Diagnosis {
                 curve: &file.curves()[0],
                 registry,

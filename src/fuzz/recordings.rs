@@ -6,7 +6,6 @@ use std::path::Path;
 use futuresdr::prelude::Pmt;
 
 use crate::io::pmt;
-use crate::io::probe::Probe;
 use crate::io::recording::Recording;
 use crate::io::recording::sigmf::Metadata;
 use crate::text;
@@ -23,9 +22,7 @@ fn read_through(recording: Recording) -> bool {
     if let Some(description) = recording.description {
         assert!(description.channels > 0);
         let _refusal = description.notes.resampled(1.25);
-        let mut probe = Probe::default();
-        probe.add(&bytes);
-        let _wrong_format = probe.wrong_format(description.datatype);
+        description.datatype.decode(&mut bytes, &mut Vec::new());
     }
     is_read
 }

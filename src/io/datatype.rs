@@ -7,7 +7,7 @@ use crate::{Error, Result};
 
 /// The type of I and of Q.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Scalar {
+pub(crate) enum Scalar {
     F32,
     F64,
     I32,
@@ -48,8 +48,8 @@ const FULL_32: f32 = 2_147_483_648.0;
 /// Integers are scaled so that their full range is ±1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Datatype {
-    pub(super) scalar: Scalar,
-    pub(super) is_big_endian: bool,
+    pub(crate) scalar: Scalar,
+    pub(crate) is_big_endian: bool,
 }
 
 impl Datatype {
@@ -60,7 +60,7 @@ impl Datatype {
     }
 
     /// From a name as SigMF has it. Without `_le` or `_be` it is little-endian.
-    pub(super) fn named(key: &str, name: &str) -> Result<Self> {
+    pub(crate) fn named(key: &str, name: &str) -> Result<Self> {
         let lower = name.to_lowercase();
         let stem = lower.strip_suffix("_le").or(lower.strip_suffix("_be")).unwrap_or(&lower);
         let stem = ALIASES.iter().find(|(alias, _)| *alias == stem).map_or(stem, |&(_, name)| name);

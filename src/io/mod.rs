@@ -10,10 +10,10 @@ mod endpoint;
 mod input_header;
 mod open;
 pub(crate) mod pmt;
-pub(crate) mod probe;
 #[cfg(feature = "radio")]
 mod radio;
 mod raw;
+mod raw_start;
 pub(crate) mod recording;
 pub(crate) mod replace;
 mod stream;
@@ -24,7 +24,7 @@ pub(crate) mod zeromq;
 
 pub(crate) use bytes::{ByteReader, ByteWriter, open_if_file};
 pub(crate) use datagrams::{Arrival, DatagramReader, DatagramWriter, udp_address};
-pub(crate) use datatype::Datatype;
+pub(crate) use datatype::{Datatype, Scalar};
 pub(crate) use endpoint::Controls;
 pub use endpoint::Endpoint;
 use futuresdr::runtime::dev::ItemTag;
@@ -32,6 +32,7 @@ pub(crate) use input_header::InputHeader;
 use num_complex::Complex32;
 #[cfg(feature = "radio")]
 pub use radio::radios;
+pub(crate) use raw_start::RawStart;
 pub(crate) use replace::{check_writable, is_special, replace_file};
 pub(crate) use stream::{Setup, Sink, Source};
 pub use tags::FRAME_TAG;
@@ -39,7 +40,6 @@ pub(crate) use tags::{TagQueue, frame_length, frame_tag};
 pub use tuning::Resampler;
 pub(crate) use tuning::{Tuner, Tuning};
 
-use self::probe::WrongFormat;
 use self::recording::Capture;
 use crate::Result;
 
@@ -87,13 +87,8 @@ pub(crate) trait SampleReader: Send {
         None
     }
 
-    /// What the bytes so far plainly are, if that is not the type that was presumed for them.
-    fn wrong_format(&self) -> Option<WrongFormat> {
-        None
-    }
-
-    /// The same, or a doubt about a stated type, which only decoding can settle.
-    fn suspected_format(&self) -> Option<WrongFormat> {
+    /// Its first bytes, if no header states their type.
+    fn raw_start(&self) -> Option<&RawStart> {
         None
     }
 

@@ -2,16 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
-use super::probe::WrongFormat;
+use super::bytes::open_file;
 use super::raw::RawReader;
-use super::recording::{Capture, Container, Description, Name, Recording, RecordingWriter};
+use super::recording::{Capture, Container, Description, Name, Recording, RecordingWriter, foreign_format, read_head};
 use super::{
-    ByteReader, Chunk, Datatype, Endpoint, Flow, InputHeader, SampleReader, SampleWriter, Setup, Sink, Source, Tuner,
-    Tuning, is_special,
+    ByteReader, Datatype, Endpoint, InputHeader, SampleReader, SampleWriter, Setup, Sink, Source, Tuner, Tuning,
+    is_special,
 };
 use crate::{Error, Result};
 
 impl Endpoint {
+    pub(crate) fn address(&self) -> &str {
+        &self.address
+    }
+
     pub(crate) fn antennas(&self) -> usize {
         self.antennas
     }
@@ -163,7 +167,7 @@ impl Endpoint {
         setup.damage = damage.map(named);
         setup.warnings.extend(setup.damage.clone().into_iter().chain(warning.map(named)));
         let Some(Description { datatype, channels, captures, notes, .. }) = description else {
-            let reader = RawReader::new(bytes, self.raw_input_type()).with_probe(self.datatype.is_some());
+            let reader = RawReader::new(bytes, self.raw_input_type()).without_header(self.datatype.is_some());
             return Ok((Box::new(reader), setup));
         };
         if channels != self.antennas {
@@ -179,18 +183,12 @@ impl Endpoint {
     fn raw_reader(&self) -> Result<(Box<dyn SampleReader>, Setup)> {
         let mut setup = Setup::new(self.tuning(self.rate(None))?);
         let name = Name::of_input(&self.address);
-        let mut datatype = self.raw_input_type();
+        let path = Path::new(&self.address);
         let is_stated = self.datatype.is_some() || name.datatype.is_some();
-        // Release 1 wrote floats under any name but those of our own types.
-        let may_be_floats = self.datatype.is_none() && name.is_borrowed;
-        if self.is_file() && (!is_stated || may_be_floats) {
-            match self.first_wrong_format(datatype)? {
-                Some(WrongFormat::NotSamples(advice)) => return Err(Error::input(&self.address, advice)),
-                Some(WrongFormat::OtherType { likely: Datatype::NATIVE, .. }) => {
-                    setup.warnings.push(format!("{} holds cf32 despite its name, and is read as that", self.address));
-                    datatype = Datatype::NATIVE;
-                }
-                wrong_format => setup.wrong_format = wrong_format.filter(|_| !is_stated),
+        if self.is_file() && !is_stated {
+            let head = read_head(open_file(path)?).map_err(|cause| Error::file(path, cause))?;
+            if let Some(advice) = foreign_format(&head) {
+                return Err(Error::input(&self.address, advice));
             }
         }
         if self.is_file() && name.container != Container::Raw {
@@ -198,19 +196,8 @@ impl Endpoint {
                 format!("{} lacks the header that its name promises, and is read as raw samples", self.address);
             setup.warnings.push(warning);
         }
-        let reader = RawReader::new(ByteReader::open(Path::new(&self.address))?, datatype);
-        Ok((Box::new(reader.with_probe(is_stated)), setup))
-    }
-
-    /// What the start of a raw file plainly is, if not `datatype`.
-    fn first_wrong_format(&self, datatype: Datatype) -> Result<Option<WrongFormat>> {
-        let mut reader = RawReader::new(ByteReader::open(Path::new(&self.address))?, datatype).with_probe(false);
-        for _ in 0..4 {
-            if reader.read(&mut Chunk::new(1))? == Flow::End {
-                break;
-            }
-        }
-        Ok(reader.wrong_format())
+        let reader = RawReader::new(ByteReader::open(path)?, self.raw_input_type());
+        Ok((Box::new(reader.without_header(is_stated)), setup))
     }
 
     pub(crate) fn sink(&self) -> Result<Sink> {

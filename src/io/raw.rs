@@ -2,8 +2,8 @@
 
 use num_complex::Complex32;
 
-use super::probe::{Probe, WrongFormat};
-use super::{ByteReader, ByteWriter, Chunk, Datatype, Flow, SampleReader, SampleWriter};
+use super::recording::foreign_format;
+use super::{ByteReader, ByteWriter, Chunk, Datatype, Flow, RawStart, SampleReader, SampleWriter};
 use crate::Result;
 
 /// Moves `samples` to the antennas of an empty `chunk` in turn. A last round that is not whole stays behind.
@@ -36,26 +36,16 @@ pub(super) struct RawReader {
     samples: Vec<Complex32>,
     has_ended: bool,
     /// None where a header states the type.
-    probe: Option<Probe>,
-    is_type_stated: bool,
+    start: Option<RawStart>,
 }
 
 impl RawReader {
     pub(super) fn new(source: ByteReader, datatype: Datatype) -> Self {
-        Self {
-            source,
-            datatype,
-            bytes: Vec::new(),
-            samples: Vec::new(),
-            has_ended: false,
-            probe: None,
-            is_type_stated: true,
-        }
+        Self { source, datatype, bytes: Vec::new(), samples: Vec::new(), has_ended: false, start: None }
     }
 
-    /// Watches whether the bytes seem to be of another type. A type that a name or a flag states is believed.
-    pub(super) fn with_probe(self, is_type_stated: bool) -> Self {
-        Self { probe: Some(Probe::default()), is_type_stated, ..self }
+    pub(super) fn without_header(self, is_type_stated: bool) -> Self {
+        Self { start: Some(RawStart::new(self.datatype, is_type_stated)), ..self }
     }
 }
 
@@ -63,8 +53,8 @@ impl SampleReader for RawReader {
     fn read(&mut self, chunk: &mut Chunk) -> Result<Flow> {
         let held = self.bytes.len();
         let flow = self.source.read(&mut self.bytes)?;
-        if let Some(probe) = &mut self.probe {
-            probe.add(&self.bytes[held..]);
+        if let Some(start) = &mut self.start {
+            start.add(&self.bytes[held..]);
         }
         let whole = self.bytes.len() / self.datatype.size() * self.datatype.size();
         self.datatype.decode(&mut self.bytes[..whole], &mut self.samples);
@@ -75,7 +65,7 @@ impl SampleReader for RawReader {
     }
 
     fn warning(&self) -> Option<String> {
-        if let Some(WrongFormat::NotSamples(advice)) = self.suspected_format().filter(|_| self.is_type_stated) {
+        if let Some(advice) = self.start.as_ref().and_then(|start| foreign_format(&start.head)) {
             return Some(advice.into());
         }
         let left = self.bytes.len() + self.samples.len() * self.datatype.size();
@@ -85,18 +75,8 @@ impl SampleReader for RawReader {
         Some(format!("the recording is cut short inside a sample; its last {left} bytes were ignored"))
     }
 
-    fn wrong_format(&self) -> Option<WrongFormat> {
-        self.suspected_format().filter(|_| !self.is_type_stated)
-    }
-
-    fn suspected_format(&self) -> Option<WrongFormat> {
-        match self.probe.as_ref()?.wrong_format(self.datatype)? {
-            WrongFormat::OtherType { assumed, likely } if self.is_type_stated => {
-                Some(WrongFormat::Misnamed { stated: assumed, likely })
-            }
-            WrongFormat::NoFloats if self.is_type_stated => None,
-            wrong_format => Some(wrong_format),
-        }
+    fn raw_start(&self) -> Option<&RawStart> {
+        self.start.as_ref()
     }
 }
 

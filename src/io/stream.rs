@@ -3,7 +3,6 @@
 use futuresdr::runtime::dev::ItemTag;
 use num_complex::Complex32;
 
-use super::probe::WrongFormat;
 use super::recording::{Capture, Notes};
 use super::{Chunk, Flow, SampleReader, SampleWriter, Tuner, Tuning};
 use crate::{Error, Result};
@@ -23,8 +22,6 @@ pub(crate) struct Setup {
     pub(crate) warnings: Vec<String>,
     /// Why a file gives fewer or other samples than were saved. It is among the warnings too.
     pub(crate) damage: Option<String>,
-    /// What a file plainly holds, if its type was only presumed and is not that.
-    pub(crate) wrong_format: Option<WrongFormat>,
 }
 
 impl Setup {
@@ -36,7 +33,6 @@ impl Setup {
             summary: None,
             warnings: Vec::new(),
             damage: None,
-            wrong_format: None,
         }
     }
 

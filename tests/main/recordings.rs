@@ -204,9 +204,12 @@ fn the_extensions_of_other_programs_name_their_types() {
 }
 
 #[test]
-fn floats_that_release_1_wrote_under_any_name_still_open() {
+fn raw_floats_open_under_any_name() {
     let folder = Folder::new(700);
-    for name in ["a.wav", "a.npy", "a.sdriq", "a.C16", "a.complex16u", "a.mat", "a.sigmf.gz"] {
+    folder.write("a.C16", folder.read("clean.cf32"));
+    folder.run("rx --in a.C16 --out got").expect(1, "--format cf32,");
+    folder.expect_data("a.C16 --format cf32");
+    for name in ["a.wav", "a.npy", "a.sdriq", "a.mat", "a.sigmf.gz"] {
         folder.write(name, folder.read("clean.cf32"));
         assert!(folder.expect_data(name).err.contains("warning"), "{name}");
     }

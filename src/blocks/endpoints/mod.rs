@@ -92,7 +92,6 @@ impl Kernel for SampleSource {
 
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         self.source.reader.warning().iter().for_each(|warning| warn!("{warning}"));
-        self.source.reader.wrong_format().iter().for_each(|wrong_format| warn!("{wrong_format}"));
         Ok(())
     }
 }

@@ -5,6 +5,7 @@
 
 mod excerpt;
 mod measure;
+mod sample_type;
 mod search;
 
 use std::time::Instant;
@@ -13,9 +14,9 @@ use num_complex::Complex32;
 
 pub(super) use self::excerpt::Excerpt;
 use self::measure::{Measurements, busy_part, clipped_share};
+pub(super) use self::sample_type::{WrongFormat, check_presumed_type};
 use self::search::{Fix, Hypothesis, Search, rounded};
 use super::samples::Stop;
-use crate::io::probe::WrongFormat;
 use crate::io::{Chunk, Datatype, Tuning};
 use crate::link::{Curve, Registry};
 

@@ -19,10 +19,8 @@ pub(crate) use self::sigmf::{Capture, Notes};
 pub(super) use self::writer::RecordingWriter;
 use super::Datatype;
 use super::bytes::open_file;
+use super::raw_start::HEAD_BYTES;
 use crate::{Error, Result};
-
-/// Enough of a file's start to tell its format.
-const HEAD_BYTES: u64 = 512;
 
 /// What a header says about its samples.
 #[derive(Clone, Debug)]
@@ -88,8 +86,7 @@ impl Recording {
     }
 
     pub(crate) fn parse(mut file: impl Seekable) -> io::Result<Option<Self>> {
-        let mut head = Vec::new();
-        file.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
+        let head = read_head(&mut file)?;
         file.rewind()?;
         let recording = if wav::is_start_of(&head) {
             wav::open(file)
@@ -139,8 +136,13 @@ fn invalid(problem: impl ToString) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, problem.to_string())
 }
 
+pub(super) fn read_head(file: impl Read) -> io::Result<Vec<u8>> {
+    let mut head = Vec::new();
+    file.take(HEAD_BYTES as u64).read_to_end(&mut head).map(|_| head)
+}
+
 /// What a stream that starts with `head` is and what to do, if it is plainly not raw samples.
-pub(super) fn foreign_format(head: &[u8]) -> Option<&'static str> {
+pub(crate) fn foreign_format(head: &[u8]) -> Option<&'static str> {
     let starts_with_any = |marks: &[&[u8]]| marks.iter().any(|mark| head.starts_with(mark));
     let text = String::from_utf8_lossy(head);
     // The head may end inside a character.

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use npyz::{DType, Endianness, NpyHeader};
+use npyz::{DType, Endianness, NpyHeader, WriteOptions, WriterBuilder};
 
 use super::planes::Planes;
 use super::{Description, Recording, Seekable, cut_short, file_length, invalid};
@@ -10,9 +10,6 @@ use crate::channel::MAX_ANTENNAS;
 use crate::io::Datatype;
 use crate::io::datatype::Scalar;
 use crate::npy::{MARK, read_header};
-
-/// Our header has one length, so that the number of samples can be filled in last.
-const WRITTEN_BYTES: usize = 128;
 
 const COMPLEX: [(&str, Scalar); 2] = [("c8", Scalar::F32), ("c16", Scalar::F64)];
 const REAL: [(&str, Scalar); 6] = [
@@ -108,17 +105,15 @@ impl Layout {
     }
 }
 
-/// `bytes` is None while samples still come.
+/// `bytes` is None while samples still come. Any number of them pads the header to 128 bytes, so it can be replaced.
 pub(super) fn header(description: &Description, bytes: Option<u64>) -> Result<Vec<u8>, &'static str> {
     let Description { datatype, channels, .. } = description;
     let (code, _) =
         COMPLEX.iter().find(|(_, scalar)| *scalar == datatype.scalar).ok_or("a .npy file holds cf32 or cf64")?;
     let order = if datatype.is_big_endian { '>' } else { '<' };
     let samples = bytes.unwrap_or(0) / description.stride();
-    let shape = if *channels == 1 { format!("({samples},)") } else { format!("({samples}, {channels})") };
-    let text = format!("{{'descr': '{order}{code}', 'fortran_order': False, 'shape': {shape}, }}");
-    let mut header = [&MARK[..], &[1, 0, WRITTEN_BYTES as u8 - 10, 0], text.as_bytes()].concat();
-    header.resize(WRITTEN_BYTES - 1, b' ');
-    header.push(b'\n');
-    Ok(header)
+    let shape = if *channels == 1 { vec![samples] } else { vec![samples, *channels as u64] };
+    let dtype = DType::Plain(format!("{order}{code}").parse().expect("NumPy has these types"));
+    let options = WriteOptions::new_header_only().dtype(dtype).shape(&shape).writer(Vec::new());
+    Ok(options.write_header_only().expect("memory takes any write"))
 }
