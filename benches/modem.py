@@ -36,7 +36,6 @@ MODEMS = {
     "im-uncoded": [UNCODED],
     "im-one-pass": ["receiver.iterations=1"],
     "im-open": [],
-    "im-format-1": ["packet.format=1"],
     "ofdm-qpsk": ["scheme.kind=ofdm"],
     "ofdm-bpsk": ["scheme.kind=ofdm", "scheme.modulation=bpsk"],
     "ofdm-not-gray": ["scheme.kind=ofdm", "scheme.points=[[1,1],[1,-1],[-1,-1],[-1,1]]"],

@@ -63,7 +63,7 @@ VARIANTS = {
     "equalizers-im": f"{BOTH_EQUALIZERS} --set sweep.db=35,40 --set scheme.patterns=[[0,1],[1,2],[2,3],[0,3]]",
 }
 
-MODEMS = ["im-coded", "im-format-1", "im-one-pass", "ofdm-qpsk", "ofdm-bpsk", "ofdm-not-gray", "ofdm-ldpc", "im-ldpc"]
+MODEMS = ["im-coded", "im-one-pass", "ofdm-qpsk", "ofdm-bpsk", "ofdm-not-gray", "ofdm-ldpc", "im-ldpc"]
 # The SNRs per sample at which `modem.py per` looks for 10% and 1% loss.
 AWGN = "--channel awgn --step 0.25 --between -4 4"
 FADING = "--channel rayleigh10 --step 0.5 --between 0 10"

@@ -120,20 +120,6 @@ impl Sender {
         }
     }
 
-    /// A packet waits for the first byte of the next, which shows that it is not the last.
-    pub(super) fn send_format_1(&mut self, input: &mut ByteReader, bytes: usize) -> Result<()> {
-        let mut held = Vec::new();
-        loop {
-            match input.read(&mut held)? {
-                Flow::End if self.stop.is_set() => return self.check_stop(),
-                Flow::Data => {}
-                Flow::Idle => self.output.sink.writer.pause()?,
-                Flow::End => return self.send(&held, true),
-            }
-            self.send_full_packets(&mut held, bytes, 1)?;
-        }
-    }
-
     /// Ctrl-C is the ordinary end. A datagram that is dropped leaves a gap in the numbers, so that receivers miss it.
     pub(super) fn send_datagrams(&mut self, socket: &mut DatagramReader, most_bytes: usize) -> Result<()> {
         say(format_args!("Listening on udp:{}; Ctrl-C ends the transmission", socket.address));

@@ -14,7 +14,6 @@ use super::tuning::TuningArguments;
 use crate::Error;
 use crate::io::{ByteReader, DatagramReader, Flow, open_if_file, udp_address};
 use crate::link::{Link, Registry};
-use crate::packet::format::Version;
 use crate::packet::transfer::{Pieces, temporary_file};
 use crate::packet::{MAX_BYTES, Transmitter};
 
@@ -52,12 +51,8 @@ pub(super) struct Tx {
 enum Data {
     File(Box<Pieces<File>>),
     Pipe(ByteReader),
-    /// Format 1 has no closing packet, and reads files and pipes alike.
-    Format1(ByteReader),
     Datagrams(DatagramReader),
-    Test {
-        packets: u64,
-    },
+    Test { packets: u64 },
 }
 
 impl Tx {
@@ -90,7 +85,6 @@ impl Tx {
         let outcome = match &mut data {
             Data::File(pieces) => sender.send_file(pieces),
             Data::Pipe(input) => sender.send_pipe(input, bytes),
-            Data::Format1(input) => sender.send_format_1(input, bytes),
             Data::Datagrams(socket) => sender.send_datagrams(socket, self.largest_datagram(link)?),
             Data::Test { packets } => sender.send_test(*packets, bytes),
         };
@@ -111,10 +105,8 @@ impl Tx {
                 format!(": the file {:08x}, with {} repair packets", pieces.name(), pieces.repair_packets())
             }
             Data::File(pieces) => format!(": the file {:08x}", pieces.name()),
-            Data::Pipe(_) | Data::Datagrams(_) if link.packets.version == Version::Two => {
-                format!(": the stream {stream_name:08x}")
-            }
-            _ => String::new(),
+            Data::Pipe(_) | Data::Datagrams(_) => format!(": the stream {stream_name:08x}"),
+            Data::Test { .. } => String::new(),
         };
         let time = samples as f64 / rate;
         say(format_args!("Sent {} packets in {samples} samples ({time:.3} s){what}", sender.packets));
@@ -128,16 +120,12 @@ impl Tx {
             return Ok(Data::Test { packets });
         };
         let redundancy = self.redundancy.unwrap_or(0.0);
-        let refuse_redundancy = |fix: &str| {
-            if redundancy > 0.0 { Err(Error::setting("--redundancy", redundancy, fix)) } else { Ok(()) }
-        };
         if let Some(address) = udp_address(path)? {
-            refuse_redundancy("repair packets are made of a whole file, and datagrams never end; leave it out")?;
+            if redundancy > 0.0 {
+                let fix = "repair packets are made of a whole file, and datagrams never end; leave it out";
+                return Err(Error::setting("--redundancy", redundancy, fix).into());
+            }
             return Ok(Data::Datagrams(DatagramReader::listen(address, BACKLOG)?));
-        }
-        if link.packets.version == Version::One {
-            refuse_redundancy("format 1 has no repair packets; use packet.format = 2")?;
-            return Ok(Data::Format1(ByteReader::open(path)?));
         }
         let file = match open_if_file(path)? {
             Some(file) => file,

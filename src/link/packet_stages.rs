@@ -5,7 +5,7 @@ use crate::Result;
 use crate::packet::{PacketHeaderDecoder, Transmitter};
 
 impl Transmitter {
-    /// A transmitter of the link's `packet.format`, whose first packet has the sequence number 0.
+    /// A transmitter of the link's packets, the first of which has the sequence number 0.
     ///
     /// # Errors
     ///

@@ -1,7 +1,7 @@
 //! Decoding the header of our packets.
 //!
-//! The BPSK subcarriers become LLRs, and a Viterbi decoder tries the link's own format and then, unless the result is
-//! beyond doubt, the other. If neither check holds, a BCJR decoder gives soft symbols for a better channel estimate.
+//! The BPSK subcarriers become LLRs, and a Viterbi decoder tries format 2 and then, unless the result is beyond doubt,
+//! format 1. If neither check holds, a BCJR decoder gives soft symbols for a better channel estimate.
 
 use std::f32::consts::LN_2;
 
@@ -23,7 +23,7 @@ const CLEAR_CORRELATION: f32 = 0.95;
 /// announced with one payload symbol, so that the [`Deframer`](super::Deframer) can report it.
 pub struct PacketHeaderDecoder {
     format: Format,
-    /// That of the link's own format comes first.
+    /// That of format 2 comes first.
     decoders: [FormatDecoder; 2],
     /// The decoder that came nearest in the last call.
     likeliest: usize,
@@ -75,10 +75,7 @@ impl PacketHeaderDecoder {
             let bcjr = BcjrDecoder::new(codeword);
             Ok(FormatDecoder { viterbi, bcjr, llrs: vec![0.0; codeword.channel_bits()], code })
         };
-        let mut decoders = [decoder(Version::Two)?, decoder(Version::One)?];
-        if format.settings.version == Version::One {
-            decoders.reverse();
-        }
+        let decoders = [decoder(Version::Two)?, decoder(Version::One)?];
         let subcarrier_llrs =
             vec![0.0; format.frame_layout.header().len() * format.frame_layout.header_positions.len()];
         Ok(Self { format, decoders, likeliest: 0, subcarrier_llrs, last: None })

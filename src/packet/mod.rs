@@ -50,6 +50,7 @@ mod report;
 mod tests;
 
 pub use deframer::Deframer;
+pub use format::MAX_BYTES;
 pub use header::PacketHeaderDecoder;
 pub use ledger::Ledger;
 pub(crate) use ledger::{MOST_REPEATS, Placement};
@@ -59,6 +60,3 @@ pub use receiver::Receiver;
 pub use report::{BitErrors, Fault, Packet};
 pub use stream_emulator::StreamEmulator;
 pub use transmitter::Transmitter;
-
-/// The most bytes in a payload.
-pub const MAX_BYTES: usize = format::MAX_BYTES;

@@ -90,7 +90,7 @@ impl Packet {
         self.outcome.as_deref().ok()
     }
 
-    /// The `packet.format` that it was sent in.
+    /// The format that it was sent in, which is 1 or 2.
     pub fn format(&self) -> u8 {
         self.signature.version() as u8
     }

@@ -32,8 +32,8 @@ fn outcome_behind(link: &Link, header: Header, body: &[u8]) -> Result<Vec<u8>, F
 
 #[test]
 fn a_packet_of_an_unknown_version_is_reported_and_not_delivered() {
-    let link = LinkFile::load("packet", &["packet.format=1"]).unwrap().link().clone();
-    let Signature::One { hashes, .. } = link.format().unwrap().signature() else { panic!() };
+    let link = Link::load("packet").unwrap();
+    let hashes = link.format().unwrap().hashes();
     for version in 0..8 {
         let header = Header { signature: Signature::One { version, hashes }, length: 3, sequence: 5, is_last: true };
         match outcome_behind(&link, header, b"abc") {

@@ -94,7 +94,7 @@ impl Transmitter {
             stream: Stream::default(),
             streams: 0,
             seed: RandomState::new().hash_one(std::process::id()),
-            header: format.header_code(format.settings.version)?,
+            header: format.header_code(Version::Two)?,
             encoder: None,
             mapper: Mapper::new(format.scheme()),
             subcarriers: Vec::new(),
@@ -196,7 +196,7 @@ impl Transmitter {
         Ok(())
     }
 
-    /// Appends the burst of `payload` in `envelope`. Format 1 keeps only the envelope's number.
+    /// Appends the burst of `payload` in `envelope`.
     pub(crate) fn send_in(
         &mut self,
         envelope: Envelope,
@@ -206,10 +206,8 @@ impl Transmitter {
     ) -> Result<()> {
         check_length("packet transmitter", "list of antennas", antennas.len(), self.format.frame_layout.transmitters)?;
         check_payload(payload.len())?;
-        let (body, sequence) = match self.format.settings.version {
-            Version::One => (payload.to_vec(), envelope.number as u16),
-            Version::Two => (envelope.body_with(payload, is_last), envelope.number as u16 % (1 << SHORT_SEQUENCE_BITS)),
-        };
+        let body = envelope.body_with(payload, is_last);
+        let sequence = envelope.number as u16 % (1 << SHORT_SEQUENCE_BITS);
         let header = Header { signature: self.format.signature(), length: body.len(), sequence, is_last };
         let encoder = match &mut self.encoder {
             Some(last) if last.body_bytes == body.len() => last,

@@ -9,7 +9,7 @@ use ofdm_im::packet::{Deframer, Fault, Ledger, Packet, PacketHeaderDecoder, Rece
 use ofdm_im::receive::{ChannelEstimator, DetectorChain, Output, Synchronizer};
 use ofdm_im::{Complex32, Result, detect};
 
-use crate::packets::{delivered, modem, payloads, receive, send, spoil};
+use crate::packets::{delivered, format_1, modem, payloads, receive, send, spoil};
 use crate::support::{random_bytes, sweep};
 
 fn receive_with(receiver: &mut Receiver, samples: &[Complex32]) -> Vec<Packet> {
@@ -46,16 +46,15 @@ fn a_receiver_follows_random_named_modes_and_both_formats_from_packet_to_packet(
         samples.extend(send(&modem(&format!("{scheme} scheme.modulation={modulation} {code}")), &payload, 100));
         expected.push((2, format!("{name} {modulation}, {code_name}"), Some(payload[0].clone())));
         if seed % 5 == 0 {
-            samples.extend(send(&modem("packet.format=1"), &payload, 100));
-            expected.push((1, String::new(), Some(payload[0].clone())));
+            let (payloads, recorded) = format_1();
+            samples.extend(recorded);
+            expected.extend(payloads.into_iter().map(|payload| (1, String::new(), Some(payload))));
         }
     }
-    for own in ["", "packet.format=1"] {
-        let packets = receive(&modem(own), &spoil(&samples, 1.2, 45.0));
-        assert_eq!(packets.len(), expected.len());
-        for (packet, expected) in packets.iter().zip(&expected) {
-            assert!((packet.format(), packet.mode(), packet.outcome.clone().ok()) == *expected, "{}", expected.1);
-        }
+    let packets = receive(&modem(""), &spoil(&samples, 1.2, 45.0));
+    assert_eq!(packets.len(), expected.len());
+    for (packet, expected) in packets.iter().zip(&expected) {
+        assert!((packet.format(), packet.mode(), packet.outcome.clone().ok()) == *expected, "{}", expected.1);
     }
 }
 
@@ -188,16 +187,21 @@ fn open_chain(link: &Link, samples: &[Complex32]) -> Vec<(String, Packet)> {
 #[test]
 fn the_open_chain_has_the_mode_as_a_tag_follows_the_code_and_reports_another_scheme() {
     let sent = payloads(1, 80);
-    let links = ["", "scheme.kind=ofdm", "code.kind=ldpc code.rate=3/4", "code.kind=none", "packet.format=1"];
-    let found = open_chain(&modem(""), &spoil(&links.map(|link| send(&modem(link), &sent, 200)).concat(), 0.4, 20.0));
+    let (old_payloads, old_samples) = format_1();
+    let links = ["", "scheme.kind=ofdm", "code.kind=ldpc code.rate=3/4", "code.kind=none"];
+    let samples = [links.map(|link| send(&modem(link), &sent, 200)).concat(), old_samples].concat();
+    let found = open_chain(&modem(""), &spoil(&samples, 0.4, 20.0));
     let (modes, packets): (Vec<String>, Vec<Packet>) = found.into_iter().unzip();
     let own = "im (4,2) qpsk";
     let other = "ofdm qpsk, convolutional 1/2";
     assert_eq!(
         modes,
-        [&format!("{own}, convolutional 1/2"), other, &format!("{own}, ldpc 3/4"), &format!("{own}, uncoded"), ""]
+        [&format!("{own}, convolutional 1/2"), other, &format!("{own}, ldpc 3/4"), &format!("{own}, uncoded"), "", ""]
     );
-    assert!(difference(&packets[1]).contains(other) && delivered(&packets) == [&sent[..]; 4].concat());
+    assert!(
+        difference(&packets[1]).contains(other)
+            && delivered(&packets) == [&sent[..], &sent, &sent, &old_payloads].concat()
+    );
 }
 
 #[test]
@@ -238,11 +242,9 @@ fn a_damaged_test_packet_is_known_by_its_payload_even_from_the_middle_of_a_test(
 }
 
 #[test]
-fn ldpc_packets_arrive_where_the_header_of_format_1_fails() {
+fn ldpc_packets_and_their_headers_arrive_at_an_snr_of_minus_2_db() {
     const LINK: &str = "scheme={kind='ofdm',modulation='qpsk'} code={kind='ldpc',rate='1/4'} channel.kind=awgn \
         ofdm={fft=64,carriers='802.11a'} packet.bytes=100 sweep={measure='per',snr='snr',db=-2,min_errors=0,max_bits=1.6e6}";
-    let loss = |format: u8| sweep(&format!("{LINK} packet.format={format}")).rows()[0].tally().interval().unwrap();
-    let old = loss(1);
-    let new = loss(2);
-    assert!(new.1 < 0.1 && new.1 < old.0, "{old:?} {new:?}");
+    let loss = sweep(LINK).rows()[0].tally();
+    assert!(loss.interval().unwrap().1 < 0.1, "{loss:?}");
 }

@@ -228,9 +228,17 @@ fn peaks_stay_under_one_and_zeros_are_no_worse_than_random_bytes() {
     assert!(zeros - random < 4.0 * (3.0 * (zeros + random)).sqrt(), "{zeros} {random}");
 }
 
+/// Two packets of the link `packet`, as release 1 sent them.
+pub fn format_1() -> (Vec<Vec<u8>>, Vec<Complex32>) {
+    let (samples, _) = include_bytes!("../recordings/format-1.ci8").as_chunks();
+    let sample = |&[re, im]: &[u8; 2]| Complex32::new(f32::from(re as i8), f32::from(im as i8)) / 128.0;
+    let payloads = vec![b"Index modulation: the choice of subcarr".to_vec(), b"iers carries bits too.\n".to_vec()];
+    (payloads, samples.iter().map(sample).collect())
+}
+
 #[test]
 fn a_mismatched_receiver_of_format_1_says_what_differs() {
-    let samples = send(&modem("packet.format=1"), &payloads(1, 50), 0);
+    let (_, samples) = format_1();
     for (settings, words) in [
         ("scheme.modulation=16qam", "[scheme]"),
         ("scheme.grouping=localized", "[scheme]"),
@@ -246,17 +254,11 @@ fn a_mismatched_receiver_of_format_1_says_what_differs() {
 }
 
 #[test]
-fn the_recording_of_format_1_decodes_and_is_still_what_is_sent() {
-    let recorded: Vec<Complex32> = include_bytes!("../recordings/format-1.ci8")
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&[re, im]| Complex32::new(f32::from(re as i8), f32::from(im as i8)) / 128.0)
-        .collect();
-    let sent = [b"Index modulation: the choice of subcarr".to_vec(), b"iers carries bits too.\n".to_vec()];
-    assert_eq!(delivered(&receive(&modem(""), &recorded)), sent);
-    let again = send(&modem("packet.format=1"), &sent, 0);
-    assert!(again.len() == recorded.len() && again.iter().zip(&recorded).all(|(a, b)| (a - b).norm() < 0.006));
+fn a_link_that_names_format_1_still_reads_it_and_sends_format_2() {
+    let (sent, recorded) = format_1();
+    let link = modem("packet.format=1");
+    assert_eq!(delivered(&receive(&link, &recorded)), sent);
+    assert!(send(&link, &sent, 0) == send(&modem(""), &sent, 0));
 }
 
 #[test]

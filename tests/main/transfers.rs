@@ -178,13 +178,9 @@ fn transmissions_stay_apart() {
 }
 
 #[test]
-fn format_1_is_read_unasked_and_its_duplicates_are_no_losses() {
+fn an_unknown_format_and_a_negative_redundancy_are_refused() {
     let bench = Bench::new();
-    let data = random_bytes(6, 500);
-    let bursts = bench.bursts(&data, "--packet-bytes 100 --set packet.format=1");
-    bench.receive([0, 1, 1, 2, 0, 3, 4].map(|number| &bursts[number]), "").expect(0, "");
-    assert!(bench.read("got") == data && bench.report()["packets_missing"] == 0);
-    bench.run("tx --in data --out a.cf32 --set packet.format=1 --redundancy 5").expect(2, "no repair packets");
+    bench.write("data", b"hi");
     bench.run("tx --in data --out a.cf32 --set packet.format=3").expect(2, "packet.format");
     bench.run("tx --in data --out a.cf32 --redundancy=-1").expect(2, "percentage");
 }
@@ -265,17 +261,6 @@ fn each_datagram_is_one_packet_and_one_that_is_too_large_is_dropped() {
 }
 
 #[test]
-fn a_whole_file_of_format_1_is_kept_before_a_later_one_and_its_duplicates_are_told() {
-    let bench = Bench::new();
-    let data = random_bytes(9, 250);
-    let old = bench.bursts(&data, "--packet-bytes 100 --set packet.format=1");
-    let new = bench.bursts(b"hi", "");
-    let ended = bench.receive(old.iter().chain(&old).chain(&new), "").expect(0, "kept packets without a name");
-    assert!(ended.out.contains("3 duplicates"), "{}", ended.out);
-    assert!(bench.read("got") == data);
-}
-
-#[test]
 fn two_streams_that_start_alike_are_kept_apart() {
     let bench = Bench::new();
     let mut samples = [Vec::new()];
@@ -332,19 +317,17 @@ fn two_hundred_datagrams_at_once_are_all_sent() {
 fn test_packets_are_never_data() {
     let bench = Bench::new();
     let data = random_bytes(1, 700);
-    for format in ["--set packet.format=1", "--set packet.format=2"] {
-        let test = bench.run(&format!("tx --test 0.02 --out - --format ci16 {format}")).expect(0, "").bytes;
-        bench.write("got", b"old");
-        bench.receive([&test], "").expect(1, "test packets arrived, which are no data");
-        bench.receive([&test], "--test").expect(0, "");
-        assert_eq!(bench.read("got"), b"old");
-        let file = bench.bursts(&data, format).concat();
-        bench.receive([&test, &file, &test], "").expect(0, "test packets");
-        assert!(bench.read("got") == data, "{format}");
-        let mut receiver = start(bench.0.path(), "rx --in - --format ci16 --out -");
-        receiver.stdin.take().unwrap().write_all(&[test, file].concat()).unwrap();
-        assert!(finish(receiver).expect(0, "").bytes == data, "{format}");
-    }
+    let test = bench.run("tx --test 0.02 --out - --format ci16").expect(0, "").bytes;
+    bench.write("got", b"old");
+    bench.receive([&test], "").expect(1, "test packets arrived, which are no data");
+    bench.receive([&test], "--test").expect(0, "");
+    assert_eq!(bench.read("got"), b"old");
+    let file = bench.bursts(&data, "").concat();
+    bench.receive([&test, &file, &test], "").expect(0, "test packets");
+    assert!(bench.read("got") == data);
+    let mut receiver = start(bench.0.path(), "rx --in - --format ci16 --out -");
+    receiver.stdin.take().unwrap().write_all(&[test, file].concat()).unwrap();
+    assert!(finish(receiver).expect(0, "").bytes == data);
 }
 
 #[test]
@@ -371,31 +354,4 @@ fn only_a_whole_file_replaces_one_that_exists() {
     let before = names();
     bench.receive(&bursts, "").expect(0, "");
     assert!(bench.read("got") == data && names() == before);
-}
-
-#[test]
-fn format_1_is_never_called_whole_and_its_recordings_are_not_joined_in_silence() {
-    let bench = Bench::new();
-    let [a, b] = [1, 2].map(|seed| bench.bursts(&random_bytes(seed, 1000), "--packet-bytes 100 --set packet.format=1"));
-    bench.write("a.ci16", &a[..5].concat());
-    bench.write("b.ci16", &b[5..].concat());
-    bench.run("rx --in a.ci16 --in b.ci16 --out got --report report.json").expect(1, "parts of two transmissions");
-    assert_eq!(bench.report()["complete"], false);
-
-    let ended = bench.receive(a[..5].iter().chain(&b[5..]), "").expect(0, "no checksum to verify");
-    assert!(!ended.out.contains("whole") && bench.report()["complete"].is_null());
-
-    bench.write("all.ci16", &a.concat());
-    bench.run("rx --in a.ci16 --in all.ci16 --out got").expect(0, "no checksum to verify");
-}
-
-#[test]
-fn damaged_test_packets_of_format_1_are_no_lost_data() {
-    let bench = Bench::new();
-    let options = "--packet-bytes 100 --set packet.format=1";
-    bench.run(&format!("tx --test 0.05 --out test.cf32 {options}")).expect(0, "");
-    bench.run("channel --in test.cf32 --out faded.ci16 --set channel.snr_db=-1").expect(0, "");
-    assert!(!bench.run("rx --in faded.ci16 --test").out.contains(" 0 failed"));
-    bench.write("data.ci16", &bench.bursts(&random_bytes(1, 1000), options).concat());
-    bench.run("rx --in faded.ci16 --in data.ci16 --out got").expect(0, "test packets");
 }

@@ -18,9 +18,10 @@ class InShell(unittest.TestCase):
         (self.folder / "data").write_bytes(DATA)
         (self.folder / "ofdm-im").symlink_to(os.environ["OFDM_IM_PROGRAM"])
 
-    def shell(self, line):
+    def shell(self, line, status=0, says=""):
         path = f"{self.folder}:{os.environ['PATH']}"
         ended = subprocess.run(["bash", "-o", "pipefail", "-c", line], cwd=self.folder, capture_output=True,
                                timeout=300, env={**os.environ, "PATH": path}, check=False)
-        self.assertEqual(ended.returncode, 0, ended.stderr)
+        self.assertEqual(ended.returncode, status, ended.stderr)
+        self.assertIn(says, ended.stderr.decode(errors="replace"))
         return ended.stdout

@@ -13,7 +13,7 @@ def settings(link):
     keys = {
         "scheme.n": link.n, "scheme.k": link.k, "scheme.modulation": link.modulation, "scheme.grouping": link.grouping,
         "code.kind": family, "code.rate": rate or "1/2", "antennas.tx": link.antennas,
-        "packet.pilot_step": link.pilot_step, "packet.format": link.format,
+        "packet.pilot_step": link.pilot_step,
     }
     return " ".join(f"--set {key}={value}" for key, value in keys.items())
 
@@ -56,11 +56,6 @@ class PacketFormat(InShell):
         for link in links:
             with self.subTest(link=link):
                 self.assert_sends_file(link, DATA[:90], 60)
-
-    def test_format_1(self):
-        for link in Link(format=1), Link(8, 3, "16qam", "none", format=1):
-            expected = encoder.transmission(link, [DATA[:60], DATA[60:90]])
-            self.assert_same(self.sent(link, DATA[:90], "--in data --packet-bytes 60"), expected)
 
     def test_repair_packets_of_one_block_and_of_two(self):
         link = Link(1, 1, "256qam", "none")

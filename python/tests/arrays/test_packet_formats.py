@@ -11,12 +11,12 @@ LINK = Link.load("packet")
 PAYLOADS = [bytes([number]) * 100 for number in range(4)] + [b"the rest"]
 
 
-def test_a_receiver_reads_both_formats_and_follows_the_mode():
-    senders = [Link.load("packet", {"packet.format": 1}), LINK, Link.load("packet-ldpc-ofdm")]
-    samples = np.concatenate([sender.transmit([b"hello"]) for sender in senders])
-    modes = ["", "im (4,2) qpsk, convolutional 1/2", "ofdm qpsk, ldpc 3/8"]
+def test_a_receiver_reads_both_formats_and_follows_the_mode(format_1):
+    samples = np.concatenate([format_1, LINK.transmit([b"hello"]), Link.load("packet-ldpc-ofdm").transmit([b"hello"])])
+    payloads = [b"Index modulation: the choice of subcarr", b"iers carries bits too.\n", b"hello", b"hello"]
+    modes = ["", "", "im (4,2) qpsk, convolutional 1/2", "ofdm qpsk, ldpc 3/8"]
     found = [(packet.payload, packet.format, packet.mode) for packet in LINK.receive(samples)]
-    assert found == [(b"hello", number, mode) for number, mode in zip([1, 2, 2], modes)]
+    assert found == list(zip(payloads, [1, 1, 2, 2], modes))
     assert [LINK.estimate(frame).info.mode for frame in LINK.synchronize(samples)] == modes
 
 

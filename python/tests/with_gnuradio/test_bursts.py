@@ -54,9 +54,8 @@ def test_two_runs_are_two_streams_unless_there_is_a_seed():
     assert name(None) != name(None) and name(1) == name(1) != name(2)
 
 
-@pytest.mark.parametrize("setting", ["packet.format=1", "packet.format=2"])
-def test_test_packets_are_no_data(program, tmp_path, setting):
-    command = [program, "tx", "--test", "0.01", "--set", setting, "--out", tmp_path / "air.cf32"]
+def test_test_packets_are_no_data(program, tmp_path):
+    command = [program, "tx", "--test", "0.01", "--out", tmp_path / "air.cf32"]
     subprocess.run(command, check=True, timeout=TIMEOUT)
     receiver, sink = im.PacketReceiver(Link.load("packet")), blocks.vector_sink_b()
     run((blocks.file_source(8, str(tmp_path / "air.cf32")), receiver, sink))

@@ -16,19 +16,22 @@ LINK = Link.load("packet")
 DATA = random_items(20_000, 256)
 
 
-@pytest.mark.parametrize(
-    ("options", "mode"),
-    [(["--set=packet.format=1"], ""), (["packet-ldpc-ofdm", "--redundancy=10"], "ofdm qpsk, ldpc 3/8")],
-)
-def test_the_program_sends_to_gnuradio_in_any_format_and_mode(program, tmp_path, options, mode):
-    command = [program, "tx", "--in", "-", "--out", tmp_path / "air.cf32", *options]
+def test_the_program_sends_to_gnuradio_in_any_mode(program, tmp_path):
+    command = [program, "tx", "packet-ldpc-ofdm", "--in", "-", "--out", tmp_path / "air.cf32", "--redundancy=10"]
     subprocess.run(command, input=DATA.tobytes(), check=True, timeout=TIMEOUT)
     sink = blocks.vector_sink_b()
     run((blocks.file_source(8, str(tmp_path / "air.cf32")), air(), im.PacketReceiver(LINK), sink))
     assert sink.data() == DATA.tolist()
     assert tags_of(sink, "packet_len") == [(start, 500) for start in range(0, len(DATA), 500)]
-    assert {value for _, value in tags_of(sink, "mode")} == {mode}
-    assert tags_of(sink, "offset") == [(start, start) for start in range(0, len(DATA), 500) if mode]
+    assert {value for _, value in tags_of(sink, "mode")} == {"ofdm qpsk, ldpc 3/8"}
+    assert tags_of(sink, "offset") == [(start, start) for start in range(0, len(DATA), 500)]
+
+
+def test_packets_of_format_1_have_no_mode_and_no_offset(format_1):
+    sink = blocks.vector_sink_b()
+    run((blocks.vector_source_c(format_1.tolist()), im.PacketReceiver(LINK), sink))
+    assert bytes(sink.data()) == b"Index modulation: the choice of subcarriers carries bits too.\n"
+    assert tags_of(sink, "mode") == [(0, ""), (39, "")] and not tags_of(sink, "offset")
 
 
 def test_gnuradio_sends_to_the_program(program, tmp_path):

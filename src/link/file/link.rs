@@ -17,7 +17,7 @@ use crate::link::snr::Snr;
 use crate::link::{Link, PatternUse, Registry, SnrKind};
 use crate::names::same_name;
 use crate::ofdm::{Carriers, Grouping};
-use crate::packet::format::{MAX_GAP, PacketSettings, Version};
+use crate::packet::format::{MAX_GAP, PacketSettings};
 
 pub(super) fn link(set: &Settings, registry: &Registry, is_packets: bool) -> Result<Link> {
     let groupings = [("interleaved", Grouping::Interleaved), ("localized", Grouping::Localized)];
@@ -119,13 +119,13 @@ fn packet_settings(set: &Settings) -> Result<PacketSettings> {
     let default = PacketSettings::default();
     let gap = set.or("packet.gap", default.gap)?;
     check_range("packet.gap", gap, 0..=MAX_GAP)?;
-    let version = match set.or::<usize>("packet.format", 2)? {
-        1 => Version::One,
-        2 => Version::Two,
-        _ => return Err(set.refuse("packet.format", "use 2, or 1 for a receiver of release 1")),
+    let names_format_1 = match set.or::<usize>("packet.format", 2)? {
+        1 => true,
+        2 => false,
+        _ => return Err(set.refuse("packet.format", "use 2")),
     };
     Ok(PacketSettings {
-        version,
+        names_format_1,
         bytes: set.or("packet.bytes", default.bytes)?,
         gap,
         level: set.within("packet.level", default.level.into(), 1e-4..=1.0)? as f32,

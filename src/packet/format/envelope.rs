@@ -3,8 +3,9 @@
 use sha2::{Digest, Sha256};
 
 use super::header::{Header, SHORT_SEQUENCE_BITS};
-use super::payload::MAX_BYTES;
 
+/// The most bytes in a payload.
+pub const MAX_BYTES: usize = 8192;
 /// The bits of a packet's number, with those that the header holds.
 pub(crate) const NUMBER_BITS: u32 = 26;
 /// The flags, the number and the name.

@@ -1,4 +1,4 @@
-//! The headers of both formats. They take the same rows, so that one synchronizer finds both.
+//! The headers of both formats. They take the same OFDM symbols, so that one synchronizer finds both.
 
 use num_complex::Complex32;
 
@@ -8,7 +8,7 @@ use crate::coding::{Code, Encoder, Frame};
 use crate::scheme::{Constellation, Scheme};
 use crate::{Result, bits};
 
-/// A header takes the fewest rows that hold this many subcarriers.
+/// A header takes the fewest OFDM symbols that hold this many subcarriers.
 pub(super) const HEADER_SUBCARRIERS: usize = 140;
 /// The bits of the sequence number that a header of format 2 holds.
 pub(crate) const SHORT_SEQUENCE_BITS: u32 = 4;
@@ -17,7 +17,7 @@ const SIGNS_START: usize = 20_000;
 /// The step through the codeword of format 2 from one subcarrier to the next.
 const STRIDE: usize = 37;
 
-/// The value of `packet.format`.
+/// The format of a packet. Both are received, and only the second is sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Version {
     One = 1,

@@ -6,27 +6,31 @@
 //! ```
 //!
 //! The *header* gives the body's length, and the sender's scheme and code. The *envelope* says which file or stream
-//! the payload belongs to, and where. A *row* is an OFDM symbol of a frame.
+//! the payload belongs to, and where.
 
+mod body;
 mod envelope;
 mod header;
+mod identity;
 mod mode;
-mod payload;
 mod sequence;
 mod signature;
+mod sizes;
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
+pub(crate) use body::{find_test_sequence, test_payload};
+pub use envelope::MAX_BYTES;
 pub(crate) use envelope::{Checksum, Envelope, NUMBER_BITS, Role, Transmission};
 pub(crate) use header::{Header, HeaderCode, SHORT_SEQUENCE_BITS, Signature, Version};
+pub(crate) use identity::named_layout;
 pub(crate) use mode::{Mode, NamedMode};
 use num_complex::Complex32;
-pub(crate) use payload::{MAX_BYTES, PacketSizes, check_payload, find_test_sequence, test_payload};
-pub(crate) use signature::named_layout;
+pub(crate) use sizes::{PacketSizes, check_payload};
 
 use self::header::HEADER_SUBCARRIERS;
+use self::identity::Identity;
 use self::sequence::sign;
-use self::signature::Identity;
 use crate::coding::Code;
 use crate::ofdm::{FrameLayout, Layout};
 use crate::scheme::Scheme;
@@ -41,18 +45,19 @@ const POLARITY_START: usize = 9000;
 /// The `[packet]` section of a link.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PacketSettings {
-    pub(crate) version: Version,
+    /// Whether the link asks for format 1, which is only received.
+    pub(crate) names_format_1: bool,
     pub(crate) bytes: usize,
     pub(crate) gap: usize,
     /// The RMS of a sample.
     pub(crate) level: f32,
-    /// The positions by which everything moves up from one row to the next.
+    /// The positions by which everything moves up from one OFDM symbol to the next.
     pub(crate) pilot_step: usize,
 }
 
 impl Default for PacketSettings {
     fn default() -> Self {
-        Self { version: Version::Two, bytes: 500, gap: 400, level: 0.25, pilot_step: 0 }
+        Self { names_format_1: false, bytes: 500, gap: 400, level: 0.25, pilot_step: 0 }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Recordings of every family of links still decode, and are still what is sent.
+//! Recordings of every family of links still decode, and those of format 2 are still what is sent.
 
 use std::fs::read;
 
@@ -36,18 +36,15 @@ fn every_recording_decodes() {
 }
 
 #[test]
-fn every_recording_is_still_what_is_sent() {
+fn every_recording_of_format_2_is_still_what_is_sent() {
     // Half a step of eight bits, and a little for another order of additions.
     const ROUNDING: f32 = 0.51 / 128.0;
     let mut broken = Vec::new();
-    for (release, name) in families() {
+    for (release, name) in families().into_iter().filter(|(release, _)| release.recordings != RECORDINGS) {
         let folder = frozen(release.recordings);
         let recorded = read(folder.join(format!("{name}.ci8"))).unwrap();
         let recorded: Vec<f32> = recorded.iter().map(|&part| f32::from(part as i8) / 128.0).collect();
-        let ended = program(
-            &folder,
-            &format!("tx {name}.toml --in payload.txt --out - --format cf32_le --set {}", release.packet_format),
-        );
+        let ended = program(&folder, &format!("tx {name}.toml --in payload.txt --out - --format cf32_le"));
         // Eight bits end one step below 1.
         let sent: Vec<f32> =
             ended.bytes.as_chunks().0.iter().map(|&part| f32::from_le_bytes(part).clamp(-1.0, 127.0 / 128.0)).collect();

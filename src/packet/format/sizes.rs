@@ -1,12 +1,11 @@
-//! From a body's bytes to its bits, and the room that those need.
+//! The room that a body needs: its bits, its codeword and its OFDM symbols.
 
-use super::sequence::{differences, scramble};
-use super::{Format, Header, SHORT_SEQUENCE_BITS, Version, envelope};
+use super::body::CRC_BYTES;
+use super::envelope::{self, MAX_BYTES};
+use super::{Format, Header, Version};
 use crate::coding::{Coverage, Frame};
-use crate::{Error, Result, bits};
+use crate::{Error, Result};
 
-pub(crate) const MAX_BYTES: usize = 8192;
-const CRC_BYTES: usize = 4;
 const MAX_SAMPLES: usize = 1 << 22;
 /// An endless trellis runs on for this many steps, so that the payload's last bits are as safe as the others.
 const TRELLIS_RUN_OUT: usize = 16;
@@ -27,13 +26,13 @@ impl Format {
     /// The sizes of a packet that this link sends with a payload of `bytes`, under the shortest envelope.
     pub(crate) fn sizes_for_payload(&self, bytes: usize) -> Result<PacketSizes> {
         check_payload(bytes)?;
-        self.sizes_for_body(bytes, if self.settings.version == Version::One { 0 } else { envelope::SHORTEST })
+        self.sizes_for_body(bytes, envelope::SHORTEST)
     }
 
     /// The same under the longest.
     pub(crate) fn sizes_with_longest_envelope(&self, bytes: usize) -> Result<PacketSizes> {
         check_payload(bytes)?;
-        self.sizes_for_body(bytes, if self.settings.version == Version::One { 0 } else { envelope::LONGEST })
+        self.sizes_for_body(bytes, envelope::LONGEST)
     }
 
     /// The sizes of the packet behind `header`, in the link's own mode.
@@ -113,70 +112,4 @@ pub(crate) fn check_payload(bytes: usize) -> Result<()> {
         return Err(Error::setting("packet.bytes", bytes, format!("a packet holds at most {MAX_BYTES}")));
     }
     Ok(())
-}
-
-impl Header {
-    fn scrambler_start(self) -> usize {
-        251 * usize::from(self.sequence)
-    }
-
-    /// The CRC-32 after a body. It covers the header too, so that neither passes with another's.
-    fn crc_of(self, body: &[u8]) -> [u8; CRC_BYTES] {
-        let mut crc = crc32fast::Hasher::new();
-        crc.update(&self.to_bytes());
-        crc.update(body);
-        crc.finalize().to_be_bytes()
-    }
-
-    /// Fills `information` with the body, its check and zeros, all scrambled.
-    pub(crate) fn write_information(self, body: &[u8], information: &mut [u8]) -> Result<()> {
-        let (own, rest) = information.split_at_mut(8 * body.len());
-        bits::unpack(body, own)?;
-        let (crc, padding) = rest.split_at_mut(8 * CRC_BYTES);
-        bits::unpack(&self.crc_of(body), crc)?;
-        padding.fill(0);
-        scramble(self.scrambler_start(), information);
-        Ok(())
-    }
-
-    /// The (body, whether its CRC holds) in `information`.
-    pub(crate) fn read_body(self, information: &[u8]) -> Result<(Vec<u8>, bool)> {
-        let mut bytes = vec![0; self.length + CRC_BYTES];
-        let mut plain = information[..8 * bytes.len()].to_vec();
-        scramble(self.scrambler_start(), &mut plain);
-        bits::pack(&plain, &mut bytes)?;
-        let is_intact = bytes[self.length..] == self.crc_of(&bytes[..self.length]);
-        bytes.truncate(self.length);
-        Ok((bytes, is_intact))
-    }
-
-    /// The payload's part of a test packet's body.
-    pub(crate) fn test_payload_in(self, body: &[u8]) -> &[u8] {
-        let envelope = if self.signature.version() == Version::One { 0 } else { envelope::SHORTEST };
-        body.get(envelope..).unwrap_or_default()
-    }
-}
-
-fn test_start(sequence: u16) -> usize {
-    7919 * usize::from(sequence) + 16_384
-}
-
-/// The payload of a test packet, which a receiver can make again from its sequence number.
-pub(crate) fn test_payload(sequence: u16, length: usize) -> Vec<u8> {
-    let mut plain = vec![0; 8 * length];
-    scramble(test_start(sequence), &mut plain);
-    plain.chunks(8).map(|eight| bits::read(eight) as u8).collect()
-}
-
-/// The sequence number of a damaged test packet of format 2: the first from `guess` on that has its low bits, and
-/// whose payload is far nearer to this one than chance explains.
-pub(crate) fn find_test_sequence(guess: u16, payload: &[u8]) -> Option<u16> {
-    const COMPARED_BYTES: usize = 64;
-    let start = &payload[..payload.len().min(COMPARED_BYTES)];
-    let mut seen = vec![0; 8 * start.len()];
-    bits::unpack(start, &mut seen).ok()?;
-    let count = seen.len() as f32;
-    let six_deviations_under_half = count / 2.0 - 3.0 * count.sqrt();
-    let mut candidates = (0..=u16::MAX).step_by(1 << SHORT_SEQUENCE_BITS).map(|step| guess.wrapping_add(step));
-    candidates.find(|&sequence| (differences(test_start(sequence), &seen) as f32) < six_deviations_under_half)
 }
