@@ -112,6 +112,10 @@ impl Format {
         &self.scheme
     }
 
+    pub(crate) fn code(&self) -> Option<&Code> {
+        self.code.as_ref()
+    }
+
     pub(crate) fn header_code(&self, version: Version) -> Result<HeaderCode> {
         HeaderCode::new(version, self.frame_layout.header().len() * self.frame_layout.header_positions.len())
     }

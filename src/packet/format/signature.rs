@@ -51,10 +51,15 @@ impl Format {
         self.in_mode(mode).and_then(|format| format.sizes(header)).map_err(|error| mode.refusal(&error))
     }
 
-    fn in_mode(&self, mode: NamedMode) -> Result<Self> {
+    /// The same carriers and settings with another scheme and code, whose decoder iterates as often as the link's.
+    pub(crate) fn in_mode(&self, mode: NamedMode) -> Result<Self> {
         let scheme = mode.scheme.build()?;
         let layout = named_layout(&scheme, self.frame_layout.layout())?;
-        Self::new(&scheme, &layout, mode.code.build()?.as_ref(), self.frame_layout.transmitters, self.settings)
+        let code = match (mode.code.build()?, self.code()) {
+            (Some(code), Some(own)) => Some(code.with_iterations(own.iterations())?),
+            (code, _) => code,
+        };
+        Self::new(&scheme, &layout, code.as_ref(), self.frame_layout.transmitters, self.settings)
     }
 }
 
