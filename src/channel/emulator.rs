@@ -5,7 +5,7 @@ use num_complex::Complex32;
 
 use super::distortion::distortion_power;
 use super::flat::{Awgn, Independent};
-use super::impairments::FrontEnds;
+use super::front_ends::FrontEnds;
 use super::model::Fading;
 use super::moving::Moving;
 use super::multipath::Multipath;

@@ -17,6 +17,7 @@ mod delay_line;
 mod distortion;
 mod emulator;
 mod flat;
+mod front_ends;
 mod gaussian;
 mod generator;
 mod impairments;

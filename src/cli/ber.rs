@@ -10,8 +10,9 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::common::{
-    LinkArguments, check_outputs, check_target, interruption, is_dash, positive_rate, print_csv, report, say, status_of,
+    LinkArguments, check_outputs, check_target, is_dash, positive_rate, print_csv, report, say, status_of,
 };
+use super::stop::interruption;
 use super::style::StyleArguments;
 use crate::link::{Curve, LinkFile, Registry};
 use crate::measure::Measure;

@@ -3,13 +3,11 @@
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result};
 use clap::Args;
 
-use super::stop::Watchdog;
 use crate::Error;
 use crate::io::{check_writable, replace_file};
 use crate::link::{LinkFile, Registry};
@@ -136,28 +134,6 @@ pub(super) fn write_table<const N: usize>(
     replace_file(path, &table.into_inner()?)?;
     say(format_args!("Wrote {}", path.display()));
     Ok(())
-}
-
-/// A flag that Ctrl-C sets. A second Ctrl-C ends the process at once, and so may any `watchdog`.
-pub(super) fn interruption(watchdog: Option<Watchdog>) -> Arc<AtomicBool> {
-    let flag = Arc::new(AtomicBool::new(false));
-    let seen = flag.clone();
-    let handler = move || {
-        if seen.swap(true, Ordering::Relaxed) {
-            std::process::exit(1);
-        }
-        if let Some(watchdog) = watchdog.clone() {
-            std::thread::spawn(move || {
-                watchdog.watch();
-                say("error: interrupted");
-                std::process::exit(1);
-            });
-        }
-    };
-    if let Err(error) = ctrlc::set_handler(handler) {
-        say(format_args!("warning: Ctrl-C will end the program at once: {error}"));
-    }
-    flag
 }
 
 /// Writes text for people to stdout.

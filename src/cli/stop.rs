@@ -1,10 +1,10 @@
-//! Ctrl-C in `tx`, `rx` and `channel`.
+//! Ctrl-C.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use super::common::interruption;
+use super::common::say;
 
 const GRACE: Duration = Duration::from_secs(3);
 
@@ -61,4 +61,26 @@ impl Stop {
         self.watchdog.is_saving.store(false, Ordering::SeqCst);
         outcome
     }
+}
+
+/// A flag that Ctrl-C sets. A second Ctrl-C ends the process at once, and so may any `watchdog`.
+pub(super) fn interruption(watchdog: Option<Watchdog>) -> Arc<AtomicBool> {
+    let flag = Arc::new(AtomicBool::new(false));
+    let seen = flag.clone();
+    let handler = move || {
+        if seen.swap(true, Ordering::Relaxed) {
+            std::process::exit(1);
+        }
+        if let Some(watchdog) = watchdog.clone() {
+            std::thread::spawn(move || {
+                watchdog.watch();
+                say("error: interrupted");
+                std::process::exit(1);
+            });
+        }
+    };
+    if let Err(error) = ctrlc::set_handler(handler) {
+        say(format_args!("warning: Ctrl-C will end the program at once: {error}"));
+    }
+    flag
 }

@@ -5,7 +5,7 @@ mod baselines;
 use num_complex::Complex32;
 
 use super::exhaustive::squared_distance;
-use super::soft::LLR_LIMIT;
+use super::soft::limits::LLR_LIMIT;
 use super::*;
 use crate::bits::{self, RandomBits};
 use crate::channel::Gaussian;

@@ -3,6 +3,7 @@
 use num_complex::Complex32;
 
 use super::joint_sum::JointSum;
+use super::joint_sum::join;
 use crate::Result;
 use crate::detect::{self, Axes, HalvesMl, Observation, SoftDetector, can_list_words};
 use crate::scheme::{IndexMapping, Iq, Mapper, Scheme, Spread, members};
@@ -152,12 +153,6 @@ pub(super) struct PatternSum {
     active: Vec<f64>,
     /// Entry [c][j] joins all ways for j of the first c subcarriers to be active.
     ways: Vec<Vec<f64>>,
-}
-
-/// ln(eᵃ + eᵇ).
-pub(super) fn join(a: f64, b: f64) -> f64 {
-    let gap = (a - b).abs();
-    if gap < 30.0 { a.max(b) + (-gap).exp().ln_1p() } else { a.max(b) }
 }
 
 impl PatternSum {

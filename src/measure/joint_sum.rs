@@ -4,7 +4,6 @@
 
 use num_complex::{Complex32, Complex64};
 
-use super::equivocation::join;
 use crate::Result;
 use crate::channel::{Observation, StateShape};
 use crate::equalize::mean_gains;
@@ -129,4 +128,10 @@ impl Subcarrier {
             self.sum_symbols(symbols, t + 1, set | usize::from(is_active) << t, by_set);
         }
     }
+}
+
+/// ln(eᵃ + eᵇ).
+pub(super) fn join(a: f64, b: f64) -> f64 {
+    let gap = (a - b).abs();
+    if gap < 30.0 { a.max(b) + (-gap).exp().ln_1p() } else { a.max(b) }
 }

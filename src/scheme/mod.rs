@@ -30,6 +30,7 @@ mod halves;
 mod index;
 mod iq;
 mod mapper;
+mod mapping;
 mod multi_mode;
 mod patterns;
 mod spread;
@@ -48,6 +49,7 @@ pub(crate) use halves::{Halves, Run};
 pub(crate) use index::{IndexMapping, Site};
 pub(crate) use iq::Iq;
 pub use mapper::Mapper;
+pub(crate) use mapping::{Mapping, Shape, Words};
 pub(crate) use multi_mode::PERMUTED_MODES;
 use num_complex::Complex32;
 pub use patterns::Patterns;
@@ -57,8 +59,7 @@ pub use spread::Spreading;
 pub use trellis::Trellis;
 pub(crate) use trellis::{Termination, TrellisMapping};
 
-use crate::vector::*;
-use crate::{Error, Result, bits};
+use crate::{Error, Result};
 
 /// A way to carry bits on a subblock of subcarriers. Cloning is cheap.
 ///
@@ -80,56 +81,6 @@ pub struct Scheme {
 enum Kind {
     Memoryless(Arc<dyn Mapping>),
     Trellis(Arc<TrellisMapping>),
-}
-
-/// The sizes of a subblock.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Shape {
-    pub(crate) subcarriers: usize,
-    pub(crate) bits: usize,
-    pub(crate) index_bits: usize,
-    /// The mean number of active subcarriers.
-    pub(crate) active: f64,
-    /// The mean energy of all of them together.
-    pub(crate) energy: f64,
-}
-
-/// A scheme in which each subblock stands alone. Every method works on one subblock.
-pub(crate) trait Mapping: Any + Debug + Send + Sync {
-    fn shape(&self) -> Shape;
-    fn largest_decision(&self) -> u16;
-    /// The decisions that stand for `bits`.
-    fn decide(&self, bits: &[u8], decisions: &mut [u16]);
-    /// The subcarriers that stand for `decisions`.
-    fn synthesize(&self, decisions: &[u16], subcarriers: &mut [Complex32]);
-    /// The bits nearest to `decisions`, and whether their pattern is one in use.
-    fn read(&self, decisions: &[u16], bits: &mut [u8]) -> bool;
-
-    /// The size of a subcarrier's mean value, averaged over the subblock, unless that follows from the points.
-    fn mean_size(&self) -> Option<f32> {
-        None
-    }
-
-    /// Its patterns, if they are to be searched in that form.
-    fn halves(&self) -> Option<Halves> {
-        None
-    }
-
-    /// The points that its symbols take, if [`Scheme::constellation`] does not give them.
-    fn points(&self) -> &[Complex32] {
-        &[]
-    }
-
-    /// Its sizes and its modulation, if [`Scheme::patterns`] and [`Scheme::constellation`] do not give them.
-    fn description(&self) -> Option<String> {
-        None
-    }
-}
-
-/// Every subblock that a scheme can send, in the order of its bits.
-pub(crate) struct Words {
-    pub(crate) decisions: Vec<u16>,
-    pub(crate) subcarriers: Vec<Complex32>,
 }
 
 impl Scheme {
@@ -254,17 +205,6 @@ impl Scheme {
         Self::memoryless("multi-mode", multi_mode::MultiMode::from_table(modes, rows)?)
     }
 
-    /// Index modulation on I and again on Q, with real points or with the levels of a square QAM. The bits are the
-    /// index bits of I and of Q, then the labels of I and of Q. For M levels, a decision is M + 1 times that of
-    /// [`im`](Self::im) on I, plus that on Q.
-    ///
-    /// # Errors
-    ///
-    /// If the constellation is neither real nor a square, or has more than 128 levels on an axis.
-    pub fn iq(patterns: Patterns, constellation: &Constellation) -> Result<Self> {
-        Self::memoryless("iq", Iq::new(patterns, constellation)?)
-    }
-
     /// Generalized OFDM-IM: any of `counts` among n subcarriers are active, which carries ⌊log₂ Σ C(n,k)·Mᵏ⌋ bits.
     /// The index bits are those that never label a symbol. Decisions are those of [`im`](Self::im).
     ///
@@ -273,16 +213,6 @@ impl Scheme {
     /// Unless n is at most 20 and the counts are distinct and at most n, or if a subblock would exceed 127 bits.
     pub fn generalized(n: usize, counts: &[usize], constellation: Constellation) -> Result<Self> {
         Self::memoryless("generalized", generalized::Generalized::new(n, counts, constellation)?)
-    }
-
-    /// This scheme with each subblock multiplied by a unitary matrix. Its decisions stay as they are.
-    ///
-    /// # Errors
-    ///
-    /// If the scheme is the trellis, is spread already or has over 128 subcarriers, or if a Hadamard matrix meets a
-    /// size that is no power of two.
-    pub fn spread(&self, spreading: Spreading) -> Result<Self> {
-        Self::memoryless(self.name, Spread::new(self, spreading)?)
     }
 
     /// Trellis-coded index modulation: the index bits steer `trellis`, whose branches choose the
@@ -373,7 +303,7 @@ impl Scheme {
     /// The size of a subcarrier's mean value, averaged over the subblock. It is 0 for all usual modulations.
     pub(crate) fn mean_size(&self) -> f32 {
         self.mapping().and_then(|mapping| mapping.mean_size()).unwrap_or_else(|| {
-            let points = self.unspread().points();
+            let points = self.points();
             let mean = points.iter().sum::<Complex32>() / points.len().max(1) as f32;
             mean.norm() * self.shape.active as f32 / self.shape.subcarriers as f32
         })
@@ -384,16 +314,10 @@ impl Scheme {
         (self.shape.energy / self.shape.subcarriers as f64) as f32
     }
 
-    /// The scheme before any spreading.
-    pub(crate) fn unspread(&self) -> &Self {
-        self.downcast::<Spread>().map_or(self, |spread| &spread.inner)
-    }
-
     /// The points that its symbols take before any spreading. A codebook has none.
     pub(crate) fn points(&self) -> &[Complex32] {
-        let scheme = self.unspread();
-        let known = scheme.constellation().map(Constellation::points);
-        known.or_else(|| Some(scheme.mapping()?.points())).unwrap_or_default()
+        let known = self.constellation().map(Constellation::points);
+        known.or_else(|| Some(self.mapping()?.points())).unwrap_or_default()
     }
 
     /// None for the trellis.
@@ -444,36 +368,4 @@ pub(crate) fn check_frame(key: &str, subcarriers: usize) -> Result<()> {
         return Ok(());
     }
     Err(Error::setting(key, format!("a frame of {subcarriers} subcarriers"), format!("at most {MOST} fit; use fewer")))
-}
-
-impl dyn Mapping {
-    /// Refuses decisions that stand for nothing, as a faulty detector may give.
-    pub(crate) fn check_decisions(&self, stage: &str, decisions: &[u16]) -> Result<()> {
-        let allowed = self.largest_decision();
-        let excess =
-            dispatch!(level(), _simd => decisions.iter().fold(0, |any, found| any | found.saturating_sub(allowed)));
-        if excess == 0 {
-            return Ok(());
-        }
-        let found = decisions.iter().max().unwrap_or(&0);
-        Err(Error::input(stage, format!("got the decision {found}, but this scheme's end at {allowed}")))
-    }
-
-    /// Lists all subblocks, unless they hold more than `most` subcarriers together.
-    pub(crate) fn words(&self, most: usize) -> Option<Words> {
-        let Shape { subcarriers: width, bits: length, .. } = self.shape();
-        if length > (most / width).checked_ilog2()? as usize {
-            return None;
-        }
-        let mut words =
-            Words { decisions: vec![0; width << length], subcarriers: vec![Complex32::ZERO; width << length] };
-        let mut word = vec![0; length];
-        let rows = words.decisions.chunks_mut(width).zip(words.subcarriers.chunks_mut(width));
-        for (number, (decisions, subcarriers)) in (0..).zip(rows) {
-            bits::write(number, &mut word);
-            self.decide(&word, decisions);
-            self.synthesize(decisions, subcarriers);
-        }
-        Some(words)
-    }
 }

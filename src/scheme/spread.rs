@@ -62,8 +62,25 @@ pub(crate) struct Spread {
     pub(crate) columns: Vec<Complex32>,
 }
 
+impl Scheme {
+    /// This scheme with each subblock multiplied by a unitary matrix. Its decisions stay as they are.
+    ///
+    /// # Errors
+    ///
+    /// If the scheme is the trellis, is spread already or has over 128 subcarriers, or if a Hadamard matrix meets a
+    /// size that is no power of two.
+    pub fn spread(&self, spreading: Spreading) -> Result<Self> {
+        Self::memoryless(self.name, Spread::new(self, spreading)?)
+    }
+
+    /// The scheme before any spreading.
+    pub(crate) fn unspread(&self) -> &Self {
+        self.downcast::<Spread>().map_or(self, |spread| &spread.inner)
+    }
+}
+
 impl Spread {
-    pub(super) fn new(inner: &Scheme, spreading: Spreading) -> Result<Self> {
+    fn new(inner: &Scheme, spreading: Spreading) -> Result<Self> {
         let n = inner.subcarriers();
         let mapping = inner.mapping_for("spreading")?.clone();
         let refuse = |fix: String| Err(Error::setting("scheme.spreading", format!("{:?}", spreading.name()), fix));
@@ -106,5 +123,9 @@ impl Mapping for Spread {
 
     fn read(&self, decisions: &[u16], bits: &mut [u8]) -> bool {
         self.mapping.read(decisions, bits)
+    }
+
+    fn points(&self) -> &[Complex32] {
+        self.inner.points()
     }
 }

@@ -1,23 +1,13 @@
 //! Rows whose visible columns no longer say what their `tallies` do.
 
 use super::Row;
+use super::results::Edit;
 use super::sheet::{Sheet, decimal};
 use crate::measure::Measure;
 
 /// Spreadsheets keep three digits of a number with an exponent, which is no edit.
 const THREE_DIGITS: f64 = 0.0051;
 const THOUSANDS_MARKS: [char; 7] = [',', '.', ' ', '\'', '’', '\u{A0}', '\u{202F}'];
-
-/// A cell that differs from what the program wrote.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct Edit {
-    /// The cell's place, and how it differs.
-    pub(super) problem: String,
-    /// Whether it only has fewer digits.
-    pub(super) is_rounding: bool,
-    /// What the cell says, if it holds the rate of the row's measure.
-    pub(super) rate: Option<f64>,
-}
 
 /// The edits in the line of `sheet` that `row` was read from.
 pub(super) fn find(sheet: &Sheet, line: usize, row: &Row) -> Vec<Edit> {

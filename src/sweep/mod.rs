@@ -37,14 +37,17 @@ pub(crate) use crossing::gains;
 pub(crate) use csv::protect;
 pub(crate) use design::{Design, LARGEST_N_FOR_MI, Ranking};
 pub(crate) use import::{Drawable, read_series};
-pub use result_file::Start;
 pub(crate) use result_file::{ResultFile, held_results};
 pub use results::{Results, Row};
+pub use resume::Start;
 pub(crate) use shard::Shard;
 
+use self::batches::Batches;
 use self::job::Job;
-use self::queue::Queue;
+use self::queue::{Queue, QueueSetup};
 use self::results::{Run, TheoryValue};
+use self::witness::Witness;
+use crate::blocks::single_worker;
 use crate::error::check_range;
 use crate::graph::{Batch, Simulation};
 use crate::link::{Curve, LinkFile, Point, Registry, StopRule};
@@ -184,7 +187,9 @@ impl<'a> Sweep<'a> {
         self.check()?;
         let file = self.file_with_chosen_snrs()?;
         let sweep = Sweep { file: &file, ..self.clone() };
-        Queue::new(&sweep, sweep.jobs()?).run(watch)
+        let Self { registry, threads, is_timed, stop, .. } = self;
+        let setup = QueueSetup { title: file.title(), registry, threads: *threads, is_timed: *is_timed, stop };
+        Queue::new(setup, sweep.jobs()?).run(watch)
     }
 
     /// Builds the flowgraph of every link, so that one that cannot run is refused before any work.
@@ -239,6 +244,34 @@ impl<'a> Sweep<'a> {
             }
         }
         Ok(jobs)
+    }
+
+    /// Refuses to go on from an `earlier` row of `point` that other code has measured, such as a detector before a fix.
+    fn check_same_code(&self, point: &Point, earlier: &Row) -> Result<()> {
+        let Some(witness) = earlier.witness.filter(|_| !self.is_stopped()) else { return Ok(()) };
+        let repeat = || -> Result<Witness> {
+            (self.poll)()?;
+            // A damaged count of bits must not start an endless run.
+            let bits = witness.bits.min(Batches::of(point).full_size(0));
+            let batch = Batch { cancelled: self.stop.clone(), ..earlier.batch(0, bits) };
+            let outcome = Simulation::new(point.link(), &self.registry, &batch)?.run(&single_worker())?;
+            Ok(Witness::new(bits, &outcome.tallies))
+        };
+        let repeated = repeat()?;
+        if !witness.contradicts(&repeated) {
+            return Ok(());
+        }
+        let is_random = repeat()? != repeated;
+        if self.is_stopped() || (is_random && self.trusts_earlier) {
+            return Ok(());
+        }
+        let cause = if is_random {
+            "a part of the link is random, so its code may have changed; add --resume if it has not"
+        } else {
+            "other code has measured it; name another file"
+        };
+        let point = format!("\"{}\" at {}", earlier.curve, earlier.x);
+        Err(Error::syntax(format!("the earlier work on {point} does not repeat: {cause}, or start again with --fresh")))
     }
 
     /// Measures a further `point` of `curve`, at another SNR and under another stop rule. It is never a shard's.

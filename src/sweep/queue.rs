@@ -1,13 +1,15 @@
 //! Handing the batches of all points to threads, while the caller watches.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use super::Results;
 use super::job::{Job, Task};
-use super::{Results, Sweep};
 use crate::blocks::single_worker;
 use crate::error::guard;
 use crate::graph::Simulation;
+use crate::link::Registry;
 use crate::{Error, Result};
 
 /// How often the watcher is called.
@@ -26,15 +28,24 @@ impl State<'_> {
     }
 }
 
+/// What a queue needs of its sweep.
+pub(super) struct QueueSetup<'a> {
+    pub(super) title: &'a str,
+    pub(super) registry: &'a Registry,
+    pub(super) threads: usize,
+    pub(super) is_timed: bool,
+    pub(super) stop: &'a AtomicBool,
+}
+
 pub(super) struct Queue<'a> {
-    sweep: &'a Sweep<'a>,
+    setup: QueueSetup<'a>,
     state: Mutex<State<'a>>,
     worker_ended: Condvar,
 }
 
 impl<'a> Queue<'a> {
-    pub(super) fn new(sweep: &'a Sweep<'a>, jobs: Vec<Job<'a>>) -> Self {
-        Self { sweep, state: Mutex::new(State { jobs, working: 0, failure: None }), worker_ended: Condvar::new() }
+    pub(super) fn new(setup: QueueSetup<'a>, jobs: Vec<Job<'a>>) -> Self {
+        Self { setup, state: Mutex::new(State { jobs, working: 0, failure: None }), worker_ended: Condvar::new() }
     }
 
     fn lock(&self) -> MutexGuard<'_, State<'a>> {
@@ -45,7 +56,7 @@ impl<'a> Queue<'a> {
         let mut look = || guard("watcher", || watch(&self.results(), self.share_done()));
         look()?;
         std::thread::scope(|scope| {
-            for _ in 0..self.sweep.threads {
+            for _ in 0..self.setup.threads {
                 let mut state = self.lock();
                 match std::thread::Builder::new().spawn_scoped(scope, || self.work()) {
                     Ok(_) => state.working += 1,
@@ -54,7 +65,7 @@ impl<'a> Queue<'a> {
             }
             while self.is_working_after_a_tick() {
                 let failure = look().err();
-                if failure.is_some() || self.sweep.is_stopped() {
+                if failure.is_some() || self.setup.stop.load(Ordering::Relaxed) {
                     self.lock().cancel(failure);
                 }
             }
@@ -78,7 +89,7 @@ impl<'a> Queue<'a> {
         let failure = guard("sweep", || {
             let runtime = single_worker();
             while let Some((job, Task { point, ordinal, batch, witness_batch })) = self.next() {
-                let run = |batch| Simulation::new(point.link(), &self.sweep.registry, &batch)?.run(&runtime);
+                let run = |batch| Simulation::new(point.link(), self.setup.registry, &batch)?.run(&runtime);
                 let (outcome, of_witness) = (run(batch)?, witness_batch.map(run).transpose()?);
                 self.lock().jobs[job].accept(ordinal, outcome, of_witness);
             }
@@ -102,7 +113,7 @@ impl<'a> Queue<'a> {
     }
 
     fn results(&self) -> Results {
-        Results::new(self.sweep.file.title(), self.lock().jobs.iter().map(|job| job.row(self.sweep.is_timed)).collect())
+        Results::new(self.setup.title, self.lock().jobs.iter().map(|job| job.row(self.setup.is_timed)).collect())
     }
 
     /// The share of the work that is done.

@@ -8,24 +8,12 @@ use std::time::{Duration, Instant};
 
 use same_file::Handle;
 
+use super::resume::Start;
 use super::{Results, Sweep};
 use crate::io::replace::{behind_link, is_special};
 use crate::{Error, Result, text};
 
 const SAVE_EVERY: Duration = Duration::from_secs(1);
-
-/// What a run does with the work that its CSV holds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Start {
-    /// It goes on from unfinished work, and repeats finished work.
-    #[default]
-    ResumeUnfinished,
-    /// It keeps finished work too.
-    Resume,
-    /// It keeps nothing.
-    Fresh,
-}
 
 impl Sweep<'_> {
     /// Like [`run_watched`](Self::run_watched), but as `ofdm-im ber --csv` runs: it goes on from what the CSV at

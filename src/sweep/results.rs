@@ -4,7 +4,6 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Shard;
-use super::edits::Edit;
 use super::witness::Witness;
 use crate::bits::derive_seed;
 use crate::graph::Batch;
@@ -277,4 +276,15 @@ impl Results {
     pub fn save_csv(&self, path: impl AsRef<Path>) -> Result<()> {
         io::replace_file(path.as_ref(), self.to_csv().as_bytes())
     }
+}
+
+/// A cell that differs from what the program wrote.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Edit {
+    /// The cell's place, and how it differs.
+    pub(super) problem: String,
+    /// Whether it only has fewer digits.
+    pub(super) is_rounding: bool,
+    /// What the cell says, if it holds the rate of the row's measure.
+    pub(super) rate: Option<f64>,
 }

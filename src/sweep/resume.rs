@@ -78,3 +78,16 @@ impl Results {
         earlier.rows().iter().find(|row| row.batches > 0 && own.twin_of(row).is_none())
     }
 }
+
+/// What a run does with the work that its CSV holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Start {
+    /// It goes on from unfinished work, and repeats finished work.
+    #[default]
+    ResumeUnfinished,
+    /// It keeps finished work too.
+    Resume,
+    /// It keeps nothing.
+    Fresh,
+}

@@ -2,13 +2,7 @@
 
 use std::fmt;
 
-use super::batches::Batches;
-use super::{Row, Sweep};
-use crate::blocks::single_worker;
-use crate::graph::{Batch, Simulation};
-use crate::link::Point;
 use crate::measure::{Measure, Tallies};
-use crate::{Error, Result};
 
 /// Another processor rounds otherwise, and so may fail other frames. That moves a count by under this many of its
 /// standard errors.
@@ -17,7 +11,7 @@ const ROUNDING: f64 = 1.5;
 /// What the first batch of a point has counted. Every shard runs that batch.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Witness {
-    bits: u64,
+    pub(super) bits: u64,
     /// In the order of [`Measure::ALL`], with the loss of `gmi` for the last.
     counts: [Count; Measure::ALL.len()],
 }
@@ -63,35 +57,5 @@ impl fmt::Display for Witness {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{} bits:", self.bits)?;
         self.counts.iter().try_for_each(|count| write!(out, " {}~{}", count.errors, count.standard_error))
-    }
-}
-
-impl Sweep<'_> {
-    /// Refuses to go on from an `earlier` row of `point` that other code has measured, such as a detector before a fix.
-    pub(super) fn check_same_code(&self, point: &Point, earlier: &Row) -> Result<()> {
-        let Some(witness) = earlier.witness.filter(|_| !self.is_stopped()) else { return Ok(()) };
-        let repeat = || -> Result<Witness> {
-            (self.poll)()?;
-            // A damaged count of bits must not start an endless run.
-            let bits = witness.bits.min(Batches::of(point).full_size(0));
-            let batch = Batch { cancelled: self.stop.clone(), ..earlier.batch(0, bits) };
-            let outcome = Simulation::new(point.link(), &self.registry, &batch)?.run(&single_worker())?;
-            Ok(Witness::new(bits, &outcome.tallies))
-        };
-        let repeated = repeat()?;
-        if !witness.contradicts(&repeated) {
-            return Ok(());
-        }
-        let is_random = repeat()? != repeated;
-        if self.is_stopped() || (is_random && self.trusts_earlier) {
-            return Ok(());
-        }
-        let cause = if is_random {
-            "a part of the link is random, so its code may have changed; add --resume if it has not"
-        } else {
-            "other code has measured it; name another file"
-        };
-        let point = format!("\"{}\" at {}", earlier.curve, earlier.x);
-        Err(Error::syntax(format!("the earlier work on {point} does not repeat: {cause}, or start again with --fresh")))
     }
 }

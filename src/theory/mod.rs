@@ -11,32 +11,27 @@
 mod capacity;
 mod closed_form;
 mod distances;
+mod formula;
 mod genie_bound;
+mod integrals;
 mod peaks;
 mod trellis_bound;
 mod union_bound;
 
-use std::f64::consts::PI;
-
 pub(crate) use distances::{Distance, Distances};
+pub(crate) use formula::Theory;
 pub(crate) use genie_bound::GenieBound;
 pub(crate) use peaks::PeakRatios;
 
 use self::capacity::Capacity;
 use self::closed_form::ClosedForm;
+use self::integrals::{craig, rice_transform};
 use self::trellis_bound::TrellisBound;
 use self::union_bound::UnionBound;
 use crate::channel::{Redraw, StateShape};
 use crate::link::Link;
 use crate::measure::Measure;
 use crate::names::same_name;
-
-/// An error rate, or an achievable rate, as a function of the noise power.
-pub(crate) trait Theory {
-    /// Its name in the CSV and the legend.
-    fn kind(&self) -> &'static str;
-    fn at(&self, noise_power: f64) -> f64;
-}
 
 /// Shannon's limit, or the error rate of an uncoded link whose receiver knows the channel, if there is one.
 pub(crate) fn of(link: &Link, measure: Measure) -> Option<Box<dyn Theory>> {
@@ -70,16 +65,4 @@ fn is_ideal(link: &Link) -> bool {
         && !link.is_packets()
         && channel.redraw() != Some(Redraw::Never)
         && channel.taps() <= link.layout().carriers().prefix() + 1
-}
-
-/// (1/π)·∫ f(sin²θ) dθ from 0 to `end`, which is Craig's form of the Gaussian tail.
-fn craig(end: f64, nodes: u32, f: impl Fn(f64) -> f64) -> f64 {
-    let step = end / f64::from(nodes);
-    (0..nodes).map(|node| f(((f64::from(node) + 0.5) * step).sin().powi(2))).sum::<f64>() * step / PI
-}
-
-/// The mean of e^(−s·|h|²) for a Rice gain h of unit power.
-fn rice_transform(k_factor: f64, s: f64) -> f64 {
-    let spread = 1.0 + k_factor + s;
-    (1.0 + k_factor) / spread * (-k_factor * s / spread).exp()
 }

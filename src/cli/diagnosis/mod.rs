@@ -3,6 +3,7 @@
 //! It measures the spectrum and the autocorrelation of a loud excerpt, and runs the receiver on that under each
 //! hypothesis that they suggest. If none decodes, it says what kind of signal is there.
 
+mod case;
 mod excerpt;
 mod measure;
 mod sample_type;
@@ -12,34 +13,18 @@ use std::time::Instant;
 
 use num_complex::Complex32;
 
+pub(super) use self::case::Diagnosis;
+use self::case::Hypothesis;
 pub(super) use self::excerpt::Excerpt;
 use self::measure::{Measurements, busy_part, clipped_share};
 pub(super) use self::sample_type::{WrongFormat, check_presumed_type};
-use self::search::{Fix, Hypothesis, Search, rounded};
-use super::samples::Stop;
-use crate::io::{Chunk, Datatype, Tuning};
-use crate::link::{Curve, Registry};
+use self::search::{Fix, Search, rounded};
+use crate::io::{Chunk, Datatype};
 
 /// The samples that are kept for it, on all antennas together.
 pub(super) const EXCERPT_SAMPLES: usize = 1 << 20;
 /// With more of the values than this at the limit, clipping is named.
 const MOST_CLIPPED: f32 = 0.02;
-
-/// A reception that delivered nothing.
-pub(super) struct Diagnosis<'a> {
-    pub(super) curve: &'a Curve,
-    pub(super) registry: &'a Registry,
-    pub(super) tuning: Tuning,
-    /// The link's rate before a header or `--rate` replaced it.
-    pub(super) own_link_rate: f64,
-    /// Whether a radio or a header vouches for the rate of the samples. If so, the link's is the one to doubt.
-    pub(super) is_rate_known: bool,
-    pub(super) is_resampling: bool,
-    pub(super) wrong_format: Option<WrongFormat>,
-    pub(super) has_headers: bool,
-    pub(super) unreadable_headers: u64,
-    pub(super) stop: &'a Stop,
-}
 
 impl Diagnosis<'_> {
     /// The likely cause, with what mends it. Headers without payloads may have no cause but noise.
@@ -100,30 +85,6 @@ impl Diagnosis<'_> {
             ));
         }
         if self.has_headers { None } else { Some(self.describe_signal(&search)) }
-    }
-
-    /// How the samples were read.
-    fn hypothesis(&self) -> Hypothesis {
-        let Tuning { endpoint_rate, link_rate, offset, swaps_iq, .. } = self.tuning;
-        Hypothesis { ratio: endpoint_rate / link_rate, centre: offset / endpoint_rate, swaps_iq, settings: Vec::new() }
-    }
-
-    fn fft(&self) -> f64 {
-        self.curve.link().layout().carriers().fft() as f64
-    }
-
-    /// The rate that is in doubt, if the samples' is `ratio` times the link's.
-    fn uncertain_rate(&self, ratio: f64) -> f64 {
-        if self.is_rate_known { self.tuning.endpoint_rate / ratio } else { self.own_link_rate * ratio }
-    }
-
-    /// The inverse of `uncertain_rate`.
-    fn ratio_at(&self, uncertain_rate: f64) -> f64 {
-        if self.is_rate_known {
-            self.tuning.endpoint_rate / uncertain_rate
-        } else {
-            uncertain_rate / self.own_link_rate
-        }
     }
 
     /// What a fix changes, and its flags. It is None if it changes nothing.

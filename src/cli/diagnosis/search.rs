@@ -4,6 +4,7 @@
 use std::time::{Duration, Instant};
 
 use super::Diagnosis;
+use super::case::Hypothesis;
 use super::measure::Measurements;
 use crate::io::{Chunk, Tuner, Tuning};
 use crate::link::{Link, LinkFile};
@@ -20,18 +21,6 @@ const LIKELIEST_RATES: [f64; 3] = [2.4e6, 2.048e6, 2e6];
 const TRIAL_SAMPLES: usize = 40_000;
 /// After Ctrl-C, the program has little time left.
 const HURRY: Duration = Duration::from_millis(1500);
-
-/// One way to read the samples.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct Hypothesis {
-    /// The rate of the samples over that of the link.
-    pub(super) ratio: f64,
-    /// The signal's centre in cycles per sample, once any mirroring is undone.
-    pub(super) centre: f64,
-    pub(super) swaps_iq: bool,
-    /// Keys of the link to set.
-    pub(super) settings: Vec<String>,
-}
 
 /// A hypothesis that found packets.
 pub(super) struct Fix {

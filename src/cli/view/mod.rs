@@ -1,6 +1,7 @@
 //! The live view of `rx`. A thread of its own draws it, and the receiver never waits for that thread.
 
 mod screen;
+mod snapshot;
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
@@ -8,13 +9,13 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use num_complex::Complex32;
 use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
 use ratatui::crossterm::event::{self, Event, KeyCode, KeyModifiers};
 use ratatui::crossterm::{cursor, execute, terminal};
 
 use self::screen::Screen;
+use self::snapshot::{Counts, Snapshot};
 use super::diagnosis::Excerpt;
 use super::driver_log;
 use super::reception::Reception;
@@ -27,24 +28,6 @@ use crate::packet::PlotData;
 const INTERVAL: Duration = Duration::from_millis(250);
 const SPECTRUM_SAMPLES: usize = 1 << 16;
 const KEY_INTERVAL: Duration = Duration::from_millis(50);
-
-/// The receiver at one moment. Counts run from the start, so a snapshot that is never drawn loses none.
-struct Snapshot {
-    seconds: f64,
-    status: String,
-    counts: Counts,
-    packet: Option<PlotData>,
-    /// The loudest samples since the last snapshot, so that the spectrum shows bursts.
-    samples: Vec<Complex32>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Counts {
-    intact: u64,
-    missing: u64,
-    headers: u64,
-    snr_sum: f64,
-}
 
 pub(super) struct LiveView {
     /// None once it is closed.

@@ -6,6 +6,9 @@
 
 use super::Convolutional;
 
+/// The butterflies in one vector of the Viterbi decoder.
+pub(super) const WIDTH: usize = 32;
+
 pub(super) struct Butterflies<'a> {
     code: &'a Convolutional,
     pub(super) states: usize,

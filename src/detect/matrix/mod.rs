@@ -3,6 +3,7 @@
 
 mod any_level;
 mod cancel;
+mod checks;
 mod equalized;
 mod joint_ml;
 mod nearest;
@@ -13,11 +14,11 @@ mod tests;
 pub(crate) use any_level::AtAnyLevel;
 pub(crate) use equalized::Equalized;
 
+use self::checks::{check_symbol, refusal};
 use self::successive::{Order, Successive};
 use crate::channel::StateShape;
 use crate::detect::{Detector, Observation};
 use crate::equalize::mean_gains;
-use crate::error::check_ratio;
 use crate::ofdm::Layout;
 use crate::scheme::Scheme;
 use crate::{Error, Result};
@@ -104,15 +105,4 @@ pub fn with_cancel_pass(first: Box<dyn Detector>, scheme: &Scheme, layout: &Layo
         return Err(Error::setting("receiver.cancel", true, fix));
     }
     Ok(Box::new(cancel::CancelPass::new(first, scheme, layout)?))
-}
-
-fn refusal(name: &str, fix: impl std::fmt::Display) -> Error {
-    Error::setting("receiver.detector", format!("{name:?}"), fix)
-}
-
-/// Checks for exactly one symbol of `subcarriers`, and room for its decisions.
-fn check_symbol(seen: Observation<'_>, shape: StateShape, subcarriers: usize, decisions: &[u16]) -> Result<()> {
-    seen.check_shape(shape)?;
-    crate::error::check_length("detector", "symbol", seen.len(), subcarriers * shape.receivers())?;
-    check_ratio("detector", (seen.len(), decisions.len()), (shape.receivers(), shape.transmitters()))
 }

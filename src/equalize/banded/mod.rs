@@ -21,6 +21,7 @@ use num_complex::Complex32;
 use self::filters::Filters;
 use self::lines::Lines;
 use self::product::Product;
+use self::windows::MOST_TERMS;
 use super::band::{Band, dot, usable};
 use super::exact::ExactLinear;
 use super::lanes::{cavity, least_regulariser, one_tap};
@@ -31,8 +32,6 @@ use crate::ofdm::Layout;
 use crate::scheme::Scheme;
 use crate::vector::*;
 
-/// More terms mean over 0.17 Doppler cycles in a symbol, and interference that no window holds.
-const MOST_TERMS: usize = 4;
 /// Up to this many sent subcarriers, a symbol that is slow to settle goes to the exact solver.
 const MOST_FOR_EXACT: usize = 256;
 /// The most steps without that solver.

@@ -5,7 +5,6 @@
 
 use num_complex::Complex32;
 
-use super::MOST_TERMS;
 use super::lines::Lines;
 use crate::channel::StateShape;
 use crate::equalize::band::Band;
@@ -228,3 +227,6 @@ fn power_lanes<S: Simd>(simd: S, values: &[ComplexLanes]) -> f32x16<S> {
     }
     sum
 }
+
+/// More terms mean over 0.17 Doppler cycles in a symbol, and interference that no window holds.
+pub(super) const MOST_TERMS: usize = 4;

@@ -1,81 +1,35 @@
 //! Files of samples. A file is read by what its first bytes say, and written as its name says.
 
 mod archive;
+mod description;
 mod gaps;
 mod gnuradio;
 mod names;
 mod npy;
+mod opened;
 mod planes;
+mod reading;
 mod sdriq;
 pub(crate) mod sigmf;
 mod wav;
 mod writer;
 
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, Read};
 use std::path::Path;
 
 pub(super) use self::names::{Container, Name};
+use self::opened::cut_short;
+use self::reading::{file_length, invalid, little_endian, read_array};
 pub(crate) use self::sigmf::{Capture, Notes};
 pub(super) use self::writer::RecordingWriter;
-use super::Datatype;
 use super::bytes::open_file;
 use super::raw_start::HEAD_BYTES;
 use crate::{Error, Result};
-
-/// What a header says about its samples.
-#[derive(Clone, Debug)]
-pub(crate) struct Description {
-    pub(crate) datatype: Datatype,
-    pub(crate) channels: usize,
-    pub(crate) sample_rate: Option<f64>,
-    pub(crate) captures: Vec<Capture>,
-    pub(crate) notes: Notes,
-}
-
-impl Description {
-    fn new(datatype: Datatype, channels: usize) -> Self {
-        Self { datatype, channels, sample_rate: None, captures: Vec::new(), notes: Notes::default() }
-    }
-
-    /// Some programs write 0 for a rate or a frequency that they do not know.
-    fn with_rate_and_frequency(self, sample_rate: f64, frequency: Option<f64>) -> Self {
-        let frequency = frequency.filter(|hertz| (1.0..=1e12).contains(hertz));
-        let captures = vec![Capture::new(0, frequency)];
-        let sample_rate = if (1.0..=1e12).contains(&sample_rate) { Some(sample_rate) } else { None };
-        Self { sample_rate, captures, ..self }
-    }
-
-    fn add_capture(&mut self, capture: Capture) {
-        if self.captures.len() < Capture::MOST {
-            self.captures.push(capture);
-        } else {
-            self.notes.lacks_captures = true;
-        }
-    }
-
-    /// The bytes of one sample of every channel.
-    fn stride(&self) -> u64 {
-        (self.datatype.size() as u64).saturating_mul(self.channels as u64)
-    }
-}
-
-/// An open file with a header.
-pub(crate) struct Recording {
-    /// None where the header was lost, which leaves raw samples.
-    pub(crate) description: Option<Description>,
-    /// The bytes of the samples, and no others.
-    pub(crate) samples: Box<dyn Read + Send>,
-    /// Why the samples are fewer than were saved, or not the same.
-    pub(super) damage: Option<String>,
-    /// What is odd about a file that lost nothing.
-    pub(super) warning: Option<String>,
-}
+pub(crate) use description::Description;
+pub(crate) use opened::Recording;
+pub(crate) use reading::Seekable;
 
 impl Recording {
-    fn new(description: Description, samples: impl Read + Send + 'static) -> Self {
-        Self { description: Some(description), samples: Box::new(samples), damage: None, warning: None }
-    }
-
     /// Opens a recording that is one file, or gives None for a file of raw samples.
     pub(super) fn open(address: &str) -> Result<Option<Self>> {
         let file = BufReader::new(open_file(Path::new(address))?);
@@ -103,37 +57,6 @@ impl Recording {
         };
         recording.map(Some)
     }
-}
-
-/// A file, or bytes in memory.
-pub(crate) trait Seekable: Read + Seek + Send + 'static {}
-
-impl<T: Read + Seek + Send + 'static> Seekable for T {}
-
-fn file_length(file: &mut impl Seek) -> io::Result<u64> {
-    let place = file.stream_position()?;
-    let end = file.seek(SeekFrom::End(0))?;
-    file.seek(SeekFrom::Start(place))?;
-    Ok(end)
-}
-
-/// The damage of a file that has fewer bytes of samples than it `promised`.
-fn cut_short(present: u64, promised: u64) -> Option<String> {
-    (present < promised).then(|| format!("the recording is cut short: it has {present} of its {promised} bytes"))
-}
-
-fn read_array<const N: usize>(file: &mut impl Read) -> io::Result<[u8; N]> {
-    let mut bytes = [0; N];
-    file.read_exact(&mut bytes).map(|()| bytes)
-}
-
-/// The little-endian number in the field of a header.
-fn little_endian(field: &[u8]) -> u64 {
-    field.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
-}
-
-fn invalid(problem: impl ToString) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, problem.to_string())
 }
 
 pub(super) fn read_head(file: impl Read) -> io::Result<Vec<u8>> {

@@ -144,10 +144,6 @@ impl Design<'_> {
         found
     }
 
-    pub(super) fn is_near(&self, rate: f64) -> bool {
-        (rate / self.rate - 1.0).abs() <= self.rate_tolerance + 1e-9
-    }
-
     /// What undoes those keys of the link that fit only its own scheme.
     fn resets(&self) -> impl Iterator<Item = String> {
         let defaults = [("scheme.patterns", "auto"), ("scheme.spreading", "none")];

@@ -5,35 +5,20 @@
 //! cutoff misses the target with 97.5% confidence. Only those that stay are measured precisely.
 
 mod candidates;
+mod goal;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use self::candidates::Candidate;
 pub(crate) use self::candidates::LARGEST_N_FOR_MI;
+pub(crate) use self::goal::Design;
 use super::search::{Found, HIGHEST_DB, LOWEST_DB, Search};
 use super::{Row, Sweep};
-use crate::link::{Curve, Link, LinkFile, Registry, SnrKind};
+use crate::link::SnrKind;
 use crate::measure::Measure;
 use crate::theory::GenieBound;
 use crate::{Error, Result};
-
-/// Where no bound holds, the SNR for this uncoded error rate orders the candidates, and starts their search.
-const TYPICAL_RATE: f64 = 0.03;
-
-pub(crate) struct Design<'a> {
-    /// The link, whose scheme is replaced.
-    pub(crate) curve: &'a Curve,
-    pub(crate) registry: &'a Registry,
-    /// The information bits per data subcarrier, and the share by which a scheme may miss them.
-    pub(crate) rate: f64,
-    pub(crate) rate_tolerance: f64,
-    pub(crate) target: f64,
-    /// How many schemes of each family to rank.
-    pub(crate) top: usize,
-    pub(crate) seed: u64,
-    pub(crate) threads: usize,
-}
 
 pub(crate) struct Ranking {
     /// The best first.
@@ -168,18 +153,6 @@ impl Design<'_> {
         Ok(snr_db + self.snr_excess_db(candidate))
     }
 
-    /// Where the `bound` of a link reaches the target, or a typical rate if it says nothing about the target.
-    fn snr_of_bound(&self, link: &Link, bound: &GenieBound, precision_db: f64) -> Result<f64> {
-        let rate = if self.curve.measure == Measure::Ber && !self.is_steep() { self.target } else { TYPICAL_RATE };
-        let (mut low, mut high) = (LOWEST_DB, HIGHEST_DB);
-        while high - low > precision_db {
-            let middle = low.midpoint(high);
-            let noise_power = link.clone().with_snr(self.curve.snr, middle)?.noise_power();
-            if bound.at(noise_power.into()) > rate { low = middle } else { high = middle }
-        }
-        Ok(low)
-    }
-
     fn refine<'c>(&self, rough: Placed<'c>) -> Result<Placed<'c>> {
         if !rough.snr_db.is_finite() {
             return Ok(rough);
@@ -238,14 +211,6 @@ impl Design<'_> {
     fn snr_excess_db(&self, candidate: &Candidate) -> f64 {
         let charges_lost_bits = self.curve.measure == Measure::Mi && self.curve.snr == SnrKind::EbN0;
         if charges_lost_bits { 10.0 * (candidate.rate() / self.target).log10() } else { 0.0 }
-    }
-
-    /// The link with the `scheme` of a candidate, and with `others` settings.
-    fn file(&self, scheme: &[String], others: &[&str]) -> Result<LinkFile> {
-        let needless = ["sweep.theory=false", "label=candidate"];
-        let overrides: Vec<&str> =
-            scheme.iter().map(String::as_str).chain(others.iter().copied()).chain(needless).collect();
-        LinkFile::from_recorded([&self.curve.settings[..]].into_iter(), &overrides, self.registry)
     }
 
     /// Does `work` on all `items`, on several threads, and gives the outcomes in their order.

@@ -9,13 +9,13 @@ mod wide;
 
 use self::narrow::Narrow;
 use self::wide::Wide;
+use super::trellis::WIDTH;
 use crate::Result;
 use crate::coding::Frame;
 use crate::coding::deinterleaver::Deinterleaver;
 use crate::error::check_ratio;
 use crate::vector::*;
 
-const WIDTH: usize = 32;
 /// The most that the soft bits of one step add up to.
 const STEP_LIMIT: i16 = 1200;
 /// The largest soft bit, over the typical one.
