@@ -64,21 +64,21 @@ pub struct TapSetup {
     pub cycles_per_step: Option<f64>,
 }
 
-type Build = dyn Fn(TapSetup) -> Result<Box<dyn TapGenerator>> + Send + Sync;
+type BuildGenerator = dyn Fn(TapSetup) -> Result<Box<dyn TapGenerator>> + Send + Sync;
 
 /// A model of the user's own, as a [`Channel`](super::Channel) holds it.
 #[derive(Clone)]
 pub(super) struct OwnModel {
     pub(super) name: String,
     /// The wrapper keeps `Channel` unwind safe, which is part of its API.
-    build: Arc<AssertUnwindSafe<Box<Build>>>,
+    build: Arc<AssertUnwindSafe<Box<BuildGenerator>>>,
 }
 
 impl OwnModel {
     pub(super) fn new<G: TapGenerator + 'static>(
         build: impl Fn(TapSetup) -> Result<G> + Send + Sync + 'static,
     ) -> Self {
-        let boxed: Box<Build> = Box::new(move |setup| Ok(Box::new(Finite(build(setup)?))));
+        let boxed: Box<BuildGenerator> = Box::new(move |setup| Ok(Box::new(Finite(build(setup)?))));
         Self { name: "custom".into(), build: Arc::new(AssertUnwindSafe(boxed)) }
     }
 

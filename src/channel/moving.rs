@@ -27,7 +27,7 @@ pub(super) trait MovingEchoes: Send {
 }
 
 /// A time in an OFDM symbol at which the gains are read, to give the channel state by Gauss's rule.
-struct Node {
+struct QuadratureNode {
     sample: f64,
     /// The share of that reading in the coefficient of each polynomial.
     shares: Vec<f32>,
@@ -49,7 +49,7 @@ pub(super) struct Moving<E> {
     /// One for each path of each antenna pair, and room for one coefficient of each.
     trajectories: Vec<Cubic>,
     coefficients: Vec<Complex32>,
-    nodes: Vec<Node>,
+    nodes: Vec<QuadratureNode>,
     /// For each polynomial in turn, its coefficient for each trajectory.
     terms: Vec<Complex32>,
 }
@@ -73,7 +73,10 @@ impl<E: MovingEchoes> Moving<E> {
             knot: 0,
             trajectories: vec![Cubic::default(); taps],
             coefficients: vec![Complex32::ZERO; taps],
-            nodes: projection(terms).into_iter().map(|(x, shares)| Node { sample: sample_at(x), shares }).collect(),
+            nodes: projection(terms)
+                .into_iter()
+                .map(|(x, shares)| QuadratureNode { sample: sample_at(x), shares })
+                .collect(),
             terms: vec![Complex32::ZERO; terms * taps],
         };
         moving.shape_trajectories();
@@ -153,7 +156,7 @@ impl<E: MovingEchoes> Propagation for Moving<E> {
                 let noise_scale = antennas.noise_scale(pair, symbol.sigma);
                 self.echoes.add(pair, ramp, start..end, noise_scale, symbol.received[pair / antennas.tx]);
             }
-            while let Some(&Node { sample, .. }) = self.nodes.get(node)
+            while let Some(&QuadratureNode { sample, .. }) = self.nodes.get(node)
                 && sample < end as f64
             {
                 self.read_node(node, (origin + sample * self.knots_per_sample) as f32);

@@ -35,14 +35,14 @@ pub(crate) fn frequency_of(bin: usize, fft: usize) -> i64 {
 }
 
 /// A value for every FFT bin.
-type Spectrum = Vec<ComplexLanes>;
+type BinValues = Vec<ComplexLanes>;
 
-fn silence(layout: &Layout) -> Spectrum {
+fn silence(layout: &Layout) -> BinValues {
     ComplexLanes::zeros(layout.carriers().fft().div_ceil(LANES))
 }
 
 /// For each path, the turn that its delay gives to every bin.
-fn turns(channel: &Channel, layout: &Layout) -> Vec<Spectrum> {
+fn turns(channel: &Channel, layout: &Layout) -> Vec<BinValues> {
     let fft = layout.carriers().fft();
     let mut turns = vec![silence(layout); channel.paths().len()];
     for (path, spectrum) in channel.paths().iter().zip(&mut turns) {
@@ -122,15 +122,15 @@ impl Transforms {
 /// Paths that reach the same sample first share one transform.
 pub(super) struct StaticDelays {
     transforms: Transforms,
-    turns: Vec<Spectrum>,
+    turns: Vec<BinValues>,
     /// The lags that occur, and each path's place among them.
     lags: Vec<usize>,
     groups: Vec<usize>,
     /// For each antenna pair and each lag, the response of its paths on every bin.
-    responses: Vec<Vec<Spectrum>>,
+    responses: Vec<Vec<BinValues>>,
     /// The carriers of each transmit antenna, and room for one more spectrum.
-    spectra: Vec<Spectrum>,
-    faded: Spectrum,
+    spectra: Vec<BinValues>,
+    faded: BinValues,
     /// For each receive antenna, the echoes from the start of the present symbol on.
     echoes: Vec<Vec<Complex32>>,
 }
@@ -190,14 +190,14 @@ impl StaticEchoes for StaticDelays {
 /// Each path has a delayed copy of the signal, which its gain multiplies sample by sample.
 pub(super) struct MovingDelays {
     transforms: Transforms,
-    turns: Vec<Spectrum>,
+    turns: Vec<BinValues>,
     lags: Vec<usize>,
     /// For each transmit antenna, a line for each path.
     lines: Vec<Vec<DelayLine>>,
     /// For each antenna pair in turn, that of each path.
     trajectories: Vec<Cubic>,
-    spectrum: Spectrum,
-    turned: Spectrum,
+    spectrum: BinValues,
+    turned: BinValues,
 }
 
 impl MovingDelays {

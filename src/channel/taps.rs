@@ -43,7 +43,7 @@ impl Footprint {
 }
 
 /// From the gains of the paths to taps, and from there to the gains of a layout's subcarriers.
-struct Filter {
+struct TapFilter {
     footprints: Vec<Footprint>,
     taps: Vec<Complex32>,
     layout: Layout,
@@ -52,7 +52,7 @@ struct Filter {
     spectrum: Vec<Complex32>,
 }
 
-impl Filter {
+impl TapFilter {
     fn new(channel: &Channel, layout: &Layout) -> Self {
         let added_delay = if channel.has_paths_between_samples() { INTERPOLATOR_DELAY } else { 0 };
         let footprints: Vec<Footprint> =
@@ -90,7 +90,7 @@ impl Filter {
 }
 
 pub(super) struct StaticTaps {
-    filter: Filter,
+    filter: TapFilter,
     /// Those of each antenna pair in turn.
     taps: Vec<Complex32>,
     /// One for each transmit antenna.
@@ -99,7 +99,7 @@ pub(super) struct StaticTaps {
 
 impl StaticTaps {
     pub(super) fn new(channel: &Channel, layout: &Layout) -> Self {
-        let filter = Filter::new(channel, layout);
+        let filter = TapFilter::new(channel, layout);
         let length = filter.taps.len();
         Self {
             filter,
@@ -134,7 +134,7 @@ impl StaticEchoes for StaticTaps {
 }
 
 pub(super) struct MovingTaps {
-    filter: Filter,
+    filter: TapFilter,
     /// Each tap's trajectory, for each antenna pair in turn.
     cubics: Vec<Cubic>,
     /// One for each transmit antenna.
@@ -143,7 +143,7 @@ pub(super) struct MovingTaps {
 
 impl MovingTaps {
     pub(super) fn new(channel: &Channel, layout: &Layout) -> Self {
-        let filter = Filter::new(channel, layout);
+        let filter = TapFilter::new(channel, layout);
         let length = filter.taps.len();
         Self {
             filter,

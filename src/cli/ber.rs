@@ -23,7 +23,7 @@ use crate::sweep::{ResultFile, Results, Shard, Start, Sweep, gains};
 const TICKS_OF_GRACE: u32 = 3;
 
 #[derive(Args, Default)]
-pub(super) struct Ber {
+pub(super) struct BerCommand {
     #[command(flatten)]
     link: LinkArguments,
     /// Write the results here as they come; `-` is stdout. An unfinished run in this file is resumed, and a
@@ -59,7 +59,7 @@ pub(super) struct Ber {
     style: StyleArguments,
 }
 
-impl Ber {
+impl BerCommand {
     pub(super) fn demo() -> Self {
         let link = LinkArguments { link: Some("demo".into()), ..LinkArguments::default() };
         Self { link, plot: Some("ofdm-im-demo.svg".into()), time: true, ..Self::default() }
@@ -96,7 +96,7 @@ impl Ber {
 
         let stop = interruption(None);
         let sweep = sweep.until(stop.clone());
-        let mut progress = Progress::new();
+        let mut progress = ProgressDisplay::new();
         let mut ticks_since_stop = 0;
         let results = sweep.run_watched(|results, share| {
             if self.plot.is_some() && !progress.has_started {
@@ -219,13 +219,13 @@ impl Ber {
 }
 
 /// Shows how far the run is.
-struct Progress {
+struct ProgressDisplay {
     bar: ProgressBar,
     has_started: bool,
     logged: Instant,
 }
 
-impl Progress {
+impl ProgressDisplay {
     fn new() -> Self {
         let style = ProgressStyle::with_template("{elapsed:>4} {wide_bar} {percent:>3}%  {msg}");
         let bar = ProgressBar::new(1000).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));

@@ -13,7 +13,7 @@ use crate::io::{Chunk, Flow, InputHeader, Source};
 use crate::link::{Link, Registry};
 
 #[derive(Args)]
-pub(super) struct Channel {
+pub(super) struct ChannelCommand {
     #[command(flatten)]
     link: LinkArguments,
     /// What is sent
@@ -29,7 +29,7 @@ pub(super) struct Channel {
     samples: SampleArguments,
 }
 
-impl Channel {
+impl ChannelCommand {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let header = InputHeader::read(&self.input);
         let header_rate = header.sample_rate();

@@ -14,7 +14,7 @@ use crate::measure::Measure;
 use crate::sweep::{self, LARGEST_N_FOR_MI, Ranking, Sweep};
 
 #[derive(Args)]
-pub(super) struct Design {
+pub(super) struct DesignCommand {
     #[command(flatten)]
     link: LinkArguments,
     /// The information bits per data subcarrier, after the link's code
@@ -44,7 +44,7 @@ fn bits(text: &str) -> Result<f64, &'static str> {
     positive_rate(text).map_err(|_| "use the bits per subcarrier, such as 1.5")
 }
 
-impl Design {
+impl DesignCommand {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let file = self.link.load(None, registry)?;
         let curve = &file.curves()[0];

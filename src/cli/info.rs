@@ -12,12 +12,12 @@ use crate::sweep::Sweep;
 use crate::theory;
 
 #[derive(Args)]
-pub(super) struct Info {
+pub(super) struct InfoCommand {
     #[command(flatten)]
     link: LinkArguments,
 }
 
-impl Info {
+impl InfoCommand {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let file = self.link.load(None, registry)?;
         Sweep::new(&file).with_registry(registry).check()?;

@@ -9,12 +9,12 @@ use crate::link::{LinkFile, Registry, built_in_links};
 use crate::names::{choices, same_name};
 
 #[derive(Args)]
-pub(super) struct List {
+pub(super) struct ListCommand {
     /// A built-in link to print, as a start for your own file
     name: Option<String>,
 }
 
-impl List {
+impl ListCommand {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         if let Some(wanted) = self.name {
             let Some((_, text)) = built_in_links().find(|(name, _)| same_name(name, &wanted)) else {

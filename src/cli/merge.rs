@@ -10,7 +10,7 @@ use crate::Error;
 use crate::sweep::{ResultFile, Results, held_results};
 
 #[derive(Args)]
-pub(super) struct Merge {
+pub(super) struct MergeCommand {
     /// The results of every shard
     #[arg(required = true, value_name = "CSV")]
     shards: Vec<PathBuf>,
@@ -19,7 +19,7 @@ pub(super) struct Merge {
     csv: PathBuf,
 }
 
-impl Merge {
+impl MergeCommand {
     pub(super) fn run(self) -> Result<()> {
         check_distinct(&self.shards, [&self.csv])?;
         let mut parts = Vec::new();

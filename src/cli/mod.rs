@@ -47,17 +47,17 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Measure error rates against SNR
-    Ber(ber::Ber),
+    Ber(ber::BerCommand),
     /// Rank the schemes near a rate by the SNR that they need
-    Design(design::Design),
+    Design(design::DesignCommand),
     /// Measure the distribution of the peak-to-average power ratio
-    Papr(papr::Papr),
+    Papr(papr::PaprCommand),
     /// Turn bytes into packets
     Tx(tx::Tx),
     /// Turn packets into bytes
     Rx(rx::Rx),
     /// Pass samples through the channel emulator
-    Channel(channel::Channel),
+    Channel(channel::ChannelCommand),
     /// List the radios that SoapySDR finds
     Radios {
         /// Only those with these device arguments, such as driver=uhd
@@ -65,13 +65,13 @@ enum Command {
         arguments: String,
     },
     /// Describe a link: its rate, patterns, distances and flowgraph
-    Info(info::Info),
+    Info(info::InfoCommand),
     /// Name the built-in links and the detectors, or print one link's file
-    List(list::List),
+    List(list::ListCommand),
     /// Join the shards of a sweep
-    Merge(merge::Merge),
+    Merge(merge::MergeCommand),
     /// Draw saved results, and curves from any CSV, together
-    Plot(plot::Plot),
+    Plot(plot::PlotCommand),
 }
 
 /// Runs the program on the arguments of this process, with the parts of `registry`.

@@ -17,7 +17,7 @@ const SHARES: [f64; 4] = [1e-1, 1e-2, 1e-3, 1e-4];
 const STEPS_PER_DB: f64 = 10.0;
 
 #[derive(Args)]
-pub(super) struct Papr {
+pub(super) struct PaprCommand {
     #[command(flatten)]
     link: LinkArguments,
     /// Write the distribution here, in steps of 0.1 dB; `-` is stdout
@@ -36,7 +36,7 @@ pub(super) struct Papr {
     style: StyleArguments,
 }
 
-impl Papr {
+impl PaprCommand {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let file = self.link.load(None, registry)?;
         if let Some(plot) = &self.plot {

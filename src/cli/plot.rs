@@ -11,7 +11,7 @@ use crate::plot::{Figure, Series, Stroke, check_plot_name};
 use crate::sweep::{Drawable, gains, read_series};
 
 #[derive(Args)]
-pub(super) struct Plot {
+pub(super) struct PlotCommand {
     /// Results of `ofdm-im ber` or of AFF3CT, or any table with the columns `snr_db` and `ber`
     #[arg(required = true, value_name = "CSV")]
     inputs: Vec<PathBuf>,
@@ -25,7 +25,7 @@ pub(super) struct Plot {
     style: StyleArguments,
 }
 
-impl Plot {
+impl PlotCommand {
     pub(super) fn run(self) -> Result<()> {
         check_plot_name(&self.plot)?;
         check_distinct(&self.inputs, [&self.plot])?;

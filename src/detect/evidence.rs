@@ -8,14 +8,14 @@ use crate::vector::*;
 
 /// The terms for one symbol in each lane. Its two parts may lie on different subcarriers.
 #[derive(Clone, Copy)]
-pub(super) struct Terms<S: Simd> {
+pub(super) struct SymbolTerms<S: Simd> {
     pub(super) re: f32x16<S>,
     pub(super) im: f32x16<S>,
     pub(super) power_re: f32x16<S>,
     pub(super) power_im: f32x16<S>,
 }
 
-impl<S: Simd> Terms<S> {
+impl<S: Simd> SymbolTerms<S> {
     /// The terms of the 16 subcarriers from `start`, for a noise power of 1 / `precision`.
     #[inline(always)]
     pub(super) fn of(simd: S, seen: Observation<'_>, start: usize, precision: f32) -> Self {
@@ -73,7 +73,7 @@ impl Evidence {
     #[inline(always)]
     pub(super) fn read<S: Simd>(&mut self, simd: S, seen: Observation<'_>, precision: f32) {
         for start in (0..seen.len()).step_by(LANES) {
-            let terms = Terms::of(simd, seen, start, precision).or_nothing();
+            let terms = SymbolTerms::of(simd, seen, start, precision).or_nothing();
             for (flat, term) in self.flat.iter_mut().zip([terms.re, terms.im, terms.power_re]) {
                 term.store_slice(&mut flat[start..][..LANES]);
             }
@@ -91,9 +91,9 @@ impl Evidence {
 
     /// The terms of the symbol that lies on `site` of each subblock.
     #[inline(always)]
-    pub(super) fn across_subblocks<S: Simd>(&self, simd: S, site: Site) -> Terms<S> {
+    pub(super) fn across_subblocks<S: Simd>(&self, simd: S, site: Site) -> SymbolTerms<S> {
         let [re, im, power] = &self.transposed;
-        Terms {
+        SymbolTerms {
             re: re[site.re].get(simd),
             im: im[site.im].get(simd),
             power_re: power[site.re].get(simd),
@@ -103,7 +103,7 @@ impl Evidence {
 
     /// The terms of up to 16 symbols at any `sites`, counted from the first subcarrier read.
     #[inline(always)]
-    pub(super) fn gather<S: Simd>(&self, simd: S, sites: &[Site]) -> Terms<S> {
+    pub(super) fn gather<S: Simd>(&self, simd: S, sites: &[Site]) -> SymbolTerms<S> {
         let [re, im, power] = &self.flat;
         let mut terms = [Lanes::default(); 4];
         for (lane, site) in sites.iter().enumerate().take(LANES) {
@@ -111,7 +111,7 @@ impl Evidence {
                 term.0[lane] = value;
             }
         }
-        Terms {
+        SymbolTerms {
             re: terms[0].get(simd),
             im: terms[1].get(simd),
             power_re: terms[2].get(simd),

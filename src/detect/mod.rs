@@ -27,9 +27,9 @@ mod axes;
 mod despread;
 mod evidence;
 mod exhaustive;
-mod halves;
 mod matrix;
 mod moments;
+mod pattern_tree;
 mod placements;
 mod scores;
 mod search;
@@ -48,10 +48,10 @@ mod tests;
 pub(crate) use axes::Axes;
 pub(crate) use evidence::Best;
 pub use exhaustive::exhaustive;
-pub(crate) use halves::HalvesMl;
 pub(crate) use matrix::{AtAnyLevel, Equalized};
 pub use matrix::{block_cancellation, joint_ml, signal_power, submatrix, with_cancel_pass};
 pub(crate) use moments::Moments;
+pub(crate) use pattern_tree::PatternTreeMl;
 pub(crate) use signs::Signs;
 pub(crate) use soft::limit_llr;
 pub use soft::{soft_exact, soft_max_log, soft_mmse};
@@ -85,8 +85,8 @@ pub fn ml(scheme: &Scheme) -> Result<Box<dyn Detector>> {
     if let Some(placements) = placements::Placements::of(scheme) {
         return Ok(Box::new(placements::PlacementMl::new(scheme.subcarriers(), placements)));
     }
-    if let Some(halves) = HalvesMl::new(scheme) {
-        return Ok(Box::new(halves));
+    if let Some(tree) = PatternTreeMl::new(scheme) {
+        return Ok(Box::new(tree));
     }
     if let Some(iq) = scheme.downcast::<Iq>() {
         return Ok(Box::new(axes::HardAxes::new(iq, ml(&iq.axis)?)));

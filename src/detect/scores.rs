@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::Observation;
-use super::evidence::{Best, Terms};
+use super::evidence::{Best, SymbolTerms};
 use crate::scheme::Constellation;
 use crate::vector::*;
 
@@ -12,7 +12,7 @@ use crate::vector::*;
 pub(super) enum Slicer {
     Binary(Binary),
     Quadrature(Quadrature),
-    Grid(Grid),
+    Grid(QamGrid),
     Points(Points),
 }
 
@@ -21,7 +21,7 @@ impl Slicer {
         match (constellation.antipodal_levels().as_deref(), constellation.axes()) {
             (Some(&[i]), _) => Self::Binary(Binary { level: i }),
             (Some(&[i, q]), _) => Self::Quadrature(Quadrature { i, q }),
-            (_, Some((i_levels, q_levels))) => Self::Grid(Grid { i_levels, q_levels }),
+            (_, Some((i_levels, q_levels))) => Self::Grid(QamGrid { i_levels, q_levels }),
             (_, None) => Self::Points(Points { points: constellation.points().to_vec() }),
         }
     }
@@ -57,7 +57,7 @@ fn score<S: Simd, J: Join>(
     // Slices of one length share their checks.
     let (scores, decisions) = (&mut scores[..seen.len()], &mut decisions[..seen.len()]);
     for start in (0..seen.len()).step_by(LANES) {
-        let (score, label) = form.slice::<S, J>(&Terms::of(simd, seen, start, precision));
+        let (score, label) = form.slice::<S, J>(&SymbolTerms::of(simd, seen, start, precision));
         let (low, high) = (label + 1).split();
         store_clipped(&score.to_array(), scores, start);
         store_clipped(&low.narrow(high).to_array(), decisions, start);
@@ -68,7 +68,7 @@ fn score<S: Simd, J: Join>(
 type Sliced<S> = (f32x16<S>, u32x16<S>);
 
 trait Form {
-    fn slice<S: Simd, J: Join>(&self, terms: &Terms<S>) -> Sliced<S>;
+    fn slice<S: Simd, J: Join>(&self, terms: &SymbolTerms<S>) -> Sliced<S>;
 }
 
 /// ±level.
@@ -79,7 +79,7 @@ pub(super) struct Binary {
 
 impl Form for Binary {
     #[inline(always)]
-    fn slice<S: Simd, J: Join>(&self, terms: &Terms<S>) -> Sliced<S> {
+    fn slice<S: Simd, J: Join>(&self, terms: &SymbolTerms<S>) -> Sliced<S> {
         antipodal_axis::<S, J>(terms.re, terms.power_re, self.level)
     }
 }
@@ -93,7 +93,7 @@ pub(super) struct Quadrature {
 
 impl Form for Quadrature {
     #[inline(always)]
-    fn slice<S: Simd, J: Join>(&self, terms: &Terms<S>) -> Sliced<S> {
+    fn slice<S: Simd, J: Join>(&self, terms: &SymbolTerms<S>) -> Sliced<S> {
         let (i_score, i_label) = antipodal_axis::<S, J>(terms.re, terms.power_re, self.i);
         let (q_score, q_label) = antipodal_axis::<S, J>(terms.im, terms.power_im, self.q);
         (i_score + q_score, i_label << 1 | q_label)
@@ -102,14 +102,14 @@ impl Form for Quadrature {
 
 /// Any I level with any Q level, which costs their sum and not their product.
 #[derive(Clone, Debug)]
-pub(super) struct Grid {
+pub(super) struct QamGrid {
     i_levels: Vec<f32>,
     q_levels: Vec<f32>,
 }
 
-impl Form for Grid {
+impl Form for QamGrid {
     #[inline(always)]
-    fn slice<S: Simd, J: Join>(&self, terms: &Terms<S>) -> Sliced<S> {
+    fn slice<S: Simd, J: Join>(&self, terms: &SymbolTerms<S>) -> Sliced<S> {
         let (i_score, i_label) = axis::<S, J>(terms.re, terms.power_re, &self.i_levels);
         let (q_score, q_label) = axis::<S, J>(terms.im, terms.power_im, &self.q_levels);
         (i_score + q_score, i_label << self.q_levels.len().ilog2() | q_label)
@@ -123,7 +123,7 @@ pub(super) struct Points {
 
 impl Form for Points {
     #[inline(always)]
-    fn slice<S: Simd, J: Join>(&self, terms: &Terms<S>) -> Sliced<S> {
+    fn slice<S: Simd, J: Join>(&self, terms: &SymbolTerms<S>) -> Sliced<S> {
         let mut best = Best::new(terms.re.simd);
         let mut score = best.metric;
         for (label, &point) in self.points.iter().enumerate() {

@@ -8,25 +8,25 @@ use crate::vector::*;
 const MOST_WORTH_LISTING: usize = 16;
 
 #[derive(Clone)]
-pub(super) enum Search {
-    Table(Table),
-    Ranking(Ranking),
+pub(super) enum PatternSearch {
+    Table(TableSearch),
+    Ranking(RankSearch),
 }
 
-impl Search {
+impl PatternSearch {
     /// A search among the patterns in use.
     pub(super) fn legal(patterns: &Patterns) -> Self {
         match patterns.listed() {
             Some(masks) if patterns.is_table() || masks.len() <= MOST_WORTH_LISTING => {
-                Self::Table(Table::new(patterns, masks))
+                Self::Table(TableSearch::new(patterns, masks))
             }
-            _ => Self::Ranking(Ranking::new(patterns, patterns.first_unused())),
+            _ => Self::Ranking(RankSearch::new(patterns, patterns.first_unused())),
         }
     }
 
     /// A search among all sets of k subcarriers.
     pub(super) fn unrestricted(patterns: &Patterns) -> Self {
-        Self::Ranking(Ranking::new(patterns, None))
+        Self::Ranking(RankSearch::new(patterns, None))
     }
 
     /// Zeroes the decisions outside the best pattern, in up to 16 subblocks of `width` subcarriers.
@@ -40,7 +40,7 @@ impl Search {
 }
 
 #[derive(Clone)]
-pub(super) struct Table {
+pub(super) struct TableSearch {
     n: usize,
     k: usize,
     /// The k subcarriers of each pattern.
@@ -49,7 +49,7 @@ pub(super) struct Table {
     keep: Vec<u16>,
 }
 
-impl Table {
+impl TableSearch {
     fn new(patterns: &Patterns, masks: &[Mask]) -> Self {
         let n = patterns.n();
         Self {
@@ -105,14 +105,14 @@ impl Table {
 }
 
 #[derive(Clone)]
-pub(super) struct Ranking {
+pub(super) struct RankSearch {
     k: usize,
     first_unused: Option<Mask>,
     /// How many subcarriers beat each one.
     ranks: Vec<Lanes>,
 }
 
-impl Ranking {
+impl RankSearch {
     fn new(patterns: &Patterns, first_unused: Option<Mask>) -> Self {
         Self { k: patterns.k(), first_unused, ranks: Lanes::zeros(patterns.n()) }
     }

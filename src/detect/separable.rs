@@ -4,7 +4,7 @@
 //! many combinadic patterns cost one ranking of the n scores.
 
 use super::scores::Slicer;
-use super::search::Search;
+use super::search::PatternSearch;
 use super::{Detector, Observation};
 use crate::Result;
 use crate::scheme::{IndexMapping, Scheme};
@@ -27,7 +27,7 @@ pub(super) struct Separable {
     n: usize,
     slicer: Slicer,
     /// None if every subcarrier is active.
-    search: Option<Search>,
+    search: Option<PatternSearch>,
     scores: Vec<f32>,
     /// The same for 16 subblocks, with one in each lane.
     transposed_scores: Vec<Lanes>,
@@ -49,7 +49,7 @@ impl Separable {
             Criterion::Llr => patterns.is_table(),
             Criterion::TopK => false,
         };
-        let search = if is_restricted { Search::legal(patterns) } else { Search::unrestricted(patterns) };
+        let search = if is_restricted { PatternSearch::legal(patterns) } else { PatternSearch::unrestricted(patterns) };
         Self {
             level: level(),
             criterion,

@@ -4,7 +4,7 @@ use super::antennas::Linear;
 use super::banded::Banded;
 use super::exact::ExactLinear;
 use super::expectation_propagation::ExpectationPropagation;
-use super::mean_gains::{OnMeanGains, Unchanged};
+use super::mean_gains::{EqualizerOnMeanGains, Unchanged};
 use super::{Algorithm, Method};
 use crate::Result;
 use crate::channel::StateShape;
@@ -38,7 +38,7 @@ impl Method {
     fn for_motion(self, scheme: &Scheme, layout: &Layout, shape: StateShape) -> Result<Box<dyn Algorithm>> {
         if self.ignores_motion() {
             let still = self.for_static(scheme, shape.transmitters(), shape.receivers())?;
-            Ok(Box::new(OnMeanGains { still, energy: scheme.mean_energy() }))
+            Ok(Box::new(EqualizerOnMeanGains { still, energy: scheme.mean_energy() }))
         } else if self == Self::Mmse && Banded::suits(layout, shape) {
             Ok(Box::new(Banded::new(scheme, layout, shape)?))
         } else {

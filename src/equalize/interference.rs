@@ -97,9 +97,9 @@ impl Interference {
     }
 
     #[inline(always)]
-    fn origin(&self, from: usize, r: usize) -> Origin {
+    fn origin(&self, from: usize, r: usize) -> Coupling {
         let subcarriers = self.subcarriers();
-        Origin {
+        Coupling {
             place: self.band.places[from % subcarriers],
             first_term: r * self.shape.transmitters() * subcarriers + from,
             term_stride: self.shape.pairs() * subcarriers,
@@ -108,7 +108,7 @@ impl Interference {
 
     /// What arrives from an `origin` on the places from `part * 16`.
     #[inline(always)]
-    fn leak<S: Simd>(&self, simd: S, origin: Origin, part: usize) -> Cx<S> {
+    fn leak<S: Simd>(&self, simd: S, origin: Coupling, part: usize) -> Cx<S> {
         let start = self.span + part * LANES - origin.place;
         let mut sum = Cx::zero(simd);
         for (order, (re, im)) in self.kernels.iter().enumerate() {
@@ -124,7 +124,7 @@ impl Interference {
 
 /// From a sent subcarrier to one receive antenna: its place in the band, and those of its terms in the planes.
 #[derive(Clone, Copy)]
-struct Origin {
+struct Coupling {
     place: usize,
     first_term: usize,
     term_stride: usize,

@@ -7,13 +7,13 @@ use crate::Result;
 use crate::channel::Observation;
 
 /// An equalizer for a still channel, on the mean gains of a moving one.
-pub(super) struct OnMeanGains {
+pub(super) struct EqualizerOnMeanGains {
     pub(super) still: Box<dyn Algorithm>,
     /// The mean energy of a subcarrier.
     pub(super) energy: f32,
 }
 
-impl Algorithm for OnMeanGains {
+impl Algorithm for EqualizerOnMeanGains {
     fn equalize(&mut self, seen: Observation<'_>, received: &mut [Complex32], gains: &mut [Complex32]) -> Result<f32> {
         self.still.equalize(mean_gains(seen, self.energy)?, received, gains)
     }

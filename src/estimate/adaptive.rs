@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::taps::{TapModel, Terms};
+use super::taps::{GradientTerms, TapModel};
 use super::{Estimator, Sounding};
 use crate::Result;
 use crate::ofdm::FrameLayout;
@@ -69,7 +69,7 @@ impl AdaptiveLmmse {
             scales.iter().zip(penalties).map(|(scale, penalty)| scale * bias(penalty)).collect();
 
         let mut residual = Vec::new();
-        self.model.gradient(&self.taps, Terms::All, penalties, &mut residual);
+        self.model.gradient(&self.taps, GradientTerms::All, penalties, &mut residual);
         residual.iter_mut().for_each(|value| *value = -*value);
         let mut direction = vec![Complex32::ZERO; residual.len()];
         let mut curvature = Vec::new();
@@ -89,7 +89,7 @@ impl AdaptiveLmmse {
             for ((entry, value), scale) in direction.iter_mut().zip(&residual).zip(preconditioner.iter().cycle()) {
                 *entry = value * scale + *entry * beta;
             }
-            self.model.gradient(&direction, Terms::Linear, penalties, &mut curvature);
+            self.model.gradient(&direction, GradientTerms::Linear, penalties, &mut curvature);
             let curvature_along: f32 = direction.iter().zip(&curvature).map(|(a, b)| a.re * b.re + a.im * b.im).sum();
             let step = norm / curvature_along.max(f32::MIN_POSITIVE);
             self.taps.iter_mut().zip(&direction).for_each(|(tap, entry)| *tap += entry * step);

@@ -13,7 +13,7 @@ const MARGIN: usize = 2;
 
 /// Which terms of the cost's gradient to take.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Terms {
+pub(super) enum GradientTerms {
     All,
     /// Only those that depend on the taps.
     Linear,
@@ -123,7 +123,7 @@ impl TapModel {
     pub(super) fn gradient(
         &mut self,
         taps: &[Complex32],
-        terms: Terms,
+        terms: GradientTerms,
         penalties: &[f32],
         gradient: &mut Vec<Complex32>,
     ) {
@@ -143,14 +143,14 @@ impl TapModel {
     }
 
     #[inline(always)]
-    fn gather_residuals<S: Simd>(&mut self, simd: S, terms: Terms) {
+    fn gather_residuals<S: Simd>(&mut self, simd: S, terms: GradientTerms) {
         let width = self.width();
         for symbol in 0..self.energies.len() / width {
             let knot_weights = self.basis.knot_weights(symbol);
             for vector in 0..width {
                 let mut residual =
                     self.gains(simd, symbol, vector).scale(self.energies[symbol * width + vector].get(simd));
-                if terms == Terms::All {
+                if terms == GradientTerms::All {
                     residual = residual - self.correlations[symbol * width + vector].get(simd);
                 }
                 for (knot, &weight) in (knot_weights.first_knot..).zip(&knot_weights.weights) {

@@ -23,12 +23,12 @@ pub(crate) enum Covariance {
 /// Van de Beek, Edfors, Sandell, Wilson and Börjesson, "On Channel Estimation in OFDM Systems".
 pub(crate) struct Wiener {
     covariance: Covariance,
-    filter: Option<Filter>,
+    filter: Option<WienerFilter>,
 }
 
 /// With A the carriers' responses to the paths at their RMS gains, and E the energies, the estimate is
 /// A·(Aᴴ·E·A + σ²·I)⁻¹·Aᴴ times the correlations. With that matrix as C·Cᴴ and B = C⁻¹·Aᴴ, it is Bᴴ·B times them.
-struct Filter {
+struct WienerFilter {
     /// What it was built for.
     energies: Vec<f32>,
     noise_power: f32,
@@ -53,14 +53,15 @@ impl Estimator for Wiener {
             let errors = sounding.energies.iter().map(|energy| noise_power / (energy + noise_power));
             return Ok(errors.sum::<f32>() / gains.len() as f32);
         };
-        let fits = |filter: &mut Filter| filter.noise_power == noise_power && filter.energies == sounding.energies;
-        let filter = self.filter.take_if(fits).unwrap_or_else(|| Filter::new(delays, powers, sounding));
+        let fits =
+            |filter: &mut WienerFilter| filter.noise_power == noise_power && filter.energies == sounding.energies;
+        let filter = self.filter.take_if(fits).unwrap_or_else(|| WienerFilter::new(delays, powers, sounding));
         filter.apply(sounding.correlations, gains);
         Ok(self.filter.insert(filter).mean_square_error)
     }
 }
 
-impl Filter {
+impl WienerFilter {
     fn new(delays: &[f64], powers: &[f64], sounding: Sounding<'_>) -> Self {
         let conjugate_response = |(delay, power): (&f64, &f64)| -> Vec<Complex64> {
             let turn = |&carrier: &i32| Complex64::from_polar(power.sqrt(), TAU * f64::from(carrier) * delay);

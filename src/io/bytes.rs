@@ -56,7 +56,7 @@ fn stdin_as_file() -> Option<File> {
     None
 }
 
-enum Origin {
+enum ByteOrigin {
     File(Box<dyn Read + Send>),
     /// A pipe may stay silent for ever, so a thread does the waiting.
     Pipe(Receiver<io::Result<Vec<u8>>>),
@@ -64,7 +64,7 @@ enum Origin {
 
 pub(crate) struct ByteReader {
     name: PathBuf,
-    origin: Origin,
+    origin: ByteOrigin,
 }
 
 impl ByteReader {
@@ -96,13 +96,13 @@ impl ByteReader {
         std::thread::Builder::new().spawn(pump).map_err(|cause| Error::file(path, cause))?;
         Ok(Self {
             name: if path == Path::new("-") { "stdin".into() } else { path.into() },
-            origin: Origin::Pipe(receiver),
+            origin: ByteOrigin::Pipe(receiver),
         })
     }
 
     /// Reads from `source`, which never waits long. Errors name `path`.
     pub(super) fn new(path: &Path, source: Box<dyn Read + Send>) -> Self {
-        Self { name: path.into(), origin: Origin::File(source) }
+        Self { name: path.into(), origin: ByteOrigin::File(source) }
     }
 
     /// Appends the next bytes.
@@ -113,11 +113,11 @@ impl ByteReader {
     /// The same, where a pipe is idle after this much `silence`.
     pub(crate) fn read_within(&mut self, silence: Duration, bytes: &mut Vec<u8>) -> Result<Flow> {
         let outcome = match &mut self.origin {
-            Origin::File(file) => {
+            ByteOrigin::File(file) => {
                 bytes.reserve(PIECE);
                 file.take(PIECE as u64).read_to_end(bytes).map(|length| if length > 0 { Flow::Data } else { Flow::End })
             }
-            Origin::Pipe(pieces) => match pieces.recv_timeout(silence) {
+            ByteOrigin::Pipe(pieces) => match pieces.recv_timeout(silence) {
                 Ok(Ok(piece)) => {
                     bytes.extend(piece);
                     Ok(Flow::Data)

@@ -12,10 +12,10 @@ use crate::Result;
 
 pub(crate) struct InputHeader {
     /// An error waits until the input is opened, so that wrong arguments are named first.
-    contents: Result<Contents>,
+    contents: Result<FoundHeader>,
 }
 
-enum Contents {
+enum FoundHeader {
     /// A raw file, a pipe, a socket or a radio.
     Absent,
     /// The file of samples stays closed for now, since it may be a pipe.
@@ -25,7 +25,7 @@ enum Contents {
 
 impl InputHeader {
     pub(crate) fn read(address: &str) -> Self {
-        Self { contents: Contents::read(address) }
+        Self { contents: FoundHeader::read(address) }
     }
 
     pub(crate) fn sample_rate(&self) -> Option<f64> {
@@ -34,28 +34,28 @@ impl InputHeader {
 
     pub(super) fn description(&self) -> Option<&Description> {
         match &self.contents {
-            Ok(Contents::Sigmf(metadata)) => Some(&metadata.description),
-            Ok(Contents::InFile(recording)) => recording.description.as_ref(),
-            Ok(Contents::Absent) | Err(_) => None,
+            Ok(FoundHeader::Sigmf(metadata)) => Some(&metadata.description),
+            Ok(FoundHeader::InFile(recording)) => recording.description.as_ref(),
+            Ok(FoundHeader::Absent) | Err(_) => None,
         }
     }
 
     /// The file of samples that SigMF metadata names.
     pub(super) fn dataset(&self) -> Option<&Path> {
-        if let Ok(Contents::Sigmf(metadata)) = &self.contents { Some(&metadata.data) } else { None }
+        if let Ok(FoundHeader::Sigmf(metadata)) = &self.contents { Some(&metadata.data) } else { None }
     }
 
     /// Opens the samples behind the header, if there is one.
     pub(super) fn into_recording(self) -> Result<Option<Recording>> {
         match self.contents? {
-            Contents::Absent => Ok(None),
-            Contents::Sigmf(metadata) => metadata.open_dataset().map(Some),
-            Contents::InFile(recording) => Ok(Some(recording)),
+            FoundHeader::Absent => Ok(None),
+            FoundHeader::Sigmf(metadata) => metadata.open_dataset().map(Some),
+            FoundHeader::InFile(recording) => Ok(Some(recording)),
         }
     }
 }
 
-impl Contents {
+impl FoundHeader {
     fn read(address: &str) -> Result<Self> {
         let endpoint = Endpoint::new(address);
         if endpoint.is_live() {

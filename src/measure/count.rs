@@ -49,7 +49,7 @@ pub struct ErrorCount {
     group_bits: u64,
     position: u64,
     ends: Ends,
-    counts: Counts,
+    counts: EventCounts,
 }
 
 /// Positions in the stream, at which these end.
@@ -66,13 +66,13 @@ struct Ends {
 
 /// For each kind of error: the count in the open group, and the sums of the closed groups' counts and of their squares.
 #[derive(Clone, Debug, Default)]
-struct Counts {
+struct EventCounts {
     open: [u64; EVENTS],
     errors: [u64; EVENTS],
     squares: [u128; EVENTS],
 }
 
-impl Counts {
+impl EventCounts {
     fn close_group(&mut self) {
         for (event, count) in std::mem::take(&mut self.open).into_iter().enumerate() {
             self.errors[event] += count;
@@ -81,7 +81,7 @@ impl Counts {
     }
 }
 
-/// The kinds of error, as indices into [`Counts`].
+/// The kinds of error, as indices into [`EventCounts`].
 const EVENTS: usize = 6;
 const BIT: usize = 0;
 const HEAD_BIT: usize = 1;
@@ -128,7 +128,7 @@ impl ErrorCount {
             group_bits: frame_bits as u64 * frames_per_group as u64,
             position: 0,
             ends: Ends::default(),
-            counts: Counts::default(),
+            counts: EventCounts::default(),
         }
     }
 

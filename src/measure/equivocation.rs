@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use super::joint_sum::JointSum;
 use super::joint_sum::join;
 use crate::Result;
-use crate::detect::{self, Axes, HalvesMl, Observation, SoftDetector, can_list_words};
+use crate::detect::{self, Axes, Observation, PatternTreeMl, SoftDetector, can_list_words};
 use crate::scheme::{IndexMapping, Iq, Mapper, Scheme, Spread, members};
 use crate::vector::*;
 
@@ -15,17 +15,17 @@ const KNOWN: f32 = 60.0;
 pub(super) enum Equivocation {
     ChainRule(ChainRule),
     PatternSum(Box<PatternSum>),
-    HalvesSum(Box<HalvesSum>),
+    PatternTreeSum(Box<PatternTreeSum>),
     AxisSum(Box<AxisSum>),
     JointSum(Box<JointSum>),
 }
 
 impl Equivocation {
     pub(super) fn new(scheme: &Scheme) -> Result<Self> {
-        if let Some(halves) = HalvesMl::new(scheme) {
+        if let Some(tree) = PatternTreeMl::new(scheme) {
             let mapper = Mapper::new(scheme);
             let width = scheme.subcarriers();
-            return Ok(Self::HalvesSum(Box::new(HalvesSum { halves, mapper, width, sent: Vec::new() })));
+            return Ok(Self::PatternTreeSum(Box::new(PatternTreeSum { tree, mapper, width, sent: Vec::new() })));
         }
         if let Some(iq) = scheme.downcast::<Iq>() {
             let axes = Axes::new(iq);
@@ -49,26 +49,26 @@ impl Equivocation {
         match self {
             Self::ChainRule(rule) => rule.measure(seen, sent, nats),
             Self::PatternSum(sum) => sum.measure(seen, sent, nats),
-            Self::HalvesSum(sum) => sum.measure(seen, sent, nats),
+            Self::PatternTreeSum(sum) => sum.measure(seen, sent, nats),
             Self::AxisSum(sum) => sum.measure(seen, sent, nats),
             Self::JointSum(sum) => sum.measure(seen, sent, nats),
         }
     }
 }
 
-/// The sum over patterns that come in halves, which visits each half only once.
-pub(super) struct HalvesSum {
-    halves: HalvesMl,
+/// The sum over patterns that come as a tree, which visits each head and tail only once.
+pub(super) struct PatternTreeSum {
+    tree: PatternTreeMl,
     mapper: Mapper,
     width: usize,
     sent: Vec<Complex32>,
 }
 
-impl HalvesSum {
+impl PatternTreeSum {
     fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()> {
         self.sent.resize(nats.len() * self.width, Complex32::ZERO);
         self.mapper.map(sent, &mut self.sent)?;
-        self.halves.surprisals(seen, &self.sent, nats);
+        self.tree.surprisals(seen, &self.sent, nats);
         Ok(())
     }
 }

@@ -19,7 +19,7 @@ const MOST_HEADER_SYMBOLS: usize = 1024;
 pub(crate) const MAX_FRAME_SAMPLES: usize = 1 << 24;
 
 /// Values, each with its position or its bin.
-type Cells = Vec<(usize, Complex32)>;
+type PlacedValues = Vec<(usize, Complex32)>;
 
 /// What a receiver knows of a frame before it arrives: its training symbols and its pilots.
 ///
@@ -54,7 +54,7 @@ pub struct FrameLayout {
     outer_training: Vec<(usize, usize, Complex32)>,
     header_symbols: usize,
     /// The position and value of each pilot, for each symbol of a cycle.
-    pilots: Vec<Cells>,
+    pilots: Vec<PlacedValues>,
     /// Whether some of them take the place of a payload's subcarrier.
     pub(crate) has_pilots_on_data: bool,
     /// The sign of all pilots of a symbol.
@@ -243,7 +243,7 @@ impl FrameLayout {
 
     /// Whether every symbol has its pilots on the same carriers.
     pub(crate) fn has_fixed_pilots(&self) -> bool {
-        let positions = |symbol: &Cells| symbol.iter().map(|&(position, _)| position).collect::<Vec<_>>();
+        let positions = |symbol: &PlacedValues| symbol.iter().map(|&(position, _)| position).collect::<Vec<_>>();
         self.step == 0 && self.pilots.iter().all(|symbol| positions(symbol) == positions(&self.pilots[0]))
     }
 
@@ -334,7 +334,7 @@ impl FrameLayout {
     }
 
     /// A training symbol's value on each position, and its (bin, value) on the carriers that are not in use.
-    fn split_training(&self, symbol: &[(i32, Complex32)]) -> Result<(Vec<Complex32>, Cells)> {
+    fn split_training(&self, symbol: &[(i32, Complex32)]) -> Result<(Vec<Complex32>, PlacedValues)> {
         let mut values = vec![Complex32::ZERO; self.bins.len()];
         let mut outer = Vec::new();
         for (carrier, value) in self.checked(symbol)? {
@@ -351,7 +351,7 @@ impl FrameLayout {
     }
 
     /// The (position, value) of one symbol's pilots.
-    fn by_position(&self, pilots: &[(i32, Complex32)]) -> Result<Cells> {
+    fn by_position(&self, pilots: &[(i32, Complex32)]) -> Result<PlacedValues> {
         let place = |(carrier, value)| match self.carriers.binary_search(&carrier) {
             Ok(position) => Ok((position, value)),
             Err(_) => Err(refusal(carrier, "is not in use; list it in ofdm.carriers or ofdm.pilots")),

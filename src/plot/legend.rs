@@ -2,7 +2,7 @@
 
 use super::font;
 use super::look::Look;
-use super::page::{Page, Point};
+use super::page::{Page, Position};
 use super::{Series, Stroke};
 
 /// In font sizes: the text, a sample, the room that it takes, and the gap between columns.
@@ -11,13 +11,13 @@ const SAMPLE: f64 = 2.2;
 const INDENT: f64 = 2.7;
 const GAP: f64 = 1.2;
 
-struct Entry {
+struct LegendEntry {
     lines: Vec<String>,
     look: Look,
 }
 
 pub(super) struct Legend {
-    entries: Vec<Entry>,
+    entries: Vec<LegendEntry>,
     /// The entries in each column.
     rows: usize,
     em: f64,
@@ -26,9 +26,9 @@ pub(super) struct Legend {
 impl Legend {
     /// A legend of up to `columns` that is no wider than `room`. Companions of one kind share an entry.
     pub(super) fn new(series: &[Series], em: f64, room: f64, columns: usize) -> Self {
-        let entry = |label: &str, look| Entry { lines: font::wrap(label, TEXT * em, room - INDENT * em), look };
+        let entry = |label: &str, look| LegendEntry { lines: font::wrap(label, TEXT * em, room - INDENT * em), look };
         let curves = Look::of_each(series, em).filter(|(series, _)| !series.stroke.is_companion());
-        let mut entries: Vec<Entry> = curves.map(|(series, look)| entry(&series.label, look)).collect();
+        let mut entries: Vec<LegendEntry> = curves.map(|(series, look)| entry(&series.label, look)).collect();
         for stroke in [Stroke::Dotted, Stroke::Dashed] {
             let alike = series.iter().filter(|series| series.stroke == stroke);
             let mut labels: Vec<&str> = alike.map(|series| &series.label[..]).collect();
@@ -49,7 +49,7 @@ impl Legend {
         self.entries.is_empty()
     }
 
-    fn column_width(&self, column: &[Entry]) -> f64 {
+    fn column_width(&self, column: &[LegendEntry]) -> f64 {
         INDENT * self.em + column.iter().map(|entry| font::widest(&entry.lines, TEXT * self.em)).fold(0.0, f64::max)
     }
 
@@ -59,15 +59,16 @@ impl Legend {
     }
 
     pub(super) fn height(&self) -> f64 {
-        let height = |column: &[Entry]| column.iter().map(|entry| font::height(&entry.lines, TEXT * self.em)).sum();
+        let height =
+            |column: &[LegendEntry]| column.iter().map(|entry| font::height(&entry.lines, TEXT * self.em)).sum();
         self.entries.chunks(self.rows).map(height).fold(0.0, f64::max)
     }
 
-    pub(super) fn draw(&self, page: &mut Page, (mut left, top): Point) {
+    pub(super) fn draw(&self, page: &mut Page, (mut left, top): Position) {
         let size = TEXT * self.em;
         for column in self.entries.chunks(self.rows) {
             let mut y = top;
-            for Entry { lines, look } in column {
+            for LegendEntry { lines, look } in column {
                 let middle = y + font::LINE_SPACING * size / 2.0;
                 if let Some(pen) = look.pen() {
                     page.line(vec![(left, middle), (left + SAMPLE * self.em, middle)], pen);

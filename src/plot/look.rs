@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::page::{Colour, Page, Pen, Point};
+use super::page::{Colour, Page, Pen, Position};
 use super::{Series, Stroke};
 
 /// Okabe and Ito's colours, which the colour-blind can tell apart.
@@ -41,7 +41,7 @@ const MARKERS: [Marker; 8] = [
 ];
 
 impl Marker {
-    fn outline(&self, (x, y): Point, em: f64) -> Vec<Point> {
+    fn outline(&self, (x, y): Position, em: f64) -> Vec<Position> {
         let corner = |number: u32| {
             let (sin, cos) = (TAU * (f64::from(number) + self.turn) / f64::from(self.corners)).sin_cos();
             let radius = self.radius * em * if self.is_star && number % 2 == 1 { 0.42 } else { 1.0 };
@@ -91,7 +91,7 @@ impl Look {
     }
 
     /// Draws its marker, if it has one.
-    pub(super) fn mark(&self, page: &mut Page, at: Point) {
+    pub(super) fn mark(&self, page: &mut Page, at: Position) {
         if self.stroke == Stroke::Dots {
             page.polygon(DOT.outline(at, self.em), None, Some(self.colour()));
         } else if self.stroke == Stroke::Marked {

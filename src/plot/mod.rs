@@ -28,13 +28,13 @@ const PANEL_WIDTH: f64 = 540.0;
 const TWO_COLUMNS: f64 = 432.0;
 
 #[derive(Clone, Copy)]
-enum Format {
+enum ImageFormat {
     Svg,
     Png,
     Pdf,
 }
 
-impl Format {
+impl ImageFormat {
     fn of(path: &Path) -> Result<Self> {
         match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("svg") => Ok(Self::Svg),
@@ -46,7 +46,7 @@ impl Format {
 }
 
 pub(crate) fn check_plot_name(path: &Path) -> Result<()> {
-    Format::of(path).map(drop)
+    ImageFormat::of(path).map(drop)
 }
 
 /// Draws the figures in the default style.
@@ -79,15 +79,15 @@ impl PlotStyle {
     /// Draws the figures as the panels of one page.
     pub(crate) fn save(&self, figures: &[Figure], path: &Path) -> Result<()> {
         let page = self.lay_out(figures)?;
-        let format = Format::of(path)?;
+        let format = ImageFormat::of(path)?;
         let contents = match format {
-            Format::Svg => Ok(svg::write(&page).into_bytes()),
-            Format::Png => png::write(&page),
-            Format::Pdf => pdf::write(&page),
+            ImageFormat::Svg => Ok(svg::write(&page).into_bytes()),
+            ImageFormat::Png => png::write(&page),
+            ImageFormat::Pdf => pdf::write(&page),
         };
         let contents = contents.map_err(|cause| Error::input(path.display(), format!("cannot draw it: {cause}")))?;
         io::replace_file(path, &contents)?;
-        if matches!(format, Format::Svg) { Ok(()) } else { check_glyphs(&page, path) }
+        if matches!(format, ImageFormat::Svg) { Ok(()) } else { check_glyphs(&page, path) }
     }
 
     /// Refuses a style that these figures cannot be drawn in.

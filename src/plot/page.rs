@@ -2,7 +2,7 @@
 
 use super::font::LINE_SPACING;
 
-pub(super) type Point = (f64, f64);
+pub(super) type Position = (f64, f64);
 pub(super) type Colour = [u8; 3];
 
 pub(super) const BLACK: Colour = [0; 3];
@@ -25,12 +25,12 @@ impl Area {
         self.bottom - self.top
     }
 
-    pub(super) fn corners(&self) -> Vec<Point> {
+    pub(super) fn corners(&self) -> Vec<Position> {
         vec![(self.left, self.top), (self.right, self.top), (self.right, self.bottom), (self.left, self.bottom)]
     }
 
     /// The point at these shares of the way from the bottom left corner.
-    pub(super) fn at(&self, (x, y): Point) -> Point {
+    pub(super) fn at(&self, (x, y): Position) -> Position {
         (self.left + x * self.width(), self.bottom - y * self.height())
     }
 }
@@ -54,7 +54,7 @@ impl Pen {
 }
 
 pub(super) struct Outline {
-    pub(super) points: Vec<Point>,
+    pub(super) points: Vec<Position>,
     pub(super) is_closed: bool,
     pub(super) pen: Option<Pen>,
     pub(super) fill: Option<Colour>,
@@ -65,7 +65,7 @@ pub(super) struct Text {
     pub(super) text: String,
     pub(super) size: f64,
     /// A point on its baseline.
-    pub(super) at: Point,
+    pub(super) at: Position,
     /// The share of its width that lies before that point: 0, 0.5 or 1.
     pub(super) anchor: f64,
     pub(super) runs_upwards: bool,
@@ -73,7 +73,7 @@ pub(super) struct Text {
 
 impl Text {
     /// Where its baseline starts.
-    pub(super) fn start(&self) -> Point {
+    pub(super) fn start(&self) -> Position {
         let before = self.anchor * super::font::width(&self.text, self.size);
         if self.runs_upwards { (self.at.0, self.at.1 + before) } else { (self.at.0 - before, self.at.1) }
     }
@@ -96,16 +96,16 @@ impl Page {
         Self { width, height, marks: Vec::new() }
     }
 
-    pub(super) fn line(&mut self, points: Vec<Point>, pen: Pen) {
+    pub(super) fn line(&mut self, points: Vec<Position>, pen: Pen) {
         self.marks.push(Mark::Outline(Outline { points, is_closed: false, pen: Some(pen), fill: None }));
     }
 
-    pub(super) fn polygon(&mut self, points: Vec<Point>, pen: Option<Pen>, fill: Option<Colour>) {
+    pub(super) fn polygon(&mut self, points: Vec<Position>, pen: Option<Pen>, fill: Option<Colour>) {
         self.marks.push(Mark::Outline(Outline { points, is_closed: true, pen, fill }));
     }
 
     /// Writes lines one under the other, from the top of the first.
-    pub(super) fn lines(&mut self, lines: &[String], size: f64, (x, top): Point, anchor: f64) {
+    pub(super) fn lines(&mut self, lines: &[String], size: f64, (x, top): Position, anchor: f64) {
         for (number, line) in lines.iter().enumerate() {
             let at = (x, top + baseline(number, size));
             self.marks.push(Mark::Text(Text { text: line.clone(), size, at, anchor, runs_upwards: false }));
@@ -113,7 +113,7 @@ impl Page {
     }
 
     /// Writes centred lines that run upwards, from the left of the first.
-    pub(super) fn upward_lines(&mut self, lines: &[String], size: f64, (left, y): Point) {
+    pub(super) fn upward_lines(&mut self, lines: &[String], size: f64, (left, y): Position) {
         for (number, line) in lines.iter().enumerate() {
             let at = (left + baseline(number, size), y);
             self.marks.push(Mark::Text(Text { text: line.clone(), size, at, anchor: 0.5, runs_upwards: true }));

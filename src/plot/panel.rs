@@ -4,7 +4,7 @@ use super::axis::{Axis, Margin, Tick, is_inside};
 use super::font::{self, LINE_SPACING};
 use super::legend::Legend;
 use super::look::Look;
-use super::page::{Area, BLACK, Colour, Page, Pen, Point, WHITE};
+use super::page::{Area, BLACK, Colour, Page, Pen, Position, WHITE};
 use super::{ErrorBar, Figure, LegendPlace, PlotStyle, Series, Stroke};
 use crate::{Error, Result};
 
@@ -136,9 +136,9 @@ impl<'a> Panel<'a> {
     }
 
     fn draw_series(&self, page: &mut Page, axes: Area, series: &Series, look: Look) {
-        let shares = |&(x, y): &Point| Some((self.x.share(x)?, self.y.share(y)?));
-        let points: Vec<Point> = series.points.iter().filter_map(shares).collect();
-        let mut draw_line = |points: &[Point], pen: Pen| {
+        let shares = |&(x, y): &Position| Some((self.x.share(x)?, self.y.share(y)?));
+        let points: Vec<Position> = series.points.iter().filter_map(shares).collect();
+        let mut draw_line = |points: &[Position], pen: Pen| {
             for piece in clipped(points) {
                 page.line(piece.into_iter().map(|point| axes.at(point)).collect(), pen);
             }
@@ -151,7 +151,7 @@ impl<'a> Panel<'a> {
                 draw_line(&[(top.0, self.y.share(low).unwrap_or(top.1.min(0.0))), top], look.fine_pen());
             }
         }
-        let shown: Vec<Point> = points.into_iter().filter(|&(x, y)| is_inside(x) && is_inside(y)).collect();
+        let shown: Vec<Position> = points.into_iter().filter(|&(x, y)| is_inside(x) && is_inside(y)).collect();
         let is_dense = series.stroke == Stroke::Marked && shown.len() > MOST_MARKERS;
         let stride = if is_dense { shown.len().div_ceil(MOST_MARKERS / 2) } else { 1 };
         for &point in shown.iter().skip(look.number % stride).step_by(stride) {
@@ -190,8 +190,8 @@ fn widest_label(ticks: &[Tick], em: f64) -> f64 {
 }
 
 /// The pieces of a line that lie within the unit square, by the method of Liang and Barsky.
-fn clipped(points: &[Point]) -> Vec<Vec<Point>> {
-    let mut pieces = Vec::<Vec<Point>>::new();
+fn clipped(points: &[Position]) -> Vec<Vec<Position>> {
+    let mut pieces = Vec::<Vec<Position>>::new();
     let mut is_joined = false;
     for pair in points.windows(2) {
         let from = pair[0];

@@ -20,12 +20,12 @@ pub struct Demapper {
     mapping: Arc<dyn Mapping>,
     shape: Shape,
     marks_unused: bool,
-    table: Option<Table>,
+    table: Option<BitTable>,
 }
 
 /// The bits of every possible subblock of up to four decisions and eight bits.
 #[derive(Clone, Debug)]
-struct Table {
+struct BitTable {
     /// Multiplying four decisions, read as one number, by this gathers them in its top 16 bits.
     gatherer: u64,
     /// A power of two of them.
@@ -76,7 +76,7 @@ impl Demapper {
         }
     }
 
-    fn tabulate(&self) -> Option<Table> {
+    fn tabulate(&self) -> Option<BitTable> {
         let Shape { subcarriers: width, bits: length, .. } = self.shape;
         let largest = self.mapping.largest_decision();
         let field = largest.ilog2() as usize + 1;
@@ -90,11 +90,11 @@ impl Demapper {
                 self.demap_one(&decisions[..width], &mut word[..length]);
             }
         }
-        Some(Table { gatherer: (0..width).map(|i| 1 << (48 - 16 * i + field * i)).sum(), words })
+        Some(BitTable { gatherer: (0..width).map(|i| 1 << (48 - 16 * i + field * i)).sum(), words })
     }
 }
 
-impl Table {
+impl BitTable {
     /// Writes past each subblock, so it leaves the last few, and gives the number it did.
     fn look_up(&self, shape: Shape, decisions: &[u16], bits: &mut [u8]) -> usize {
         match shape.subcarriers {

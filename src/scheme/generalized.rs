@@ -8,8 +8,8 @@
 use num_complex::Complex32;
 
 use super::constellation::total_energy;
-use super::halves::{Cut, Halves, Run, Symbol};
 use super::index::{check_no_idle_point, place_points};
+use super::pattern_tree::{Cut, PatternRun, PatternSymbol, PatternTree};
 use super::patterns::Combinations;
 use super::{Constellation, Mapping, Mask, Shape, members};
 use crate::error::check_range;
@@ -24,7 +24,7 @@ pub(super) struct Generalized {
     constellation: Constellation,
     combinations: Combinations,
     /// In the order of their words, which is that of falling `free_bits`.
-    blocks: Vec<Block>,
+    blocks: Vec<WordRange>,
     shape: Shape,
 }
 
@@ -33,7 +33,7 @@ pub(super) struct Generalized {
 /// The last pattern in use may have room for only some of its labellings. Those make blocks of one pattern each, in
 /// which the labels' first bits are fixed.
 #[derive(Debug)]
-struct Block {
+struct WordRange {
     k: usize,
     first_rank: u128,
     patterns: u128,
@@ -43,7 +43,7 @@ struct Block {
     first_word: u128,
 }
 
-impl Block {
+impl WordRange {
     fn words(&self) -> u128 {
         self.patterns << self.free_bits
     }
@@ -98,7 +98,7 @@ impl Generalized {
     }
 
     /// The symbols of a block's pattern, in ascending order.
-    fn symbols(&self, block: &Block, pattern: u128) -> impl Iterator<Item = Symbol> {
+    fn symbols(&self, block: &WordRange, pattern: u128) -> impl Iterator<Item = PatternSymbol> {
         let width = self.constellation.bits();
         let word_bits = self.shape.bits;
         let mask = self.combinations.mask(block.k, block.first_rank + pattern);
@@ -107,23 +107,23 @@ impl Generalized {
             let bits = block.free_bits.saturating_sub(later_bits).min(width);
             let first_point = (block.first_labels >> later_bits) as usize % (1 << width);
             let first_bit = word_bits - later_bits.min(block.free_bits) - bits;
-            Symbol { subcarrier, first_point, first_bit, bits }
+            PatternSymbol { subcarrier, first_point, first_bit, bits }
         })
     }
 }
 
 /// The first `words` subblocks, given each k with the number of its patterns.
-fn first_blocks(mut words: u128, kinds: impl Iterator<Item = (usize, u128)>, points: &Constellation) -> Vec<Block> {
+fn first_blocks(mut words: u128, kinds: impl Iterator<Item = (usize, u128)>, points: &Constellation) -> Vec<WordRange> {
     let mut blocks = Vec::new();
     for (k, all_patterns) in kinds {
         let free_bits = k * points.bits();
         let patterns = all_patterns.min(words >> free_bits);
-        blocks.push(Block { k, first_rank: 0, patterns, first_labels: 0, free_bits, first_word: 0 });
+        blocks.push(WordRange { k, first_rank: 0, patterns, first_labels: 0, free_bits, first_word: 0 });
         words -= patterns << free_bits;
         if patterns < all_patterns {
             for free_bits in members(words) {
                 let first_labels = words >> (free_bits + 1) << (free_bits + 1);
-                blocks.push(Block { k, first_rank: patterns, patterns: 1, first_labels, free_bits, first_word: 0 });
+                blocks.push(WordRange { k, first_rank: patterns, patterns: 1, first_labels, free_bits, first_word: 0 });
             }
             break;
         }
@@ -171,22 +171,22 @@ impl Mapping for Generalized {
         word.is_some()
     }
 
-    fn halves(&self) -> Option<Halves> {
+    fn pattern_tree(&self) -> Option<PatternTree> {
         let lower_half = self.shape.subcarriers / 2;
-        let mut halves = Halves::new(self.constellation.points());
+        let mut tree = PatternTree::new(self.constellation.points());
         for block in &self.blocks {
-            let run = Run {
+            let run = PatternRun {
                 prefix_bits: self.shape.bits - block.free_bits,
                 first_prefix: block.first_word >> block.free_bits,
                 patterns: block.patterns as usize,
             };
-            halves.add(run, |pattern| {
+            tree.add(run, |pattern| {
                 let (tail, head): (Vec<_>, _) =
                     self.symbols(block, pattern as u128).partition(|symbol| symbol.subcarrier < lower_half);
                 Cut { tails: self.combinations.count(lower_half, tail.len()) as usize, head, tail }
             });
         }
-        Some(halves)
+        Some(tree)
     }
 
     fn points(&self) -> &[Complex32] {

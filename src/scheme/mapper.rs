@@ -29,7 +29,7 @@ const MOST_TABLE_ENTRIES: usize = 16_384;
 #[derive(Clone, Debug)]
 pub struct Mapper {
     scheme: Scheme,
-    table: Option<Table>,
+    table: Option<WordTable>,
     decisions: Vec<u16>,
     trellis_state: usize,
     tail_labels: Vec<u8>,
@@ -37,7 +37,7 @@ pub struct Mapper {
 
 /// Every subblock, by the number that its bits spell with the first as the least significant.
 #[derive(Clone, Debug)]
-struct Table {
+struct WordTable {
     decisions: Vec<u16>,
     subcarriers: Vec<Complex32>,
 }
@@ -46,7 +46,7 @@ impl Mapper {
     /// A mapper for `scheme`.
     pub fn new(scheme: &Scheme) -> Self {
         let table = match &scheme.kind {
-            Kind::Memoryless(mapping) => mapping.words(MOST_TABLE_ENTRIES).map(|words| Table {
+            Kind::Memoryless(mapping) => mapping.words(MOST_TABLE_ENTRIES).map(|words| WordTable {
                 decisions: by_reversed_bits(&words.decisions, scheme),
                 subcarriers: by_reversed_bits(&words.subcarriers, scheme),
             }),

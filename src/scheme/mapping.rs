@@ -5,7 +5,7 @@ use std::fmt::Debug;
 
 use num_complex::Complex32;
 
-use super::halves::Halves;
+use super::pattern_tree::PatternTree;
 use crate::vector::*;
 use crate::{Error, Result, bits};
 
@@ -38,7 +38,7 @@ pub(crate) trait Mapping: Any + Debug + Send + Sync {
     }
 
     /// Its patterns, if they are to be searched in that form.
-    fn halves(&self) -> Option<Halves> {
+    fn pattern_tree(&self) -> Option<PatternTree> {
         None
     }
 

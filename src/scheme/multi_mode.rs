@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use num_complex::Complex32;
 
 use super::constellation::{MAX_POINTS, first_twins};
-use super::halves::{Cut, Halves, Run, Symbol};
+use super::pattern_tree::{Cut, PatternRun, PatternSymbol, PatternTree};
 use super::patterns::{MAX_LISTED, MAX_SUBCARRIERS};
 use super::{Constellation, Mapping, Shape};
 use crate::error::check_range;
@@ -21,24 +21,24 @@ const TABLE_KEY: &str = "scheme.mode_patterns";
 
 #[derive(Debug)]
 pub(super) struct MultiMode {
-    modes: Vec<Mode>,
+    modes: Vec<ModePoints>,
     /// The points of all modes in turn, and the mode of each.
     points: Vec<Complex32>,
     owners: Vec<u16>,
-    order: Order,
+    order: RowOrder,
     shape: Shape,
     modulation: String,
 }
 
 #[derive(Debug)]
-struct Mode {
+struct ModePoints {
     first_point: usize,
     bits: usize,
 }
 
 /// Gives each index a *row*: the mode of each subcarrier.
 #[derive(Debug)]
-enum Order {
+enum RowOrder {
     Lexicographic,
     Table { rows: Vec<Vec<u16>>, indices: HashMap<Vec<u16>, usize> },
 }
@@ -47,7 +47,7 @@ impl MultiMode {
     pub(super) fn permuting(modes: &[Constellation]) -> Result<Self> {
         check_range("scheme.n", modes.len(), PERMUTED_MODES)?;
         let first_row = (0..modes.len() as u16).collect();
-        Self::new(modes, Order::Lexicographic, factorial(modes.len()).ilog2() as usize, &[first_row])
+        Self::new(modes, RowOrder::Lexicographic, factorial(modes.len()).ilog2() as usize, &[first_row])
     }
 
     pub(super) fn from_table(modes: &[Constellation], rows: &[impl AsRef<[usize]>]) -> Result<Self> {
@@ -78,11 +78,11 @@ impl MultiMode {
                 return refuse("an earlier row is the same; make the rows differ".into());
             }
         }
-        Self::new(modes, Order::Table { rows: table.clone(), indices }, rows.len().ilog2() as usize, &table)
+        Self::new(modes, RowOrder::Table { rows: table.clone(), indices }, rows.len().ilog2() as usize, &table)
     }
 
     /// The means over `typical_rows` are those over all rows.
-    fn new(modes: &[Constellation], order: Order, index_bits: usize, typical_rows: &[Vec<u16>]) -> Result<Self> {
+    fn new(modes: &[Constellation], order: RowOrder, index_bits: usize, typical_rows: &[Vec<u16>]) -> Result<Self> {
         let count: usize = modes.iter().map(|mode| mode.points().len()).sum();
         let refuse = |fix: String| Err(Error::setting(POINTS_KEY, format!("{count} points in all"), fix));
         if count > MAX_POINTS {
@@ -92,7 +92,7 @@ impl MultiMode {
         let mut owners = Vec::new();
         let mut places = Vec::new();
         for (number, mode) in (0..).zip(modes) {
-            places.push(Mode { first_point: points.len(), bits: mode.bits() });
+            places.push(ModePoints { first_point: points.len(), bits: mode.bits() });
             points.extend(mode.points());
             owners.resize(points.len(), number);
         }
@@ -118,8 +118,8 @@ impl MultiMode {
 
     fn write_row(&self, index: usize, row: &mut [u16]) {
         match &self.order {
-            Order::Lexicographic => write_permutation(index, row),
-            Order::Table { rows, .. } => row.copy_from_slice(&rows[index]),
+            RowOrder::Lexicographic => write_permutation(index, row),
+            RowOrder::Table { rows, .. } => row.copy_from_slice(&rows[index]),
         }
     }
 
@@ -127,25 +127,25 @@ impl MultiMode {
     /// row of a table.
     fn index(&self, row: &[u16]) -> (usize, bool) {
         match &self.order {
-            Order::Lexicographic => {
+            RowOrder::Lexicographic => {
                 let rank = rank_of_permutation(row);
                 let count = 1 << self.shape.index_bits;
                 let present = row.iter().fold(0u32, |present, mode| present | 1 << mode);
                 (rank % count, rank < count && present.count_ones() as usize == row.len())
             }
-            Order::Table { rows, indices } => indices.get(row).map(|&index| (index, true)).unwrap_or_else(|| {
+            RowOrder::Table { rows, indices } => indices.get(row).map(|&index| (index, true)).unwrap_or_else(|| {
                 let distance = |index: &usize| rows[*index].iter().zip(row).filter(|(a, b)| a != b).count();
                 ((0..rows.len()).min_by_key(distance).unwrap_or(0), false)
             }),
         }
     }
 
-    fn symbols<'a>(&'a self, row: &'a [u16]) -> impl Iterator<Item = Symbol> + 'a {
+    fn symbols<'a>(&'a self, row: &'a [u16]) -> impl Iterator<Item = PatternSymbol> + 'a {
         let mut next_bit = self.shape.index_bits;
         row.iter().enumerate().map(move |(subcarrier, &mode)| {
-            let Mode { first_point, bits } = self.modes[usize::from(mode)];
+            let ModePoints { first_point, bits } = self.modes[usize::from(mode)];
             next_bit += bits;
-            Symbol { subcarrier, first_point, first_bit: next_bit - bits, bits }
+            PatternSymbol { subcarrier, first_point, first_bit: next_bit - bits, bits }
         })
     }
 }
@@ -211,17 +211,17 @@ impl Mapping for MultiMode {
         in_use && !decisions.contains(&0)
     }
 
-    fn halves(&self) -> Option<Halves> {
+    fn pattern_tree(&self) -> Option<PatternTree> {
         let Shape { subcarriers: n, index_bits, .. } = self.shape;
-        let tail_length = if matches!(self.order, Order::Lexicographic) { n / 2 } else { 0 };
-        let mut halves = Halves::new(&self.points);
-        halves.add(Run { prefix_bits: index_bits, first_prefix: 0, patterns: 1 << index_bits }, |index| {
+        let tail_length = if matches!(self.order, RowOrder::Lexicographic) { n / 2 } else { 0 };
+        let mut tree = PatternTree::new(&self.points);
+        tree.add(PatternRun { prefix_bits: index_bits, first_prefix: 0, patterns: 1 << index_bits }, |index| {
             let mut row = vec![0; n];
             self.write_row(index, &mut row);
-            let mut head: Vec<Symbol> = self.symbols(&row).collect();
+            let mut head: Vec<PatternSymbol> = self.symbols(&row).collect();
             Cut { tail: head.split_off(n - tail_length), head, tails: factorial(tail_length) }
         });
-        Some(halves)
+        Some(tree)
     }
 
     fn points(&self) -> &[Complex32] {

@@ -5,7 +5,7 @@ mod columns;
 use std::collections::HashSet;
 use std::path::Path;
 
-use self::columns::{Columns, Rates};
+use self::columns::{CurveColumns, Rates};
 use super::Results;
 use super::csv::snr_kind_named;
 use super::figure::check_count;
@@ -43,7 +43,7 @@ pub(crate) fn series_in(sheet: &Sheet, stem: &str) -> Result<Drawable> {
             reading: None,
         });
     }
-    let columns = Columns::of(sheet)?;
+    let columns = CurveColumns::of(sheet)?;
     let mut series = Vec::<Series>::new();
     let mut seen = HashSet::new();
     for (rates, row) in columns.rates.iter().flat_map(|rates| (0..sheet.rows()).map(move |row| (rates, row))) {

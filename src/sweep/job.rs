@@ -43,7 +43,7 @@ pub(super) struct Task<'a> {
 }
 
 /// How far a job is, in bits.
-pub(super) struct Progress {
+pub(super) struct JobProgress {
     pub(super) done: f64,
     pub(super) expected: f64,
 }
@@ -100,11 +100,11 @@ impl<'a> Job<'a> {
         self.evidence_share() >= 1.0 || self.bits(self.row.batches) == 0
     }
 
-    pub(super) fn progress(&self) -> Progress {
+    pub(super) fn progress(&self) -> JobProgress {
         let done = self.row.bits_sent(self.point);
         let most = self.batches.total() as f64 / f64::from(self.row.run.shard.count);
         let expected = if self.row.is_finished { done } else { most.min(done / self.evidence_share()).max(done) };
-        Progress { done, expected }
+        JobProgress { done, expected }
     }
 
     /// Whether it has a batch to issue.

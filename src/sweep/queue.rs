@@ -15,13 +15,13 @@ use crate::{Error, Result};
 /// How often the watcher is called.
 const TICK: Duration = Duration::from_millis(200);
 
-struct State<'a> {
+struct QueueState<'a> {
     jobs: Vec<Job<'a>>,
     working: usize,
     failure: Option<Error>,
 }
 
-impl State<'_> {
+impl QueueState<'_> {
     fn cancel(&mut self, failure: Option<Error>) {
         self.jobs.iter().for_each(Job::cancel);
         self.failure = self.failure.take().or(failure);
@@ -39,16 +39,16 @@ pub(super) struct QueueSetup<'a> {
 
 pub(super) struct Queue<'a> {
     setup: QueueSetup<'a>,
-    state: Mutex<State<'a>>,
+    state: Mutex<QueueState<'a>>,
     worker_ended: Condvar,
 }
 
 impl<'a> Queue<'a> {
     pub(super) fn new(setup: QueueSetup<'a>, jobs: Vec<Job<'a>>) -> Self {
-        Self { setup, state: Mutex::new(State { jobs, working: 0, failure: None }), worker_ended: Condvar::new() }
+        Self { setup, state: Mutex::new(QueueState { jobs, working: 0, failure: None }), worker_ended: Condvar::new() }
     }
 
-    fn lock(&self) -> MutexGuard<'_, State<'a>> {
+    fn lock(&self) -> MutexGuard<'_, QueueState<'a>> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

@@ -12,7 +12,7 @@ pub(super) const LOWEST_DB: f64 = -50.0;
 pub(super) const HIGHEST_DB: f64 = 100.0;
 
 /// A search for the SNR at which a measure meets its target.
-pub(super) struct Search {
+pub(super) struct SnrSearch {
     pub(super) measure: Measure,
     pub(super) target: f64,
     /// The first step away from the start. Each further one is twice as long.
@@ -21,9 +21,9 @@ pub(super) struct Search {
     pub(super) widest_db: f64,
 }
 
-/// A point of the search, with its rate in the form that [falls](Search::falling) with the SNR.
+/// A point of the search, with its rate in the form that [falls](SnrSearch::falling) with the SNR.
 #[derive(Clone, Copy)]
-struct Measured {
+struct SearchPoint {
     snr_db: f64,
     rate: f64,
 }
@@ -40,7 +40,7 @@ pub(super) enum Found {
     BelowLowest,
 }
 
-impl Search {
+impl SnrSearch {
     /// A search that ends near enough to [settle](Sweep::settle) from.
     pub(super) fn of(curve: &Curve, target: f64) -> Self {
         Self { measure: curve.measure, target, first_step_db: 4.0, widest_db: 2.5 }
@@ -51,13 +51,13 @@ impl Search {
         let target = self.falling(self.target);
         let mut latest = first.clone();
         // The nearest points so far whose rates lie above and below the target.
-        let mut above: Option<Measured> = None;
-        let mut below: Option<Measured> = None;
+        let mut above: Option<SearchPoint> = None;
+        let mut below: Option<SearchPoint> = None;
         let mut step = self.first_step_db;
         loop {
             // Without a single trial, as when no pattern was right, no target is met.
             let point =
-                Measured { snr_db: latest.snr_db, rate: latest.value().map_or(1.0, |value| self.falling(value)) };
+                SearchPoint { snr_db: latest.snr_db, rate: latest.value().map_or(1.0, |value| self.falling(value)) };
             if point.rate >= target {
                 above = Some(point);
             } else {
@@ -123,7 +123,7 @@ impl Sweep<'_> {
 
     /// Gives the outcome in words.
     fn search(&self, curve: &Curve, point: &Point, first: &Row, target: f64) -> Result<String> {
-        let search = Search::of(curve, target);
+        let search = SnrSearch::of(curve, target);
         let mut rows = vec![first.clone()];
         let found = search.run(first, |snr_db| {
             let row = self.row_at(curve, point, snr_db, point.stop)?;

@@ -6,7 +6,7 @@
 use std::ops::RangeInclusive;
 
 use super::MeasuredSnr;
-use super::search::Search;
+use super::search::SnrSearch;
 use super::{Row, Sweep};
 use crate::Result;
 use crate::link::{Curve, Point, StopRule};
@@ -27,9 +27,9 @@ const CLEAR_FALL: f64 = 5.0;
 const FEWEST_ERRORS: u64 = 100;
 const MOST_LONG_RUNS: u64 = 4;
 
-/// A point, with its rate in the form that [falls](Search::falling) with the SNR.
+/// A point, with its rate in the form that [falls](SnrSearch::falling) with the SNR.
 #[derive(Clone, Copy)]
-struct Measured {
+struct WeighedPoint {
     snr_db: f64,
     rate: f64,
     /// How far its interval reaches to either side, in the logarithm.
@@ -37,9 +37,9 @@ struct Measured {
     bits: f64,
 }
 
-impl Measured {
+impl WeighedPoint {
     /// `reliable` is a row of the same curve with many failures, which shows how errors cluster.
-    fn of(row: &Row, reliable: Option<&Row>, search: &Search, point: &Point) -> Self {
+    fn of(row: &Row, reliable: Option<&Row>, search: &SnrSearch, point: &Point) -> Self {
         let (low, high) = row.interval().unwrap_or((0.0, f64::INFINITY));
         let mut half_width = (search.falling(high) / search.falling(low)).ln().abs() / 2.0;
         if let Some(reliable) = reliable.map(Row::tally).filter(|_| row.tally().failed_groups() < FEWEST_FAILURES) {
@@ -64,17 +64,18 @@ impl Sweep<'_> {
         rows: &[Row],
         target: f64,
     ) -> Result<Option<MeasuredSnr>> {
-        let search = Search::of(curve, target);
+        let search = SnrSearch::of(curve, target);
         let goal = search.falling(target);
         let with_many_failures = rows.iter().filter(|row| row.tally().failed_groups() >= FEWEST_FAILURES);
         let reliable = with_many_failures.max_by(|a, b| a.snr_db.total_cmp(&b.snr_db));
         let measure = |sweep: &Self, snr_db: f64, stop: StopRule| {
-            sweep.row_at(curve, point, snr_db, stop).map(|row| Measured::of(&row, reliable, &search, point))
+            sweep.row_at(curve, point, snr_db, stop).map(|row| WeighedPoint::of(&row, reliable, &search, point))
         };
-        let mut points: Vec<Measured> = rows.iter().map(|row| Measured::of(row, reliable, &search, point)).collect();
+        let mut points: Vec<WeighedPoint> =
+            rows.iter().map(|row| WeighedPoint::of(row, reliable, &search, point)).collect();
         points.sort_by(|a, b| a.snr_db.total_cmp(&b.snr_db));
         let last_fall =
-            |points: &[Measured]| points.windows(2).rposition(|pair| pair[0].rate >= goal && pair[1].rate < goal);
+            |points: &[WeighedPoint]| points.windows(2).rposition(|pair| pair[0].rate >= goal && pair[1].rate < goal);
         let Some(mut place) = last_fall(&points) else { return Ok(None) };
 
         loop {
@@ -127,7 +128,7 @@ struct Slope {
 
 impl Slope {
     /// From the point at `place` to the next, or between points further out if those two are too uncertain.
-    fn around(points: &[Measured], place: usize) -> Option<Self> {
+    fn around(points: &[WeighedPoint], place: usize) -> Option<Self> {
         let (mut first, mut last) = (place, place + 1);
         loop {
             let fall = (points[first].rate / points[last].rate).ln();
@@ -148,7 +149,7 @@ impl Slope {
     }
 
     /// Where the curve has `rate`. Each of the `points` leads there along the slope, and counts by its precision.
-    fn snr_at(&self, rate: f64, points: &[Measured]) -> MeasuredSnr {
+    fn snr_at(&self, rate: f64, points: &[WeighedPoint]) -> MeasuredSnr {
         let (mut sum, mut weights) = (0.0, 0.0);
         for point in points {
             let way_db = (point.rate / rate).ln() / self.per_db;

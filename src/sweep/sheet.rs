@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::names::same_name;
 pub(super) use crate::table::is_blank;
-use crate::table::{Headings, Row, Table};
+use crate::table::{Headings, Table, TableRow};
 use crate::{Error, Result, text};
 
 const MAX_BYTES: usize = 32 << 20;
@@ -15,7 +15,7 @@ pub(crate) struct Sheet {
     pub(super) header: Vec<String>,
     /// The row above the header, which may name groups of columns.
     pub(super) groups: Vec<String>,
-    records: Vec<Row>,
+    records: Vec<TableRow>,
 }
 
 /// A finite number, with a point or a comma before its decimals, and perhaps a percent sign.
@@ -68,7 +68,7 @@ impl Sheet {
         rows.retain(|row| {
             !row.is_commented() || (starts_with_labels && row.cells.iter().any(|cell| decimal(cell).is_some()))
         });
-        if let Some(Row { line, .. }) = rows.iter().find(|row| row.width() > header.len()) {
+        if let Some(TableRow { line, .. }) = rows.iter().find(|row| row.width() > header.len()) {
             let problem = format!("line {line} has more cells than the header; put numbers with a comma in quotes");
             return Err(Error::input(name, problem));
         }

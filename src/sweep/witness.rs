@@ -13,11 +13,11 @@ const ROUNDING: f64 = 1.5;
 pub(super) struct Witness {
     pub(super) bits: u64,
     /// In the order of [`Measure::ALL`], with the loss of `gmi` for the last.
-    counts: [Count; Measure::ALL.len()],
+    counts: [WitnessedErrors; Measure::ALL.len()],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-struct Count {
+struct WitnessedErrors {
     errors: u64,
     standard_error: u64,
 }
@@ -29,7 +29,7 @@ impl Witness {
             // One group alone shows no spread, so its errors count as independent.
             let spread =
                 tally.standard_error().map_or((tally.errors as f64).sqrt(), |error| error * tally.trials as f64);
-            Count { errors: tally.errors, standard_error: spread.round() as u64 }
+            WitnessedErrors { errors: tally.errors, standard_error: spread.round() as u64 }
         };
         Self { bits, counts: Measure::ALL.map(count) }
     }
@@ -38,15 +38,15 @@ impl Witness {
         let (bits, counts) = text.trim().split_once(" bits:")?;
         let count = |word: &str| {
             let (errors, standard_error) = word.split_once('~')?;
-            Some(Count { errors: errors.parse().ok()?, standard_error: standard_error.parse().ok()? })
+            Some(WitnessedErrors { errors: errors.parse().ok()?, standard_error: standard_error.parse().ok()? })
         };
-        let counts: Vec<Count> = counts.split_whitespace().map(count).collect::<Option<_>>()?;
+        let counts: Vec<WitnessedErrors> = counts.split_whitespace().map(count).collect::<Option<_>>()?;
         Some(Self { bits: bits.parse().ok()?, counts: counts.try_into().ok()? })
     }
 
     /// Whether other code has counted `other`. Batches of different sizes say nothing about that.
     pub(super) fn contradicts(&self, other: &Self) -> bool {
-        let differ = |(a, b): (&Count, &Count)| {
+        let differ = |(a, b): (&WitnessedErrors, &WitnessedErrors)| {
             a.errors.abs_diff(b.errors) as f64 > ROUNDING * a.standard_error.max(b.standard_error) as f64
         };
         self.bits == other.bits && self.counts.iter().zip(&other.counts).any(differ)

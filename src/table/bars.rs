@@ -1,6 +1,6 @@
 //! Tables with `|` between their columns, as AFF3CT prints them and as Markdown has them.
 
-use super::{Headings, IsNumber, Row};
+use super::{Headings, IsNumber, TableRow};
 
 fn cells(line: &str) -> Vec<&str> {
     let inner = line.trim_start_matches('#').trim().trim_matches('|');
@@ -12,7 +12,7 @@ fn is_data(line: &str, is_number: IsNumber) -> bool {
 }
 
 /// None unless `text` is such a table. Its headings may be a comment.
-pub(super) fn table(text: &str, is_number: IsNumber) -> Option<(Headings, Vec<Row>)> {
+pub(super) fn table(text: &str, is_number: IsNumber) -> Option<(Headings, Vec<TableRow>)> {
     let lines: Vec<(usize, &str)> = (1..).zip(text.lines().map(str::trim)).collect();
     let first = lines.iter().position(|(_, line)| is_data(line, is_number))?;
     let width = cells(lines[first].1).len();
@@ -27,6 +27,6 @@ pub(super) fn table(text: &str, is_number: IsNumber) -> Option<(Headings, Vec<Ro
     // AFF3CT gives both ratios, and plots against Eb/N0.
     let skipped = usize::from(cells(header).starts_with(&["Es/N0", "Eb/N0"]));
     let kept = |line| cells(line).into_iter().skip(skipped);
-    let rows = rows.map(|(number, line)| Row { line: number, cells: kept(line).collect() }).collect();
+    let rows = rows.map(|(number, line)| TableRow { line: number, cells: kept(line).collect() }).collect();
     Some((Headings::new(kept(header)), rows))
 }

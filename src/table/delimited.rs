@@ -2,7 +2,7 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::{IsNumber, Row, is_comment};
+use super::{IsNumber, TableRow, is_comment};
 
 /// Where two fit alike, the earlier is taken: `1,5;2` is two cells.
 const MARKS: [char; 4] = ['\t', ';', ',', ' '];
@@ -58,7 +58,7 @@ pub(super) fn split_comments(text: &str) -> (Vec<&str>, &str) {
 }
 
 /// The rows of `body` that are not empty. It follows this many `earlier_lines` of its file.
-pub(super) fn rows(body: &str, mark: char, earlier_lines: usize) -> csv::Result<Vec<Row>> {
+pub(super) fn rows(body: &str, mark: char, earlier_lines: usize) -> csv::Result<Vec<TableRow>> {
     let mut reader =
         ReaderBuilder::new().delimiter(mark as u8).has_headers(false).flexible(true).from_reader(body.as_bytes());
     let mut rows = Vec::new();
@@ -68,7 +68,7 @@ pub(super) fn rows(body: &str, mark: char, earlier_lines: usize) -> csv::Result<
         // A record's position is that of any empty lines before it.
         let empty_lines = body.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
         let cells = record.iter().filter(|cell| mark != ' ' || !cell.is_empty()).collect();
-        let row = Row { line: earlier_lines + line + empty_lines, cells };
+        let row = TableRow { line: earlier_lines + line + empty_lines, cells };
         if row.width() > 0 {
             rows.push(row);
         }

@@ -1,6 +1,6 @@
 //! Finding the headings of a table, among titles, units and comments.
 
-use super::{IsNumber, Row};
+use super::{IsNumber, TableRow};
 
 const MOST_COMMENT_BYTES: usize = 1 << 16;
 
@@ -21,12 +21,17 @@ impl Headings {
 
     /// Removes the headings from `rows`, with the titles above them and the units below. Where no row holds
     /// headings, one of the `comments` above may.
-    pub(super) fn take_from(rows: &mut Vec<Row>, comments: &[&str], mark: char, is_number: IsNumber) -> Option<Self> {
-        let numbers = |row: &Row| number_columns(row, is_number);
-        let starts_with_number = |row: &Row| numbers(row).first() == Some(&0);
-        let is_values = |row: &Row| !row.is_commented() && (starts_with_number(row) || numbers(row).len() > 1);
+    pub(super) fn take_from(
+        rows: &mut Vec<TableRow>,
+        comments: &[&str],
+        mark: char,
+        is_number: IsNumber,
+    ) -> Option<Self> {
+        let numbers = |row: &TableRow| number_columns(row, is_number);
+        let starts_with_number = |row: &TableRow| numbers(row).first() == Some(&0);
+        let is_values = |row: &TableRow| !row.is_commented() && (starts_with_number(row) || numbers(row).len() > 1);
         let first = rows.iter().position(is_values).unwrap_or(rows.len());
-        let width = rows.get(first).map_or(0, Row::width);
+        let width = rows.get(first).map_or(0, TableRow::width);
         let is_titled = |place: &usize| rows[*place].width() >= width.min(2) && !rows[*place].is_commented();
         let above = || (0..first).rev().filter(is_titled).filter(|&place| !is_units(&rows[place]));
         // Headings may be numbers too, as in `snr,2,4`, or the `,0,1` of pandas.
@@ -89,7 +94,7 @@ impl Headings {
 }
 
 /// The columns in which `row` has a number. Beside words, one without a digit is a word too, as in `I,Q`.
-fn number_columns(row: &Row, is_number: IsNumber) -> Vec<usize> {
+fn number_columns(row: &TableRow, is_number: IsNumber) -> Vec<usize> {
     let mut columns: Vec<usize> = (0..row.width()).filter(|&column| is_number(row.cell(column))).collect();
     if columns.len() < row.width() {
         columns.retain(|&column| row.cell(column).contains(|character: char| character.is_ascii_digit()));
@@ -98,7 +103,7 @@ fn number_columns(row: &Row, is_number: IsNumber) -> Vec<usize> {
 }
 
 /// Whether a row holds only units, such as `dB,-`.
-fn is_units(row: &Row) -> bool {
+fn is_units(row: &TableRow) -> bool {
     let is_unit =
         |cell: &str| ["", "-", "%", "db"].contains(&&*cell.trim().trim_matches(['(', ')', '[', ']']).to_lowercase());
     row.cells.iter().all(is_unit)

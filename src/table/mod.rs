@@ -8,14 +8,14 @@ mod row;
 use self::row::{IsNumber, is_comment};
 
 pub(crate) use self::headings::Headings;
-pub(crate) use row::{Row, is_blank};
+pub(crate) use row::{TableRow, is_blank};
 
 const MOST_CELLS: usize = 4_000_000;
 
 pub(crate) struct Table {
     pub(crate) headings: Option<Headings>,
     /// The rows under the headings, without the empty ones.
-    pub(crate) rows: Vec<Row>,
+    pub(crate) rows: Vec<TableRow>,
 }
 
 impl Table {
@@ -38,7 +38,7 @@ impl Table {
         // R's `write.table` puts nothing above its row numbers. Among commas, the cell more may be a decimal.
         if let Some(Headings { names, .. }) = headings.as_mut().filter(|_| mark != ',') {
             let is_numbered =
-                |(row, number): (&Row, usize)| row.width() == names.len() + 1 && row.cell(0).parse() == Ok(number);
+                |(row, number): (&TableRow, usize)| row.width() == names.len() + 1 && row.cell(0).parse() == Ok(number);
             if rows.iter().zip(1..).all(is_numbered) {
                 names.insert(0, String::new());
             }

@@ -5,13 +5,13 @@ use csv::StringRecord;
 /// Tells whether a cell holds a number, in the forms that the table's user takes.
 pub(super) type IsNumber = fn(&str) -> bool;
 
-pub(crate) struct Row {
+pub(crate) struct TableRow {
     /// Its line in the file, counted from 1.
     pub(crate) line: usize,
     pub(crate) cells: StringRecord,
 }
 
-impl Row {
+impl TableRow {
     pub(crate) fn cell(&self, column: usize) -> &str {
         self.cells.get(column).unwrap_or_default().trim()
     }

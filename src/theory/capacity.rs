@@ -15,10 +15,10 @@ const DRAWS: usize = 1 << 15;
 
 pub(super) struct Capacity {
     energy: f64,
-    gains: Gains,
+    gains: GainDistribution,
 }
 
-enum Gains {
+enum GainDistribution {
     Fixed,
     Rice {
         k_factor: f64,
@@ -39,15 +39,15 @@ impl Capacity {
         }
         let gains = match channel.fading {
             _ if channel.antennas() != (1, 1) => draw_matrices(channel)?,
-            Fading::None => Gains::Fixed,
-            Fading::Independent | Fading::Multipath(_) => Gains::Rice { k_factor: channel.k_factor.into() },
+            Fading::None => GainDistribution::Fixed,
+            Fading::Independent | Fading::Multipath(_) => GainDistribution::Rice { k_factor: channel.k_factor.into() },
         };
         Some(Self { energy: link.scheme().mean_energy().into(), gains })
     }
 }
 
 /// Each subcarrier of a multipath channel fades as one with gains of its own does.
-fn draw_matrices(channel: &Channel) -> Option<Gains> {
+fn draw_matrices(channel: &Channel) -> Option<GainDistribution> {
     let (tx, rx) = channel.antennas();
     let mut still = channel.clone();
     still.doppler = 0.0;
@@ -75,7 +75,7 @@ fn draw_matrices(channel: &Channel) -> Option<Gains> {
         let entry = |place: usize| (0..rx).map(|r| gain(r, place / tx).conj() * gain(r, place % tx)).sum::<Complex32>();
         grams.extend((0..tx * tx).map(entry).map(|value| Complex64::new(value.re.into(), value.im.into())));
     }
-    Some(Gains::Matrices { tx, grams })
+    Some(GainDistribution::Matrices { tx, grams })
 }
 
 /// The mean of ln(1 + snr·|h|²), as ∫ (1 − E e^(−snr·t·|h|²))·e⁻ᵗ dt/t, which is smooth in ln t.
@@ -93,9 +93,9 @@ impl Theory for Capacity {
     fn at(&self, noise_power: f64) -> f64 {
         let snr = self.energy / noise_power;
         let nats = match &self.gains {
-            Gains::Fixed => snr.ln_1p(),
-            Gains::Rice { k_factor } => mean_nats_under_rice(*k_factor, snr),
-            Gains::Matrices { tx, grams } => {
+            GainDistribution::Fixed => snr.ln_1p(),
+            GainDistribution::Rice { k_factor } => mean_nats_under_rice(*k_factor, snr),
+            GainDistribution::Matrices { tx, grams } => {
                 let all_streams = vec![1.0; *tx];
                 let sum: f64 = grams.chunks(tx * tx).map(|gram| determinant(gram, &all_streams, snr).ln()).sum();
                 sum / (grams.len() / tx) as f64

@@ -17,13 +17,13 @@ const MOST_TERMS: usize = 20_000;
 const NODES: u32 = 32;
 
 pub(super) struct UnionBound {
-    gains: Gains,
+    gains: SubblockGains,
     /// A pair's probability depends only on the squared distance on each subcarrier. Each such list has
     /// the errors that all its pairs add to the rate.
     spectrum: Vec<(Vec<f64>, f64)>,
 }
 
-enum Gains {
+enum SubblockGains {
     Fixed,
     Independent {
         k_factor: f64,
@@ -40,13 +40,13 @@ impl UnionBound {
             return None;
         }
         let gains = match &link.channel().fading {
-            Fading::None => Gains::Fixed,
-            Fading::Independent => Gains::Independent { k_factor },
-            Fading::Multipath(_) if k_factor == 0.0 => Gains::Correlated(correlations(link)),
+            Fading::None => SubblockGains::Fixed,
+            Fading::Independent => SubblockGains::Independent { k_factor },
+            Fading::Multipath(_) if k_factor == 0.0 => SubblockGains::Correlated(correlations(link)),
             _ => return None,
         };
         let spectrum = spectrum(link, measure)?;
-        let matrices = if let Gains::Correlated(matrices) = &gains { matrices.len() } else { 1 };
+        let matrices = if let SubblockGains::Correlated(matrices) = &gains { matrices.len() } else { 1 };
         if spectrum.len() * matrices > MOST_TERMS {
             return None;
         }
@@ -56,9 +56,11 @@ impl UnionBound {
     /// The mean of e^(−s·Σ|h·d|²) over the gains.
     fn transform(&self, distances: &[f64], s: f64) -> f64 {
         match &self.gains {
-            Gains::Fixed => (-s * distances.iter().sum::<f64>()).exp(),
-            Gains::Independent { k_factor } => distances.iter().map(|d| rice_transform(*k_factor, s * d)).product(),
-            Gains::Correlated(matrices) => {
+            SubblockGains::Fixed => (-s * distances.iter().sum::<f64>()).exp(),
+            SubblockGains::Independent { k_factor } => {
+                distances.iter().map(|d| rice_transform(*k_factor, s * d)).product()
+            }
+            SubblockGains::Correlated(matrices) => {
                 matrices.iter().map(|(matrix, share)| share / determinant(matrix, distances, s)).sum()
             }
         }

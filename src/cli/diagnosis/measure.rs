@@ -42,13 +42,13 @@ pub(super) fn clipped_share(samples: &[Complex32]) -> f32 {
 
 /// The part of the spectrum that stands above the rest, in cycles per sample.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Band {
+pub(super) struct OccupiedBand {
     pub(super) centre: f64,
     pub(super) width: f64,
 }
 
 pub(super) struct Measurements {
-    pub(super) band: Option<Band>,
+    pub(super) band: Option<OccupiedBand>,
     /// The frequency of a tone that holds nearly all the power, in cycles per sample.
     pub(super) tone: Option<f64>,
     /// The spectrum without its tones, from 0 Hz up.
@@ -145,7 +145,7 @@ fn without_tones(powers: &[f32]) -> Vec<f32> {
 }
 
 /// The band is all but the longest run of low bins, so a fade inside it does not split it.
-fn find_band(powers: &[f32], samples: usize) -> Option<Band> {
+fn find_band(powers: &[f32], samples: usize) -> Option<OccupiedBand> {
     let floor = powers.iter().copied().fold(f32::INFINITY, f32::min);
     let top = powers.iter().copied().fold(0.0, f32::max);
     let ripple_of_noise = 1.15 + 6.0 * (powers.len() as f32 / samples as f32).sqrt();
@@ -158,5 +158,5 @@ fn find_band(powers: &[f32], samples: usize) -> Option<Band> {
     let start = (0..powers.len()).max_by_key(|&start| low_run(start))?;
     let gap = low_run(start) as f64 / powers.len() as f64;
     let centre = start as f64 / powers.len() as f64 + gap / 2.0 + 0.5;
-    Some(Band { centre: centre - centre.round(), width: 1.0 - gap })
+    Some(OccupiedBand { centre: centre - centre.round(), width: 1.0 - gap })
 }

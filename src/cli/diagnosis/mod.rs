@@ -18,7 +18,7 @@ use self::case::Hypothesis;
 pub(super) use self::excerpt::Excerpt;
 use self::measure::{Measurements, busy_part, clipped_share};
 pub(super) use self::sample_type::{WrongFormat, check_presumed_type};
-use self::search::{Fix, Search, rounded};
+use self::search::{Fix, HypothesisSearch, rounded};
 use crate::io::{Chunk, Datatype};
 
 /// The samples that are kept for it, on all antennas together.
@@ -48,7 +48,8 @@ impl Diagnosis<'_> {
             return false;
         }
         let (measurements, _) = cut_to_signal(&mut samples);
-        let search = Search { diagnosis: self, samples: &samples, measurements: &measurements, start: Instant::now() };
+        let search =
+            HypothesisSearch { diagnosis: self, samples: &samples, measurements: &measurements, start: Instant::now() };
         search.run().is_some_and(|fix| fix.intact > 0)
     }
 
@@ -63,7 +64,8 @@ impl Diagnosis<'_> {
             );
         }
         let (measurements, clipped) = cut_to_signal(&mut samples);
-        let search = Search { diagnosis: self, samples: &samples, measurements: &measurements, start: Instant::now() };
+        let search =
+            HypothesisSearch { diagnosis: self, samples: &samples, measurements: &measurements, start: Instant::now() };
         let fix = search.run().and_then(|fix| self.describe(&fix));
         if let Some(wrong_format) = wrong_format {
             return Some(fix.map_or(wrong_format.to_string(), |fix| format!("{wrong_format}; besides, {fix}")));
@@ -149,7 +151,7 @@ impl Diagnosis<'_> {
     }
 
     /// What is there, when nothing decodes it.
-    fn describe_signal(&self, search: &Search<'_>) -> String {
+    fn describe_signal(&self, search: &HypothesisSearch<'_>) -> String {
         let own_lag = self.fft() * self.hypothesis().ratio;
         match (search.repetitions().first(), search.measurements.band) {
             (Some(lag), _) if (lag / own_lag - 1.0).abs() > 0.005 => format!(

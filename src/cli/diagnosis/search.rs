@@ -30,14 +30,14 @@ pub(super) struct Fix {
     snr_db: f32,
 }
 
-pub(super) struct Search<'a> {
+pub(super) struct HypothesisSearch<'a> {
     pub(super) diagnosis: &'a Diagnosis<'a>,
     pub(super) samples: &'a Chunk,
     pub(super) measurements: &'a Measurements,
     pub(super) start: Instant,
 }
 
-impl Search<'_> {
+impl HypothesisSearch<'_> {
     /// The first hypothesis that decodes, or else the first that finds headers.
     pub(super) fn run(&self) -> Option<Fix> {
         let mut partial = None;

@@ -15,7 +15,7 @@ use ratatui::crossterm::event::{self, Event, KeyCode, KeyModifiers};
 use ratatui::crossterm::{cursor, execute, terminal};
 
 use self::screen::Screen;
-use self::snapshot::{Counts, Snapshot};
+use self::snapshot::{PacketCounts, Snapshot};
 use super::diagnosis::Excerpt;
 use super::driver_log;
 use super::reception::Reception;
@@ -85,7 +85,7 @@ impl LiveView {
         Snapshot {
             seconds: self.start.elapsed().as_secs_f64(),
             status: reception.status(),
-            counts: Counts { intact: ledger.intact(), missing: ledger.missing(), headers, snr_sum },
+            counts: PacketCounts { intact: ledger.intact(), missing: ledger.missing(), headers, snr_sum },
             packet: self.packet.clone(),
             samples: self.loudest.take().antennas.swap_remove(0),
         }

@@ -8,7 +8,7 @@ use ratatui::style::{Color, Stylize};
 use ratatui::symbols::Marker;
 use ratatui::widgets::{Axis, Block, Chart, Dataset, GraphType, Paragraph, Wrap};
 
-use super::{Counts, Snapshot};
+use super::{PacketCounts, Snapshot};
 use crate::cli::driver_log;
 use crate::cli::scope::{Spectrum, figure, reception_figures};
 use crate::plot::{Figure, Series, Stroke};
@@ -23,7 +23,7 @@ pub(super) struct Screen {
     sample_rate: f64,
     spectrum: Spectrum,
     status: String,
-    counts: Counts,
+    counts: PacketCounts,
     /// Points of (seconds, value).
     snr: VecDeque<(f64, f64)>,
     loss: VecDeque<(f64, f64)>,
@@ -37,7 +37,7 @@ impl Screen {
             sample_rate,
             spectrum: Spectrum::new(fft),
             status: "Waiting for samples".into(),
-            counts: Counts::default(),
+            counts: PacketCounts::default(),
             snr: VecDeque::new(),
             loss: VecDeque::new(),
             figures: Vec::new(),

@@ -8,14 +8,14 @@ use crate::packet::PlotData;
 pub(super) struct Snapshot {
     pub(super) seconds: f64,
     pub(super) status: String,
-    pub(super) counts: Counts,
+    pub(super) counts: PacketCounts,
     pub(super) packet: Option<PlotData>,
     /// The loudest samples since the last snapshot, so that the spectrum shows bursts.
     pub(super) samples: Vec<Complex32>,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Counts {
+pub(super) struct PacketCounts {
     pub(super) intact: u64,
     pub(super) missing: u64,
     pub(super) headers: u64,

@@ -18,7 +18,7 @@ pub(super) struct Segmentation {
 
 /// One code block. Its *word* has all columns in order: information, filler bits of 0, and parity.
 #[derive(Clone, Copy)]
-pub(super) struct Block {
+pub(super) struct CodeBlock {
     graph: &'static BaseGraph,
     lifting: Lifting,
     pub(super) information_bits: usize,
@@ -49,8 +49,8 @@ impl Segmentation {
     }
 
     /// The blocks that share `sent_bits`. Where a count does not divide, the last ones get a bit more.
-    pub(super) fn blocks(self, sent_bits: usize) -> impl Iterator<Item = Block> {
-        (0..self.blocks).map(move |number| Block {
+    pub(super) fn blocks(self, sent_bits: usize) -> impl Iterator<Item = CodeBlock> {
+        (0..self.blocks).map(move |number| CodeBlock {
             graph: self.graph,
             lifting: self.lifting,
             information_bits: (self.information_bits + number) / self.blocks,
@@ -59,7 +59,7 @@ impl Segmentation {
     }
 }
 
-impl Block {
+impl CodeBlock {
     /// The lifting size Z: the bits in a column, and the checks in a row.
     pub(super) fn lifting(&self) -> usize {
         self.lifting.size

@@ -1,11 +1,11 @@
 //! The parity of a code block (TS 38.212, 5.3.2), at one XOR of Z bits for each circulant.
 
-use super::block::Block;
+use super::block::CodeBlock;
 use super::graph::{CORE_ROWS, MAX_LIFTING};
 
 /// Writes the sent bits of `block`.
 #[inline(always)]
-pub(super) fn encode(block: &Block, information: &[u8], sent: &mut [u8]) {
+pub(super) fn encode(block: &CodeBlock, information: &[u8], sent: &mut [u8]) {
     let size = block.lifting();
     let mut word = vec![0; block.columns() * size];
     word[..information.len()].copy_from_slice(information);

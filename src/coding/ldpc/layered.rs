@@ -7,7 +7,7 @@
 use bytemuck::Pod;
 use fearless_simd::u8x64;
 
-use super::block::Block;
+use super::block::CodeBlock;
 use super::graph::{Circulant, MAX_DEGREE};
 use super::posteriors::{Edge, Posteriors};
 use crate::coding::IterationLimit;
@@ -44,7 +44,7 @@ struct Layer {
 }
 
 pub(super) struct LayeredDecoder<R: CheckRule> {
-    pub(super) block: Block,
+    pub(super) block: CodeBlock,
     layers: Vec<Layer>,
     posteriors: Posteriors<R::Soft>,
     /// A vector for each edge of all layers, and the posteriors that those of one layer have read.
@@ -61,7 +61,7 @@ pub(super) struct LayeredDecoder<R: CheckRule> {
 impl<R: CheckRule> LayeredDecoder<R> {
     const LANES: usize = Posteriors::<R::Soft>::LANES;
 
-    pub(super) fn new(block: Block) -> Self {
+    pub(super) fn new(block: CodeBlock) -> Self {
         let size = block.lifting();
         let mut shifts = vec![0; block.columns()];
         (0..block.rows()).flat_map(|row| block.row(row)).for_each(|entry| shifts[entry.column] = entry.shift);

@@ -76,7 +76,7 @@ fn the_codewords_are_those_of_py3gpp() {
 }
 
 /// The posteriors of the word by the tanh rule, one check at a time. Each turn has its own LLRs and two iterations.
-fn plain_sum_product(block: &block::Block, turns: &[Vec<f32>]) -> Vec<f64> {
+fn plain_sum_product(block: &block::CodeBlock, turns: &[Vec<f32>]) -> Vec<f64> {
     let size = block.lifting();
     let bits_of = |row, check| block.row(row).map(|entry| entry.column * size + (check + entry.shift) % size).collect();
     let checks: Vec<Vec<usize>> = (0..block.rows() * size).map(|check| bits_of(check / size, check % size)).collect();

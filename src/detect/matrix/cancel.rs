@@ -24,7 +24,7 @@ pub(super) struct CancelPass {
     first: Box<dyn Detector>,
     mapping: Arc<dyn Mapping>,
     interference: Interference,
-    search: Search,
+    search: SubblockSearch,
     /// The subcarriers as they are decided so far.
     held: Vec<Complex32>,
     /// The columns of one subblock, and the change in its subcarriers.
@@ -32,7 +32,7 @@ pub(super) struct CancelPass {
     change: Vec<Complex32>,
 }
 
-enum Search {
+enum SubblockSearch {
     Exact(Nearest),
     Matched { detector: Box<dyn Detector>, received: Vec<Complex32>, gains: Vec<Complex32> },
 }
@@ -51,8 +51,10 @@ impl CancelPass {
         let interference = Interference::new(layout, shape);
         let zeros = vec![Complex32::ZERO; width];
         let search = match Nearest::new(scheme, MOST_WORDS * width) {
-            Some(nearest) => Search::Exact(nearest),
-            None => Search::Matched { detector: detect::ml(scheme)?, received: zeros.clone(), gains: zeros.clone() },
+            Some(nearest) => SubblockSearch::Exact(nearest),
+            None => {
+                SubblockSearch::Matched { detector: detect::ml(scheme)?, received: zeros.clone(), gains: zeros.clone() }
+            }
         };
         let held = vec![Complex32::ZERO; shape.transmitters() * layout.subcarriers()];
         let columns = ComplexLanes::zeros(width * interference.residual.len());
@@ -73,7 +75,7 @@ impl CancelPass {
             let matched = dot(simd, own, residual);
             let power = dot(simd, own, own).re;
             match &mut self.search {
-                Search::Exact(nearest) => {
+                SubblockSearch::Exact(nearest) => {
                     nearest.matched[i] = matched + held[i] * power;
                     nearest.matrix[i * n + i] = power.into();
                     for (j, other) in columns.clone().take(i).enumerate() {
@@ -83,7 +85,7 @@ impl CancelPass {
                         nearest.matched[j] += entry.conj() * held[i];
                     }
                 }
-                Search::Matched { received, gains, .. } => {
+                SubblockSearch::Matched { received, gains, .. } => {
                     received[i] = (matched + held[i] * power) / power.sqrt().max(1e-15);
                     gains[i] = power.sqrt().into();
                 }
@@ -108,8 +110,8 @@ impl Detector for CancelPass {
         for (first, decided) in (0..).step_by(n).zip(decisions.chunks_exact_mut(n)) {
             dispatch!(level(), simd => self.match_subblock(simd, first));
             match &mut self.search {
-                Search::Exact(nearest) => decided.copy_from_slice(nearest.search().0),
-                Search::Matched { detector, received, gains } => {
+                SubblockSearch::Exact(nearest) => decided.copy_from_slice(nearest.search().0),
+                SubblockSearch::Matched { detector, received, gains } => {
                     detector.detect(Observation::new(received, gains, 1.0)?, decided)?
                 }
             }

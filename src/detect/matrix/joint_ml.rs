@@ -16,7 +16,7 @@ const MOST_METRICS: f64 = 1e6;
 
 /// What a subcarrier may hold.
 #[derive(Clone, Copy)]
-struct Symbol {
+struct SubcarrierValue {
     value: Complex32,
     decision: u16,
 }
@@ -24,7 +24,7 @@ struct Symbol {
 pub(super) struct JointMl {
     shape: StateShape,
     n: usize,
-    values: Vec<Symbol>,
+    values: Vec<SubcarrierValue>,
     /// For each tuple of patterns and each subcarrier, the set of antennas that are active there.
     tuples: Vec<u8>,
     gram: Gram,
@@ -46,10 +46,11 @@ impl JointMl {
         let patterns = &index.patterns;
         let mut values = Vec::new();
         if patterns.k() < n {
-            values.push(Symbol { value: Complex32::ZERO, decision: 0 });
+            values.push(SubcarrierValue { value: Complex32::ZERO, decision: 0 });
         }
-        values
-            .extend(index.constellation.points().iter().zip(1..).map(|(&value, decision)| Symbol { value, decision }));
+        values.extend(
+            index.constellation.points().iter().zip(1..).map(|(&value, decision)| SubcarrierValue { value, decision }),
+        );
         let metrics = n as f64 * ((values.len() as f64).powi(tx as i32) + (patterns.count() as f64).powi(tx as i32));
         let masks = patterns.listed().unwrap_or_default();
         if masks.is_empty() || metrics > MOST_METRICS {
@@ -104,7 +105,7 @@ impl JointMl {
             let so_far = self.partial[tx - 1].get(simd);
             let rest = self.remaining[tx * tx - 1].get(simd);
             let power = self.gram.matrix[tx * tx - 1].re.get(simd);
-            for (last, &Symbol { value, decision }) in self.values.iter().enumerate() {
+            for (last, &SubcarrierValue { value, decision }) in self.values.iter().enumerate() {
                 let set = active | usize::from(decision != 0) << (tx - 1);
                 let mut best =
                     Best { metric: metrics[set].get(simd), choice: u32x16::load_array_ref(simd, &vectors[set]) };

@@ -15,7 +15,7 @@ pub(crate) use any_level::AtAnyLevel;
 pub(crate) use equalized::Equalized;
 
 use self::checks::{check_symbol, refusal};
-use self::successive::{Order, Successive};
+use self::successive::{DetectionOrder, Successive};
 use crate::channel::StateShape;
 use crate::detect::{Detector, Observation};
 use crate::equalize::mean_gains;
@@ -39,19 +39,19 @@ pub fn joint_ml(scheme: &Scheme, shape: StateShape) -> Result<Box<dyn Detector>>
         StateShape::Antennas { .. } => Ok(Box::new(joint_ml::JointMl::new(scheme, shape)?)),
         StateShape::Varying { .. } | StateShape::VaryingAntennas { .. } => {
             let still = joint_ml(scheme, shape.without_motion())?;
-            Ok(Box::new(OnMeanGains { still, shape, energy: scheme.mean_energy() }))
+            Ok(Box::new(DetectorOnMeanGains { still, shape, energy: scheme.mean_energy() }))
         }
     }
 }
 
 /// A detector for a still channel, on the mean gains of a moving one.
-struct OnMeanGains {
+struct DetectorOnMeanGains {
     still: Box<dyn Detector>,
     shape: StateShape,
     energy: f32,
 }
 
-impl Detector for OnMeanGains {
+impl Detector for DetectorOnMeanGains {
     fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()> {
         seen.check_shape(self.shape)?;
         self.still.detect(mean_gains(seen, self.energy)?, decisions)
@@ -68,7 +68,7 @@ impl Detector for OnMeanGains {
 ///
 /// For several antennas, for the trellis scheme, and for more than 2¹⁷ subcarriers in all words together.
 pub fn submatrix(scheme: &Scheme, layout: &Layout, shape: StateShape) -> Result<Box<dyn Detector>> {
-    Successive::boxed("submatrix", Order::Blind, scheme, layout, shape)
+    Successive::boxed("submatrix", DetectionOrder::Blind, scheme, layout, shape)
 }
 
 /// Like [`submatrix`], but each decided subblock is taken from the signal before the next is decided.
@@ -77,7 +77,7 @@ pub fn submatrix(scheme: &Scheme, layout: &Layout, shape: StateShape) -> Result<
 ///
 /// As for [`submatrix`].
 pub fn block_cancellation(scheme: &Scheme, layout: &Layout, shape: StateShape) -> Result<Box<dyn Detector>> {
-    Successive::boxed("block-cancellation", Order::Natural, scheme, layout, shape)
+    Successive::boxed("block-cancellation", DetectionOrder::Natural, scheme, layout, shape)
 }
 
 /// Like [`block_cancellation`], from the strongest subblock to the weakest.
@@ -86,7 +86,7 @@ pub fn block_cancellation(scheme: &Scheme, layout: &Layout, shape: StateShape) -
 ///
 /// As for [`submatrix`].
 pub fn signal_power(scheme: &Scheme, layout: &Layout, shape: StateShape) -> Result<Box<dyn Detector>> {
-    Successive::boxed("signal-power", Order::Strongest, scheme, layout, shape)
+    Successive::boxed("signal-power", DetectionOrder::Strongest, scheme, layout, shape)
 }
 
 /// Follows a detector of a moving channel, or of several antennas, with one pass that decides each subblock again over

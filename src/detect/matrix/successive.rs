@@ -15,7 +15,7 @@ use crate::scheme::Scheme;
 const MOST_LISTED: usize = 1 << 17;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Order {
+pub(super) enum DetectionOrder {
     Blind,
     Natural,
     Strongest,
@@ -23,7 +23,7 @@ pub(super) enum Order {
 
 pub(super) struct Successive {
     shape: StateShape,
-    order: Order,
+    order: DetectionOrder,
     width: usize,
     interference: Interference,
     nearest: Nearest,
@@ -36,7 +36,7 @@ pub(super) struct Successive {
 impl Successive {
     pub(super) fn boxed(
         name: &str,
-        order: Order,
+        order: DetectionOrder,
         scheme: &Scheme,
         layout: &Layout,
         shape: StateShape,
@@ -80,7 +80,7 @@ impl Detector for Successive {
         self.queue.extend(
             self.blocks.chunks_exact(n * n).map(|block| block.iter().map(Complex32::norm_sqr).sum::<f32>()).zip(0..),
         );
-        if self.order == Order::Strongest {
+        if self.order == DetectionOrder::Strongest {
             self.queue.sort_by(|a, b| b.0.total_cmp(&a.0));
         }
         for &(_, subblock) in &self.queue {
@@ -95,7 +95,7 @@ impl Detector for Successive {
             }
             let (decided, values) = self.nearest.search();
             decisions[first..][..n].copy_from_slice(decided);
-            if self.order != Order::Blind {
+            if self.order != DetectionOrder::Blind {
                 channel.cancel(first, values);
             }
         }

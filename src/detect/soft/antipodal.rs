@@ -4,7 +4,7 @@
 
 use super::{check, limit};
 use crate::Result;
-use crate::detect::evidence::Terms;
+use crate::detect::evidence::SymbolTerms;
 use crate::detect::{Observation, SoftDetector};
 use crate::scheme::Scheme;
 use crate::vector::*;
@@ -24,7 +24,7 @@ impl Antipodal {
     #[inline(always)]
     fn detect<S: Simd>(&self, simd: S, seen: Observation<'_>, llrs: &mut [f32]) {
         for start in (0..seen.len()).step_by(LANES) {
-            let terms = Terms::of(simd, seen, start, seen.precision()).or_nothing();
+            let terms = SymbolTerms::of(simd, seen, start, seen.precision()).or_nothing();
             let in_phase = limit(terms.re * (-2.0 * self.levels[0]));
             match self.levels.get(1) {
                 Some(level) => store_interleaved(in_phase, limit(terms.im * (-2.0 * level)), llrs, 2 * start),

@@ -9,7 +9,7 @@ use crate::scheme::Scheme;
 use crate::vector::*;
 
 /// An algorithm that works on 16 subblocks at once, with a vector for each bit.
-pub(super) trait Posteriors {
+pub(super) trait BatchAlgorithm {
     /// `priors` is empty if there are none.
     fn compute<S: Simd, J: Join>(&mut self, simd: S, seen: Observation<'_>, priors: &[Lanes], posteriors: &mut [Lanes]);
 }
@@ -23,7 +23,7 @@ pub(super) struct Batched<P, J> {
     join: PhantomData<J>,
 }
 
-impl<P: Posteriors + Send + 'static, J: Join + Send + 'static> Batched<P, J> {
+impl<P: BatchAlgorithm + Send + 'static, J: Join + Send + 'static> Batched<P, J> {
     pub(super) fn boxed(scheme: &Scheme, algorithm: P) -> Box<dyn SoftDetector> {
         let priors = Lanes::zeros(scheme.bits());
         let llrs = Lanes::zeros(scheme.bits());
@@ -53,7 +53,7 @@ impl<P: Posteriors + Send + 'static, J: Join + Send + 'static> Batched<P, J> {
     }
 }
 
-impl<P: Posteriors + Send + 'static, J: Join + Send + 'static> SoftDetector for Batched<P, J> {
+impl<P: BatchAlgorithm + Send + 'static, J: Join + Send + 'static> SoftDetector for Batched<P, J> {
     fn detect_soft(&mut self, seen: Observation<'_>, priors: Option<&[f32]>, llrs: &mut [f32]) -> Result<()> {
         check(seen, self.width, self.llrs.len(), priors, llrs)?;
         let batch = self.llrs.len() * LANES;

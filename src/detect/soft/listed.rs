@@ -1,6 +1,6 @@
 //! Exact soft output for patterns that can be listed, at a cost linear in M.
 
-use super::Posteriors;
+use super::BatchAlgorithm;
 use super::marginals::{IMPOSSIBLE, SymbolMarginals, add_priors, differences, marginalise};
 use crate::detect::Observation;
 use crate::detect::evidence::Evidence;
@@ -76,7 +76,7 @@ impl Listed {
     }
 }
 
-impl Posteriors for Listed {
+impl BatchAlgorithm for Listed {
     #[inline(always)]
     fn compute<S: Simd, J: Join>(
         &mut self,

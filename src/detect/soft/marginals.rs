@@ -4,7 +4,7 @@
 
 use num_complex::Complex32;
 
-use crate::detect::evidence::Terms;
+use crate::detect::evidence::SymbolTerms;
 use crate::scheme::Constellation;
 use crate::vector::*;
 
@@ -72,7 +72,7 @@ impl SymbolMarginals {
     pub(in crate::detect) fn compute<S: Simd, J: Join>(
         &mut self,
         simd: S,
-        terms: &Terms<S>,
+        terms: &SymbolTerms<S>,
         priors: &[Lanes],
         sides: &mut [Lanes],
     ) -> f32x16<S> {

@@ -5,18 +5,18 @@ pub(crate) use limits::limit_llr;
 
 mod antipodal;
 mod batched;
-mod halves;
 pub(super) mod limits;
 mod listed;
 pub(super) mod marginals;
+mod pattern_tree;
 mod shortlist;
 
 use self::antipodal::Antipodal;
-use self::batched::{Batched, Posteriors};
-use self::halves::SoftHalves;
+use self::batched::{BatchAlgorithm, Batched};
 use self::limits::limit;
 use self::listed::Listed;
 use self::marginals::{add_priors, marginalise};
+use self::pattern_tree::SoftPatternTree;
 use self::shortlist::Shortlist;
 use super::axes::SoftAxes;
 use super::despread::Despread;
@@ -73,8 +73,8 @@ fn soft<J: Join + Send + 'static>(scheme: &Scheme) -> Result<Box<dyn SoftDetecto
     if let Some(index) = scheme.as_index() {
         return Ok(Box::new(Shortlist::<J>::new(index)));
     }
-    if let Some(halves) = scheme.mapping().and_then(|mapping| mapping.halves()) {
-        return Ok(Batched::<_, J>::boxed(scheme, SoftHalves::new(scheme, halves)));
+    if let Some(tree) = scheme.mapping().and_then(|mapping| mapping.pattern_tree()) {
+        return Ok(Batched::<_, J>::boxed(scheme, SoftPatternTree::new(scheme, tree)));
     }
     if let Some(iq) = scheme.downcast::<Iq>() {
         return Ok(Box::new(SoftAxes::new(iq, soft::<J>(&iq.axis)?)));
@@ -93,7 +93,7 @@ struct AllWords {
     sides: Vec<Lanes>,
 }
 
-impl Posteriors for AllWords {
+impl BatchAlgorithm for AllWords {
     #[inline(always)]
     fn compute<S: Simd, J: Join>(
         &mut self,

@@ -19,7 +19,7 @@ const DOUBTFUL: usize = 4;
 
 /// A likely pattern.
 #[derive(Clone, Copy)]
-struct Candidate {
+struct LikelyPattern {
     /// Less that of the best.
     score: f32,
     mask: Mask,
@@ -35,7 +35,7 @@ pub(super) struct Shortlist<J> {
     scores: Vec<f32>,
     unused_decisions: Vec<u16>,
     order: Vec<usize>,
-    candidates: Vec<Candidate>,
+    candidates: Vec<LikelyPattern>,
     /// For each symbol, its site in each candidate.
     sites: Vec<[Site; LANES]>,
     priors: Vec<Lanes>,
@@ -82,14 +82,14 @@ impl<J: Join> Shortlist<J> {
         let doubtful = weakest.chain(strongest).fold(0, |mask: Mask, subcarrier| mask | 1 << subcarrier);
 
         self.candidates.clear();
-        self.candidates.push(Candidate { score: 0.0, mask: best });
+        self.candidates.push(LikelyPattern { score: 0.0, mask: best });
         let subsets =
             std::iter::successors(Some(doubtful), |subset| Some((subset - 1) & doubtful).filter(|&next| next != 0));
         for flipped in subsets {
             let mask = best ^ flipped;
             if mask.count_ones() == best.count_ones() && mask < limit {
                 let sum = |set: Mask| members(set & flipped).map(|subcarrier| scores[subcarrier]).sum::<f32>();
-                self.candidates.push(Candidate { score: sum(mask) - sum(best), mask });
+                self.candidates.push(LikelyPattern { score: sum(mask) - sum(best), mask });
             }
         }
         self.candidates[1..].sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
@@ -105,7 +105,7 @@ impl<J: Join> Shortlist<J> {
         let (index_priors, label_priors) = self.priors.split_at(self.shape.index_bits);
         let mut indices = [0; LANES];
         let mut start = Lanes([IMPOSSIBLE; LANES]);
-        for (lane, &Candidate { mask, .. }) in self.candidates.iter().enumerate() {
+        for (lane, &LikelyPattern { mask, .. }) in self.candidates.iter().enumerate() {
             indices[lane] = self.index.patterns.index(mask).0;
             start.0[lane] =
                 members(indices[lane]).map(|weight| index_priors[index_priors.len() - 1 - weight].0[0]).sum();

@@ -61,13 +61,13 @@ fn random_generalized_schemes_match_brute_force() {
 #[test]
 fn surprisals_are_those_of_a_sum_over_all_words() {
     for scheme in small_schemes() {
-        let Some(mut halves) = HalvesMl::new(&scheme) else { continue };
+        let Some(mut tree) = PatternTreeMl::new(&scheme) else { continue };
         let (n, words) = (scheme.subcarriers(), all_words(&scheme));
         for noise_power in [0.4, 1e-9] {
             let signal = Signal::new(&scheme, 37, noise_power);
             let (mut sent, mut nats) = (signal.received.clone(), vec![f32::NAN; 37]);
             Mapper::new(&scheme).map(&signal.bits, &mut sent).unwrap();
-            halves.surprisals(signal.seen(), &sent, &mut nats);
+            tree.surprisals(signal.seen(), &sent, &mut nats);
             for ((seen, sent), got) in signal.seen().chunks(n).zip(sent.chunks(n)).zip(nats) {
                 let metric =
                     |word| (squared_distance(seen, sent) - squared_distance(seen, word)) / f64::from(noise_power);

@@ -7,17 +7,17 @@ use soapysdr::{Args, Device};
 use super::failure;
 use crate::{Error, Result};
 
-pub(super) type Arguments = BTreeMap<String, String>;
+pub(super) type DeviceArguments = BTreeMap<String, String>;
 
 /// Keys that say where a device is. A driver may reach it there without listing it, or list it once for each way there.
 const ADDRESSES: [&str; 2] = ["uri", "hostname"];
 
-fn to_args(arguments: &Arguments) -> Args {
+fn to_args(arguments: &DeviceArguments) -> Args {
     arguments.iter().map(|(key, value)| (&key[..], &value[..])).collect()
 }
 
-pub(super) fn parse(text: &str) -> Result<Arguments> {
-    let mut arguments = Arguments::new();
+pub(super) fn parse(text: &str) -> Result<DeviceArguments> {
+    let mut arguments = DeviceArguments::new();
     for pair in text.split(',').filter(|pair| !pair.trim().is_empty()) {
         let Some((key, value)) =
             pair.split_once('=').filter(|(key, value)| !key.contains('\0') && !value.contains('\0'))
@@ -33,10 +33,10 @@ pub(super) fn parse(text: &str) -> Result<Arguments> {
 }
 
 /// What the drivers answer. Some report all their devices, whatever they were asked.
-fn reported(wanted: &Arguments) -> Result<Vec<Arguments>> {
+fn reported(wanted: &DeviceArguments) -> Result<Vec<DeviceArguments>> {
     let mut devices = Vec::new();
     for args in soapysdr::enumerate(to_args(wanted)).map_err(failure("look for radios"))? {
-        let device: Arguments = args.iter().map(|(key, value)| (key.into(), value.into())).collect();
+        let device: DeviceArguments = args.iter().map(|(key, value)| (key.into(), value.into())).collect();
         if !devices.contains(&device) {
             devices.push(device);
         }
@@ -44,15 +44,15 @@ fn reported(wanted: &Arguments) -> Result<Vec<Arguments>> {
     Ok(devices)
 }
 
-fn is_match(device: &Arguments, wanted: &Arguments) -> bool {
+fn is_match(device: &DeviceArguments, wanted: &DeviceArguments) -> bool {
     wanted.iter().all(|(key, value)| device.get(key).map_or(!ADDRESSES.contains(&&key[..]), |own| own == value))
 }
 
-fn describe(device: &Arguments) -> String {
+fn describe(device: &DeviceArguments) -> String {
     device.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(",")
 }
 
-fn listed<'a>(devices: impl IntoIterator<Item = &'a Arguments>) -> String {
+fn listed<'a>(devices: impl IntoIterator<Item = &'a DeviceArguments>) -> String {
     devices.into_iter().map(|device| format!("\n  radio:{}", describe(device))).collect()
 }
 
@@ -67,15 +67,15 @@ pub fn radios(arguments: &str) -> Result<Vec<String>> {
 }
 
 /// Opens the device that `wanted` names. Errors name `address`.
-pub(super) fn open(address: &str, mut wanted: Arguments) -> Result<Device> {
+pub(super) fn open(address: &str, mut wanted: DeviceArguments) -> Result<Device> {
     let refuse = |fix: String| Err(Error::setting("samples", address, fix));
     let is_addressed = ADDRESSES.iter().any(|key| wanted.contains_key(*key));
     let all = reported(&wanted)?;
-    let matches: Vec<&Arguments> = all.iter().filter(|device| is_match(device, &wanted)).collect();
+    let matches: Vec<&DeviceArguments> = all.iter().filter(|device| is_match(device, &wanted)).collect();
     match matches[..] {
         [] if is_addressed && wanted.contains_key("driver") => {}
         [] => {
-            let others = reported(&Arguments::new())?;
+            let others = reported(&DeviceArguments::new())?;
             let found = if others.is_empty() { " none".into() } else { listed(&others) };
             return Err(Error::input(address, format!("no radio matches; found:{found}")));
         }

@@ -44,7 +44,7 @@ impl Radio {
         let mut warnings = Vec::new();
         let mut taken = None;
         for &number in &channels {
-            let mut channel = Channel { device: &device, direction, number, warnings: &mut warnings };
+            let mut channel = RadioChannel { device: &device, direction, number, warnings: &mut warnings };
             channel.choose_port(controls.port.as_deref())?;
             let rate = channel.set_rate(endpoint.rate(None))?;
             channel.set_bandwidth(controls.bandwidth)?;
@@ -137,14 +137,14 @@ struct Oscillator {
     speed: f64,
 }
 
-struct Channel<'a> {
+struct RadioChannel<'a> {
     device: &'a Device,
     direction: Direction,
     number: usize,
     warnings: &'a mut Vec<String>,
 }
 
-impl Channel<'_> {
+impl RadioChannel<'_> {
     fn choose_port(&self, port: Option<&str>) -> Result<()> {
         let Some(port) = port else { return Ok(()) };
         let ports = self.device.antennas(self.direction, self.number).map_err(failure("list the antennas"))?;

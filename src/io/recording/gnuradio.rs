@@ -39,13 +39,13 @@ fn hertz(dictionary: &Pmt, key: &str) -> Option<f64> {
     if let Pmt::F64(hertz) = *entry(dictionary, key)? { Some(hertz) } else { count(dictionary, key).map(|n| n as f64) }
 }
 
-struct Header {
+struct SegmentHeader {
     fixed: Pmt,
     tag_bytes: u64,
     sample_bytes: u64,
 }
 
-impl Header {
+impl SegmentHeader {
     fn parse(bytes: &[u8]) -> Option<Self> {
         let fixed = Cursor::new(bytes.get(..FIXED_BYTES)?).value().ok()?;
         let tag_bytes = count(&fixed, "strt")?.checked_sub(FIXED_BYTES as u64)?;
@@ -70,7 +70,7 @@ impl Header {
 }
 
 pub(super) fn is_start_of(head: &[u8]) -> bool {
-    Header::parse(head).is_some()
+    SegmentHeader::parse(head).is_some()
 }
 
 /// What a pass over the headers of a file finds.
@@ -98,7 +98,7 @@ impl Segments {
         while place < length {
             let mut bytes = Vec::new();
             file.by_ref().take(FIXED_BYTES as u64).read_to_end(&mut bytes)?;
-            let Some(header) = Header::parse(&bytes) else {
+            let Some(header) = SegmentHeader::parse(&bytes) else {
                 // A sink that is killed leaves its last segment with a length of 0.
                 if is_last_empty {
                     segments.samples.add_rest(place);
@@ -129,7 +129,7 @@ impl Segments {
     }
 
     /// Takes what a segment's header says of its samples. A new frequency starts a capture.
-    fn note(&mut self, header: &Header, frequency: Option<f64>) -> io::Result<()> {
+    fn note(&mut self, header: &SegmentHeader, frequency: Option<f64>) -> io::Result<()> {
         let is_retuned = frequency.is_some() && frequency != self.frequency;
         self.frequency = frequency.or(self.frequency);
         let rate = hertz(&header.fixed, "rx_rate").unwrap_or(0.0);

@@ -27,22 +27,23 @@ pub(super) fn is_start_of(head: &[u8]) -> bool {
 
 /// An axis of an array, with the I's or Q's from one of its entries to the next.
 #[derive(Clone, Copy)]
-struct Axis {
+struct ArrayAxis {
     length: u64,
     step: u64,
 }
 
 /// What the axes of an array stand for.
-struct Layout {
+struct ArrayLayout {
     datatype: Datatype,
-    samples: Axis,
-    antennas: Axis,
+    samples: ArrayAxis,
+    antennas: ArrayAxis,
     /// From an I to its Q.
     part_step: u64,
 }
 
 pub(super) fn open(mut file: impl Seekable) -> io::Result<Recording> {
-    let Layout { datatype, samples, antennas, part_step } = Layout::of(&read_header(&mut file)?).map_err(invalid)?;
+    let ArrayLayout { datatype, samples, antennas, part_step } =
+        ArrayLayout::of(&read_header(&mut file)?).map_err(invalid)?;
     let description = Description::new(datatype, antennas.length as usize);
     let start = file.stream_position()?;
     let promised = samples.length.saturating_mul(description.stride());
@@ -68,7 +69,7 @@ pub(super) fn open(mut file: impl Seekable) -> io::Result<Recording> {
     Ok(Recording { damage, ..recording })
 }
 
-impl Layout {
+impl ArrayLayout {
     fn of(header: &NpyHeader) -> Result<Self, String> {
         let no_pairs =
             || format!("it holds {:.20}, and not I and Q; save x.astype(np.complex64)", header.dtype().descr());
@@ -78,16 +79,16 @@ impl Layout {
         let scalar = find(&COMPLEX).or(find(&REAL)).ok_or_else(no_pairs)?;
         let parts_per_entry = if find(&COMPLEX).is_some() { 2 } else { 1 };
         let axes = header.shape().iter().zip(header.strides()).filter(|&(&length, _)| length != 1);
-        let mut axes: Vec<Axis> =
-            axes.map(|(&length, stride)| Axis { length, step: stride.saturating_mul(parts_per_entry) }).collect();
+        let mut axes: Vec<ArrayAxis> =
+            axes.map(|(&length, stride)| ArrayAxis { length, step: stride.saturating_mul(parts_per_entry) }).collect();
         let part_step = match axes[..] {
             _ if parts_per_entry == 2 => 1,
-            [.., Axis { length: 2, .. }] => axes.remove(axes.len() - 1).step,
-            [Axis { length: 2, .. }, ..] => axes.remove(0).step,
+            [.., ArrayAxis { length: 2, .. }] => axes.remove(axes.len() - 1).step,
+            [ArrayAxis { length: 2, .. }, ..] => axes.remove(0).step,
             _ => return Err(no_pairs()),
         };
-        let single = Axis { length: 1, step: 2 };
-        let is_few = |axis: Axis| (1..=MAX_ANTENNAS as u64).contains(&axis.length);
+        let single = ArrayAxis { length: 1, step: 2 };
+        let is_few = |axis: ArrayAxis| (1..=MAX_ANTENNAS as u64).contains(&axis.length);
         let (samples, antennas) = match axes[..] {
             [] => (single, single),
             [samples] => (samples, single),

@@ -20,14 +20,14 @@ enum Attachment {
     Connect,
 }
 
-struct Options {
+struct SocketOptions {
     endpoint: String,
     publishes: bool,
     has_tags: bool,
     attachment: Attachment,
 }
 
-impl Options {
+impl SocketOptions {
     fn parse(text: &str, default: Attachment) -> Result<Self> {
         let refuse = |fix: &str| Err(Error::setting("zmq", format!("{text:?}"), fix));
         let mut parts = text.split(',').map(str::trim);
@@ -77,7 +77,7 @@ fn poll(socket: &Socket, events: zmq::PollEvents, wait_ms: i64) -> zmq::Result<b
 
 /// A PULL or SUB socket, which connects unless it is told to bind.
 pub(crate) struct Incoming {
-    options: Options,
+    options: SocketOptions,
     socket: Socket,
     monitor: Socket,
     peers: usize,
@@ -89,7 +89,7 @@ pub(crate) struct Incoming {
 
 impl Incoming {
     pub(crate) fn open(address: &str) -> Result<Self> {
-        let options = Options::parse(address, Attachment::Connect)?;
+        let options = SocketOptions::parse(address, Attachment::Connect)?;
         let context = Context::new();
         let open = || -> zmq::Result<_> {
             let socket = context.socket(if options.publishes { SocketType::SUB } else { SocketType::PULL })?;
@@ -189,7 +189,7 @@ impl Incoming {
 
 /// A PUSH or PUB socket, which binds unless it is told to connect.
 pub(crate) struct Outgoing {
-    options: Options,
+    options: SocketOptions,
     socket: Socket,
     has_subscriber: bool,
     offset: u64,
@@ -197,7 +197,7 @@ pub(crate) struct Outgoing {
 
 impl Outgoing {
     pub(crate) fn open(address: &str) -> Result<Self> {
-        let options = Options::parse(address, Attachment::Bind)?;
+        let options = SocketOptions::parse(address, Attachment::Bind)?;
         let open = || -> zmq::Result<_> {
             // XPUB is PUB that shows its subscriptions, so the first items need not go unheard.
             let socket = Context::new().socket(if options.publishes { SocketType::XPUB } else { SocketType::PUSH })?;

@@ -24,13 +24,13 @@ const ROTATIONS_DEG: [f64; 9] = [5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0, 40.0, 
 /// A spread subblock is searched word by word.
 const MOST_SPREAD_BITS: usize = 8;
 
-pub(super) struct Candidate {
+pub(super) struct SchemeCandidate {
     /// Each is `key=value`, as `--set` takes it.
     pub(super) settings: Vec<String>,
     pub(super) link: Link,
 }
 
-impl Candidate {
+impl SchemeCandidate {
     /// The information bits per data subcarrier.
     pub(super) fn rate(&self) -> f64 {
         rate(&self.link)
@@ -108,8 +108,8 @@ fn shapes(kind: &str, measure: Measure) -> Vec<[String; 2]> {
 
 impl Design<'_> {
     /// Every scheme near the rate that the link can run with, and plain OFDM at the nearest rate on either side.
-    pub(super) fn candidates(&self) -> Vec<Candidate> {
-        let mut found: Vec<Candidate> = Vec::new();
+    pub(super) fn candidates(&self) -> Vec<SchemeCandidate> {
+        let mut found: Vec<SchemeCandidate> = Vec::new();
         let mut tried = HashSet::new();
         for kind in self.registry.scheme_names() {
             let shapes = shapes(kind, self.curve.measure);
@@ -128,7 +128,7 @@ impl Design<'_> {
             }
         }
 
-        let plain = || found.iter().filter(|candidate| candidate.is_plain_ofdm()).map(Candidate::rate);
+        let plain = || found.iter().filter(|candidate| candidate.is_plain_ofdm()).map(SchemeCandidate::rate);
         let below = plain().filter(|&rate| rate <= self.rate).reduce(f64::max);
         let above = plain().filter(|&rate| rate >= self.rate).reduce(f64::min);
         let has_near_ofdm = plain().any(|rate| self.is_near(rate));
@@ -138,8 +138,8 @@ impl Design<'_> {
         });
         let mut sent = HashSet::new();
         found.retain(|candidate| sent.insert(fingerprint(candidate.link.scheme())));
-        let mut found: Vec<Candidate> = found.into_iter().map(|candidate| self.best_rotated(candidate)).collect();
-        let spread: Vec<Candidate> = found.iter().flat_map(|candidate| self.spread(candidate)).collect();
+        let mut found: Vec<SchemeCandidate> = found.into_iter().map(|candidate| self.best_rotated(candidate)).collect();
+        let spread: Vec<SchemeCandidate> = found.iter().flat_map(|candidate| self.spread(candidate)).collect();
         found.extend(spread.into_iter().filter(|candidate| sent.insert(fingerprint(candidate.link.scheme()))));
         found
     }
@@ -167,9 +167,9 @@ impl Design<'_> {
     }
 
     /// None if the scheme misses the rate, or the link cannot run with it.
-    fn candidate(&self, settings: Vec<String>) -> Option<Candidate> {
+    fn candidate(&self, settings: Vec<String>) -> Option<SchemeCandidate> {
         let file: LinkFile = self.file(&settings, &["sweep.db=0"]).ok()?;
-        let candidate = Candidate { settings, link: file.link().clone() };
+        let candidate = SchemeCandidate { settings, link: file.link().clone() };
         let is_wanted = candidate.is_plain_ofdm() || self.is_near(candidate.rate());
         if !is_wanted {
             return None;
@@ -179,7 +179,7 @@ impl Design<'_> {
     }
 
     /// Coordinate interleaving at the angle that its bound favours. Without fading, the angle changes no distance.
-    fn best_rotated(&self, candidate: Candidate) -> Candidate {
+    fn best_rotated(&self, candidate: SchemeCandidate) -> SchemeCandidate {
         if candidate.link.scheme().name() != "ci" || candidate.link.channel().fading == Fading::None {
             return candidate;
         }
@@ -194,7 +194,7 @@ impl Design<'_> {
     }
 
     /// Spreading changes no distance, and so helps only against fades.
-    fn spread(&self, candidate: &Candidate) -> Vec<Candidate> {
+    fn spread(&self, candidate: &SchemeCandidate) -> Vec<SchemeCandidate> {
         let scheme = candidate.link.scheme();
         let fading = &candidate.link.channel().fading;
         if matches!(fading, Fading::None) || scheme.subcarriers() == 1 || scheme.bits() > MOST_SPREAD_BITS {

@@ -10,10 +10,10 @@ mod goal;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use self::candidates::Candidate;
 pub(crate) use self::candidates::LARGEST_N_FOR_MI;
+use self::candidates::SchemeCandidate;
 pub(crate) use self::goal::Design;
-use super::search::{Found, HIGHEST_DB, LOWEST_DB, Search};
+use super::search::{Found, HIGHEST_DB, LOWEST_DB, SnrSearch};
 use super::{Row, Sweep};
 use crate::link::SnrKind;
 use crate::measure::Measure;
@@ -22,13 +22,13 @@ use crate::{Error, Result};
 
 pub(crate) struct Ranking {
     /// The best first.
-    pub(crate) entries: Vec<Entry>,
+    pub(crate) entries: Vec<RankedScheme>,
     pub(crate) candidates: usize,
     pub(crate) dropped_by_bound: usize,
     pub(crate) dropped_by_trial: usize,
 }
 
-pub(crate) struct Entry {
+pub(crate) struct RankedScheme {
     pub(crate) label: String,
     pub(crate) bits_per_subcarrier: f64,
     /// None if no SNR reaches the target.
@@ -45,7 +45,7 @@ enum Effort {
 /// A candidate with the SNR that it needs.
 #[derive(Clone, Copy)]
 struct Placed<'a> {
-    candidate: &'a Candidate,
+    candidate: &'a SchemeCandidate,
     /// A bound, a guess or a measurement. It is infinite if the target is out of reach.
     snr_db: f64,
 }
@@ -56,7 +56,7 @@ fn sort_by_snr(list: &mut [Placed]) {
 
 /// Those of a family that may be among its best.
 #[derive(Default)]
-struct Shortlist<'a> {
+struct Finalists<'a> {
     best: Vec<Placed<'a>>,
     dropped_by_bound: usize,
     dropped_by_trial: usize,
@@ -72,11 +72,11 @@ impl Design<'_> {
             let fix = format!("no scheme comes near it on this link{}", rates.collect::<String>());
             return Err(Error::setting("--rate", self.rate, fix));
         }
-        let mut families: BTreeMap<&str, Vec<&Candidate>> = BTreeMap::new();
+        let mut families: BTreeMap<&str, Vec<&SchemeCandidate>> = BTreeMap::new();
         for candidate in &candidates {
             families.entry(candidate.family()).or_default().push(candidate);
         }
-        let families: Vec<Vec<&Candidate>> = families.into_values().collect();
+        let families: Vec<Vec<&SchemeCandidate>> = families.into_values().collect();
         let shortlists = self.in_parallel(&families, |family| self.shortlist(family), |share| watch(share / 2.0))?;
         let listed: Vec<Placed> = shortlists.iter().flat_map(|list| &list.best).copied().collect();
         let mut measured =
@@ -87,7 +87,7 @@ impl Design<'_> {
         for (place, &Placed { candidate, snr_db }) in measured.iter().enumerate() {
             let better_kin = measured[..place].iter().filter(|other| other.candidate.family() == candidate.family());
             if better_kin.count() < self.top {
-                entries.push(Entry {
+                entries.push(RankedScheme {
                     label: candidate.label(),
                     bits_per_subcarrier: candidate.rate(),
                     snr_db: if snr_db.is_finite() { Some(snr_db) } else { None },
@@ -103,11 +103,11 @@ impl Design<'_> {
         })
     }
 
-    fn shortlist<'c>(&self, family: &[&'c Candidate]) -> Result<Shortlist<'c>> {
+    fn shortlist<'c>(&self, family: &[&'c SchemeCandidate]) -> Result<Finalists<'c>> {
         let guessed = family.iter().map(|&candidate| Ok(Placed { candidate, snr_db: self.guess(candidate)? }));
         let mut queue: Vec<Placed> = guessed.collect::<Result<_>>()?;
         sort_by_snr(&mut queue);
-        let mut list = Shortlist::default();
+        let mut list = Finalists::default();
         for Placed { candidate, snr_db: guess } in queue {
             let cutoff = self.cutoff(&list.best);
             if self.has_bound(candidate) && guess > cutoff {
@@ -141,13 +141,13 @@ impl Design<'_> {
         self.curve.link().frame().is_some() || self.curve.measure == Measure::Mi
     }
 
-    fn has_bound(&self, candidate: &Candidate) -> bool {
+    fn has_bound(&self, candidate: &SchemeCandidate) -> bool {
         let link = &candidate.link;
         self.curve.measure == Measure::Ber && GenieBound::holds_for(link) && link.scheme().trellis().is_none()
     }
 
     /// The SNR that the candidate needs at least if it has a bound, and otherwise one to start from.
-    fn guess(&self, candidate: &Candidate) -> Result<f64> {
+    fn guess(&self, candidate: &SchemeCandidate) -> Result<f64> {
         let Some(bound) = GenieBound::new(&candidate.link) else { return Ok(0.0) };
         let snr_db = self.snr_of_bound(&candidate.link, &bound, 0.1)?;
         Ok(snr_db + self.snr_excess_db(candidate))
@@ -161,7 +161,7 @@ impl Design<'_> {
         Ok(Placed { snr_db: self.snr_needed(rough.candidate, &first, Effort::Precise)?, ..rough })
     }
 
-    fn snr_needed(&self, candidate: &Candidate, first: &Row, effort: Effort) -> Result<f64> {
+    fn snr_needed(&self, candidate: &SchemeCandidate, first: &Row, effort: Effort) -> Result<f64> {
         Ok(match self.search(effort).run(first, |snr_db| self.measure(candidate, snr_db, effort))? {
             Found::At(snr_db) | Found::TooFewErrors(snr_db) => snr_db,
             Found::NotReached(_) => f64::INFINITY,
@@ -169,18 +169,18 @@ impl Design<'_> {
         })
     }
 
-    fn search(&self, effort: Effort) -> Search {
+    fn search(&self, effort: Effort) -> SnrSearch {
         let (first_step_db, widest_db) = match (effort, self.is_steep()) {
             (Effort::Rough, false) => (2.0, 2.0),
             (Effort::Rough, true) => (1.0, 0.5),
             (Effort::Precise, false) => (0.75, 1.5),
             (Effort::Precise, true) => (0.2, 0.4),
         };
-        Search { measure: self.curve.measure, target: self.target, first_step_db, widest_db }
+        SnrSearch { measure: self.curve.measure, target: self.target, first_step_db, widest_db }
     }
 
     /// Runs one point, for no longer than it would take if it lay at the target.
-    fn measure(&self, candidate: &Candidate, snr_db: f64, effort: Effort) -> Result<Row> {
+    fn measure(&self, candidate: &SchemeCandidate, snr_db: f64, effort: Effort) -> Result<Row> {
         let point = &self.curve.points()[0];
         let link = &candidate.link;
         let share = if effort == Effort::Rough { 0.1 } else { 1.0 };
@@ -208,7 +208,7 @@ impl Design<'_> {
 
     /// How far the SNR by which schemes are ranked lies above that of a sweep. An Eb/N0 counts only the bits that `mi`
     /// is to carry.
-    fn snr_excess_db(&self, candidate: &Candidate) -> f64 {
+    fn snr_excess_db(&self, candidate: &SchemeCandidate) -> f64 {
         let charges_lost_bits = self.curve.measure == Measure::Mi && self.curve.snr == SnrKind::EbN0;
         if charges_lost_bits { 10.0 * (candidate.rate() / self.target).log10() } else { 0.0 }
     }

@@ -34,7 +34,7 @@ const COUNTS: [&str; 16] = [
 const SNR_WORDS: [&str; 14] =
     ["snr", "snrdb", "eb", "es", "n", "no", "ebn", "esn", "ebno", "esno", "in", "db", "lin", "linear"];
 
-pub(super) struct Columns {
+pub(super) struct CurveColumns {
     pub(super) rates: Vec<Rates>,
     pub(super) measure: Option<Measure>,
     labels: Option<usize>,
@@ -43,13 +43,13 @@ pub(super) struct Columns {
 /// A column of rates, and the SNRs that it is drawn over.
 pub(super) struct Rates {
     pub(super) column: usize,
-    pub(super) snr: Snr,
+    pub(super) snr: SnrColumn,
     /// Its heading, made to differ from those of the others.
     name: String,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Snr {
+pub(super) struct SnrColumn {
     pub(super) column: usize,
     /// Eb/N0 or Es/N0, if the heading says so.
     pub(super) ratio: Option<&'static str>,
@@ -60,7 +60,7 @@ pub(super) struct Snr {
     is_linear: bool,
 }
 
-impl Snr {
+impl SnrColumn {
     fn new(sheet: &Sheet, column: usize) -> Self {
         let heading = sheet.header[column].to_lowercase();
         let letters = heading.replace('o', "0").replace(|c: char| !c.is_ascii_alphanumeric(), "");
@@ -97,7 +97,7 @@ impl Snr {
     }
 }
 
-impl Columns {
+impl CurveColumns {
     pub(super) fn of(sheet: &Sheet) -> Result<Self> {
         if sheet.header.len() > MOST_COLUMNS {
             return Err(Error::input(&sheet.name, format!("it has more than {MOST_COLUMNS} columns")));
@@ -116,7 +116,7 @@ impl Columns {
             numeric.iter().copied().filter(|column| !named_rates.iter().flatten().any(|rate| rate == column)).collect();
         let snrs = snr_columns(sheet, &others, measure.is_some())?;
         let is_rates = |&column: &usize| {
-            let is_snr = Snr::new(sheet, column).is_named && !may_be_rates(sheet, column);
+            let is_snr = SnrColumn::new(sheet, column).is_named && !may_be_rates(sheet, column);
             !is_snr && snrs.iter().all(|snr| snr.column != column) && !is_unnamed(&sheet.header[column])
         };
         let rates = named_rates.unwrap_or_else(|| others.iter().copied().filter(is_rates).collect());
@@ -212,25 +212,25 @@ fn is_heading_of(measure: Measure, heading: &str) -> bool {
 }
 
 /// The columns among `candidates` that hold SNRs. There is at least one.
-fn snr_columns(sheet: &Sheet, candidates: &[usize], are_rates_named: bool) -> Result<Vec<Snr>> {
-    let all = || candidates.iter().map(|&column| Snr::new(sheet, column));
+fn snr_columns(sheet: &Sheet, candidates: &[usize], are_rates_named: bool) -> Result<Vec<SnrColumn>> {
+    let all = || candidates.iter().map(|&column| SnrColumn::new(sheet, column));
     if all().any(|snr| snr.is_named) {
         return Ok(named_snr_columns(sheet, all().collect()));
     }
-    let are_row_numbers = |snr: &Snr| {
+    let are_row_numbers = |snr: &SnrColumn| {
         [0, 1].into_iter().any(|first| numbers(sheet, snr.column).eq((first..).take(sheet.rows()).map(f64::from)))
     };
-    let may_be_rates = |snr: &Snr| !are_rates_named && may_be_rates(sheet, snr.column);
+    let may_be_rates = |snr: &SnrColumn| !are_rates_named && may_be_rates(sheet, snr.column);
     // R heads its row numbers `X` once it has read them back.
-    let is_index_of_r = |snr: &Snr| {
+    let is_index_of_r = |snr: &SnrColumn| {
         let next = all().find(|next| next.column == snr.column + 1);
         sheet.header[snr.column] == "X" && are_row_numbers(snr) && next.is_some_and(|next| !may_be_rates(&next))
     };
-    let has_heading = |snr: &Snr| !is_unnamed(&sheet.header[snr.column]) && !is_index_of_r(snr);
+    let has_heading = |snr: &SnrColumn| !is_unnamed(&sheet.header[snr.column]) && !is_index_of_r(snr);
     // pandas saves its index under no heading, and that may be the SNR.
     let found = match all().next() {
         Some(first) if !has_heading(&first) => {
-            let headed = Snr::best(
+            let headed = SnrColumn::best(
                 all().filter(|snr| has_heading(snr) && !may_be_rates(snr) && !sheet.header[snr.column].contains('%')),
             );
             headed.or(Some(first).filter(|first| !are_row_numbers(first)))
@@ -240,29 +240,29 @@ fn snr_columns(sheet: &Sheet, candidates: &[usize], are_rates_named: bool) -> Re
     let fix = "it has no column of SNRs, or none with a heading; give the columns `snr_db` and `ber`";
     let found = found.ok_or_else(|| Error::input(&sheet.name, fix))?;
     // Each curve may have its own, as under `X,Y,X,Y`, which pandas turns into `X,Y,X.1,Y.1`.
-    let stem = |snr: &Snr| sheet.header[snr.column].trim_end_matches(|c: char| c == '.' || c.is_ascii_digit());
-    let is_twin = |snr: &Snr| !stem(snr).is_empty() && stem(snr) == stem(&found);
+    let stem = |snr: &SnrColumn| sheet.header[snr.column].trim_end_matches(|c: char| c == '.' || c.is_ascii_digit());
+    let is_twin = |snr: &SnrColumn| !stem(snr).is_empty() && stem(snr) == stem(&found);
     Ok(all().filter(|snr| *snr == found || ((is_twin(snr) || snr.is_linear) && !may_be_rates(snr))).collect())
 }
 
 /// The same where headings name the SNR. Beside a plain `SNR`, one such as `SNR gain` or `SNR IM` holds a curve's SNRs
 /// only if its neighbour has that name too.
-fn named_snr_columns(sheet: &Sheet, candidates: Vec<Snr>) -> Vec<Snr> {
-    let own_words = |snr: &Snr| {
+fn named_snr_columns(sheet: &Sheet, candidates: Vec<SnrColumn>) -> Vec<SnrColumn> {
+    let own_words = |snr: &SnrColumn| {
         let mut own = words(&sheet.header[snr.column]);
         own.retain(|word| !SNR_WORDS.contains(&word.as_str()));
         own
     };
     let has_plain = candidates.iter().any(|snr| snr.is_named && own_words(snr).is_empty());
-    let is_axis = |snr: &Snr| {
+    let is_axis = |snr: &SnrColumn| {
         let neighbours = [snr.column.wrapping_sub(1), snr.column + 1].map(|column| sheet.header.get(column));
         let is_shared = |heading: &String| own_words(snr).iter().all(|word| words(heading).contains(word));
         snr.is_named && (!has_plain || own_words(snr).is_empty() || neighbours.into_iter().flatten().any(is_shared))
     };
     // A plain `snr` may be the linear form of the column in dB.
-    let in_db = |snr: Snr| {
+    let in_db = |snr: SnrColumn| {
         let converted: Vec<f64> = numbers(sheet, snr.column).map(|linear| 10.0 * linear.log10()).collect();
-        let is_same = |other: &&Snr| {
+        let is_same = |other: &&SnrColumn| {
             other.says_db && numbers(sheet, other.column).zip(&converted).all(|(db, own)| (db - own).abs() < 0.1)
         };
         candidates.iter().filter(|_| !snr.says_db).find(is_same).copied().unwrap_or(snr)
@@ -271,9 +271,10 @@ fn named_snr_columns(sheet: &Sheet, candidates: Vec<Snr>) -> Vec<Snr> {
 }
 
 /// Gives each column of rates the SNRs before it, or those after it in a table that starts with rates.
-fn pair_up(sheet: &Sheet, rates: &[usize], snrs: &[Snr]) -> Vec<Rates> {
-    let is_unparted = |a: &Snr, b: &Snr| !rates.iter().any(|rate| (a.column..b.column).contains(rate));
-    let best: Vec<Snr> = snrs.chunk_by(is_unparted).filter_map(|run| Snr::best(run.iter().copied())).collect();
+fn pair_up(sheet: &Sheet, rates: &[usize], snrs: &[SnrColumn]) -> Vec<Rates> {
+    let is_unparted = |a: &SnrColumn, b: &SnrColumn| !rates.iter().any(|rate| (a.column..b.column).contains(rate));
+    let best: Vec<SnrColumn> =
+        snrs.chunk_by(is_unparted).filter_map(|run| SnrColumn::best(run.iter().copied())).collect();
     let snrs_lead = rates.first().is_some_and(|&first| best[0].column < first);
     let snr_of = |column: usize| {
         let before = best.iter().rfind(|snr| snr.column < column);

@@ -21,7 +21,7 @@ pub(super) struct General {
 }
 
 /// A vector for each state: those below S/2, and the others.
-type States<S, const GROUPS: usize> = [[f32x16<S>; GROUPS]; 2];
+type StateVectors<S, const GROUPS: usize> = [[f32x16<S>; GROUPS]; 2];
 
 impl General {
     pub(super) fn new(code: &Convolutional, steps: usize) -> Self {
@@ -158,7 +158,7 @@ fn branch_weights<S: Simd>(simd: S, (if_zero, if_one): (&[f32], &[f32]), coded_b
 }
 
 #[inline(always)]
-fn certain<S: Simd, const GROUPS: usize>(simd: S, possible: impl Iterator<Item = usize>) -> States<S, GROUPS> {
+fn certain<S: Simd, const GROUPS: usize>(simd: S, possible: impl Iterator<Item = usize>) -> StateVectors<S, GROUPS> {
     let mut states = [[splat(simd, FLOOR); GROUPS]; 2];
     for state in possible {
         states.as_flattened_mut()[state / LANES][state % LANES] = 1.0;
@@ -167,7 +167,7 @@ fn certain<S: Simd, const GROUPS: usize>(simd: S, possible: impl Iterator<Item =
 }
 
 #[inline(always)]
-fn rescale<S: Simd, const GROUPS: usize>(states: &mut States<S, GROUPS>) {
+fn rescale<S: Simd, const GROUPS: usize>(states: &mut StateVectors<S, GROUPS>) {
     let mut largest = states[0][0];
     for &vector in &states.as_flattened()[1..] {
         largest = largest.max(vector);

@@ -22,7 +22,7 @@ const STEP_LIMIT: i16 = 1200;
 const HEADROOM: f32 = 16.0;
 
 #[derive(Clone, Debug)]
-enum Search {
+enum PathSearch {
     Narrow(Box<Narrow>),
     Wide(Wide),
 }
@@ -36,7 +36,7 @@ pub struct ViterbiDecoder {
     level: Level,
     frame: Frame,
     /// None for a code that is not convolutional.
-    search: Option<Search>,
+    search: Option<PathSearch>,
     /// The largest soft bit of the codeword.
     limit: i16,
     deinterleaver: Deinterleaver<i16>,
@@ -49,8 +49,8 @@ impl ViterbiDecoder {
         let search = code.map(|code| {
             let steps = code.steps(frame.coded_bits());
             match Narrow::new(code, steps) {
-                Some(narrow) => Search::Narrow(Box::new(narrow)),
-                None => Search::Wide(Wide::new(code, steps)),
+                Some(narrow) => PathSearch::Narrow(Box::new(narrow)),
+                None => PathSearch::Wide(Wide::new(code, steps)),
             }
         });
         let limit = STEP_LIMIT / code.map_or(1, |code| code.polynomials.len() as i16);
@@ -76,8 +76,8 @@ impl ViterbiDecoder {
             let (plain_bits, coded_bits) = information.split_at_mut(plain.len());
             plain_bits.iter_mut().zip(plain).for_each(|(bit, &soft)| *bit = u8::from(soft > 0));
             match search {
-                Search::Narrow(search) => dispatch!(self.level, simd => search.run(simd, codeword, coded_bits)),
-                Search::Wide(search) => dispatch!(self.level, simd => search.run(simd, codeword, coded_bits)),
+                PathSearch::Narrow(search) => dispatch!(self.level, simd => search.run(simd, codeword, coded_bits)),
+                PathSearch::Wide(search) => dispatch!(self.level, simd => search.run(simd, codeword, coded_bits)),
             }
         }
         Ok(())

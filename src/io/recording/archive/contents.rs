@@ -34,7 +34,7 @@ impl Member {
 }
 
 #[derive(Default)]
-pub(super) struct Contents {
+pub(super) struct ArchiveContents {
     pub(super) members: Vec<Member>,
     /// The name and bytes of the metadata, if all of those are there.
     pub(super) meta: Option<(String, Vec<u8>)>,
@@ -42,7 +42,7 @@ pub(super) struct Contents {
     pub(super) damage: Option<String>,
 }
 
-impl Contents {
+impl ArchiveContents {
     /// A plain tar file has no checksum of its samples, so they are skipped.
     pub(super) fn of_tar(file: &mut impl Seekable) -> io::Result<Self> {
         let length = file_length(file)?;

@@ -13,7 +13,7 @@ use lzma_rust2::{XzOptions, XzReader, XzWriter};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use self::contents::{Contents, Member};
+use self::contents::{ArchiveContents, Member};
 use super::sigmf::{DATA, FilePair, META, Metadata};
 use super::{Recording, Seekable, cut_short, invalid};
 use crate::io::replace::{is_special, target_of};
@@ -66,10 +66,10 @@ impl Packing {
 
 /// The metadata may follow the samples, so the archive is read twice. Nothing is unpacked to the disk.
 pub(super) fn open(mut file: impl Seekable, packing: Packing) -> io::Result<Recording> {
-    let Contents { members, meta, damage } = match packing {
-        Packing::Tar => Contents::of_tar(&mut file)?,
-        Packing::Gzip | Packing::Xz => Contents::of_unpacked_tar(packing.decompress(&mut file))?,
-        Packing::Zip => Contents::of_zip(&mut file)?,
+    let ArchiveContents { members, meta, damage } = match packing {
+        Packing::Tar => ArchiveContents::of_tar(&mut file)?,
+        Packing::Gzip | Packing::Xz => ArchiveContents::of_unpacked_tar(packing.decompress(&mut file))?,
+        Packing::Zip => ArchiveContents::of_zip(&mut file)?,
     };
     let refusal = |problem: String| match &damage {
         Some(damage) => invalid(format!("{damage}, and {problem}")),

@@ -1,7 +1,7 @@
 //! What the headings of a codebook say of its columns.
 
 use super::rows::complex;
-use crate::table::{Headings, Row, is_unnamed};
+use crate::table::{Headings, TableRow, is_unnamed};
 
 /// The headings of columns that state each word's label, from the surest on.
 const LABELS: [&str; 3] = ["label", "labels", "bits"];
@@ -22,7 +22,7 @@ pub(super) struct Columns {
 }
 
 impl Columns {
-    pub(super) fn new(headings: Option<&Headings>, rows: &[Row]) -> Result<Self, String> {
+    pub(super) fn new(headings: Option<&Headings>, rows: &[TableRow]) -> Result<Self, String> {
         let plain =
             Self { headed_values: Vec::new(), headings: 0, are_pairs: false, labels: (0..rows.len()).collect() };
         let Some(Headings { names, is_comment, may_be_prose, .. }) = headings else { return Ok(plain) };
@@ -63,7 +63,7 @@ impl Columns {
     }
 
     /// The columns in which `row` has its subcarriers.
-    pub(super) fn of_values(&self, row: &Row) -> impl Iterator<Item = usize> {
+    pub(super) fn of_values(&self, row: &TableRow) -> impl Iterator<Item = usize> {
         let width = row.width();
         self.headed_values.iter().copied().filter(move |&column| column < width).chain(self.headings..width)
     }
@@ -78,7 +78,7 @@ pub(super) fn tells_of_pairs(comment: &str) -> bool {
     names().zip(names().skip(1)).any(is_numbered_pair)
 }
 
-pub(super) fn is_real(row: &Row) -> bool {
+pub(super) fn is_real(row: &TableRow) -> bool {
     row.cells.iter().filter_map(complex).all(|value| value.im == 0.0)
 }
 
@@ -126,7 +126,7 @@ fn are_parts(names: &[&str]) -> bool {
 }
 
 /// The label of each row, if one of `columns` states it.
-fn labels(names: &[String], columns: &[usize], rows: &[Row]) -> Result<Option<Vec<usize>>, String> {
+fn labels(names: &[String], columns: &[usize], rows: &[TableRow]) -> Result<Option<Vec<usize>>, String> {
     for wanted in LABELS.iter().chain(&NUMBERINGS) {
         let Some(&column) = columns.iter().find(|&&column| letters(&names[column]) == *wanted) else { continue };
         let found = permutation(column, rows);
@@ -148,9 +148,9 @@ fn labels(names: &[String], columns: &[usize], rows: &[Row]) -> Result<Option<Ve
 }
 
 /// The numbers of a column, if it counts the rows from 0 or 1 in any order, in decimal, binary or hex.
-fn permutation(column: usize, rows: &[Row]) -> Option<Vec<usize>> {
+fn permutation(column: usize, rows: &[TableRow]) -> Option<Vec<usize>> {
     [(10, ""), (2, ""), (2, "0b"), (2, "b"), (16, "0x")].into_iter().find_map(|(radix, prefix)| {
-        let number = |row: &Row| {
+        let number = |row: &TableRow| {
             let cell = row.cell(column).strip_prefix(prefix)?.trim_end_matches(".0");
             usize::from_str_radix(&cell.replace([' ', ',', '[', ']', '(', ')', '\''], ""), radix).ok()
         };

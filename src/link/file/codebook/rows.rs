@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use super::columns::{Columns, is_real, tells_of_pairs};
 use super::{Words, too_many_values};
 use crate::scheme::MAX_CODEBOOK_VALUES;
-use crate::table::{Row, Table};
+use crate::table::{Table, TableRow};
 
 /// Far more than a codebook has words, with titles and empty lines.
 const MOST_ROWS: usize = 200_000;
@@ -57,7 +57,7 @@ pub(super) fn words(text: &str) -> Result<Words, String> {
     Ok(labelled.into_iter().map(|(_, word)| word).collect())
 }
 
-fn word(row: &Row, columns: &Columns) -> Result<Vec<Complex32>, String> {
+fn word(row: &TableRow, columns: &Columns) -> Result<Vec<Complex32>, String> {
     let line = row.line;
     let cells = columns.of_values(row).map(|column| row.cell(column));
     let read = |cell: &str| complex(cell).ok_or_else(|| format!("line {line}: cannot read \"{cell:.40}\""));

@@ -1,22 +1,22 @@
-//! Exact soft output for patterns that come as [`Halves`]. A pattern costs two sums and three joins, whatever its size.
+//! Exact soft output over a [`PatternTree`]. A pattern costs two sums and three joins, whatever its size.
 //!
 //! The *weight* of a head, a tail, a symbol or some bits of a prefix is the join of all patterns that have it.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::Posteriors;
+use super::BatchAlgorithm;
 use super::marginals::{IMPOSSIBLE, SymbolMarginals, differences};
 use crate::detect::Observation;
 use crate::detect::evidence::Evidence;
 use crate::detect::placements::sum_of;
-use crate::scheme::{Constellation, Halves, Run, Scheme, Site};
+use crate::scheme::{Constellation, PatternRun, PatternTree, Scheme, Site};
 use crate::vector::*;
 
 const NO_WEIGHT: Lanes = Lanes([IMPOSSIBLE; LANES]);
 
-pub(super) struct SoftHalves {
-    halves: Halves,
+pub(super) struct SoftPatternTree {
+    tree: PatternTree,
     evidence: Evidence,
     /// One for each set of points, and each symbol's entry there.
     marginals: Vec<SymbolMarginals>,
@@ -62,7 +62,7 @@ struct Field {
 
 impl Field {
     /// The high and the low bits of a run's prefixes, which take about equally many values.
-    fn pair(run: Run) -> [Self; 2] {
+    fn pair(run: PatternRun) -> [Self; 2] {
         let low_bits = (run.patterns.ilog2() as usize).div_ceil(2);
         let border = run.prefix_bits - low_bits;
         let first_value = run.first_prefix >> low_bits;
@@ -100,39 +100,39 @@ impl Field {
     }
 }
 
-impl SoftHalves {
-    pub(super) fn new(scheme: &Scheme, halves: Halves) -> Self {
+impl SoftPatternTree {
+    pub(super) fn new(scheme: &Scheme, tree: PatternTree) -> Self {
         let mut marginals = Vec::new();
         let mut entries = HashMap::new();
         let mut entry = |points: Range<usize>| {
             *entries.entry(points.clone()).or_insert_with(|| {
-                marginals.push(SymbolMarginals::new(&Constellation::part_of(&halves.points, points)));
+                marginals.push(SymbolMarginals::new(&Constellation::part_of(&tree.points, points)));
                 marginals.len() - 1
             })
         };
         Self {
             evidence: Evidence::new(scheme.subcarriers()),
-            marginals_of: halves.symbols.iter().map(|symbol| entry(symbol.points())).collect(),
+            marginals_of: tree.symbols.iter().map(|symbol| entry(symbol.points())).collect(),
             marginals,
-            label_sides: halves.symbols.iter().map(|symbol| Lanes::zeros(2 * symbol.bits)).collect(),
-            symbols: Weighed::new(halves.symbols.len()),
-            tails: Weighed::new(halves.tails.len()),
-            prefixes: halves.runs.iter().map(|(run, _)| Field::pair(*run)).collect(),
+            label_sides: tree.symbols.iter().map(|symbol| Lanes::zeros(2 * symbol.bits)).collect(),
+            symbols: Weighed::new(tree.symbols.len()),
+            tails: Weighed::new(tree.tails.len()),
+            prefixes: tree.runs.iter().map(|(run, _)| Field::pair(*run)).collect(),
             sides: Lanes::zeros(2 * scheme.bits()),
-            halves,
+            tree,
         }
     }
 
     #[inline(always)]
     fn score_symbols_and_tails<S: Simd, J: Join>(&mut self, simd: S, priors: &[Lanes]) {
-        for (entry, symbol) in self.halves.symbols.iter().enumerate() {
+        for (entry, symbol) in self.tree.symbols.iter().enumerate() {
             let terms = self.evidence.across_subblocks(simd, Site::whole(symbol.subcarrier));
             let priors = priors.get(symbol.label()).unwrap_or_default();
             let sides = &mut self.label_sides[entry];
             let metric = self.marginals[self.marginals_of[entry]].compute::<S, J>(simd, &terms, priors, sides);
             self.symbols.metrics[entry].set(metric);
         }
-        for (metric, tail) in self.tails.metrics.iter_mut().zip(&self.halves.tails) {
+        for (metric, tail) in self.tails.metrics.iter_mut().zip(&self.tree.tails) {
             metric.set(sum_of(simd, tail, &self.symbols.metrics));
         }
     }
@@ -143,15 +143,15 @@ impl SoftHalves {
         self.symbols.weights.fill(NO_WEIGHT);
         self.tails.weights.fill(NO_WEIGHT);
         let mut best = NO_WEIGHT.get(simd);
-        for ((run, heads), [high, low]) in self.halves.runs.iter().zip(&mut self.prefixes) {
+        for ((run, heads), [high, low]) in self.tree.runs.iter().zip(&mut self.prefixes) {
             high.start(simd, priors);
             low.start(simd, priors);
             let (high, low) = (&mut high.values, &mut low.values);
             let (mut high_value, mut low_value) = (0, (run.first_prefix % low.metrics.len() as u128) as usize);
-            for head in &self.halves.heads[heads.clone()] {
+            for head in &self.tree.heads[heads.clone()] {
                 let head_metric = sum_of(simd, &head.symbols, &self.symbols.metrics);
                 let mut head_weight = NO_WEIGHT.get(simd);
-                let mut tails = self.halves.groups[head.group].clone();
+                let mut tails = self.tree.groups[head.group].clone();
                 while !tails.is_empty() {
                     // These patterns share the head and the high bits.
                     let count = tails.len().min(low.metrics.len() - low_value);
@@ -170,7 +170,7 @@ impl SoftHalves {
                 best = best.max(head_weight);
             }
         }
-        for (tail, weight) in self.halves.tails.iter().zip(&self.tails.weights) {
+        for (tail, weight) in self.tree.tails.iter().zip(&self.tails.weights) {
             self.symbols.add::<S, J>(tail, weight.get(simd));
         }
         best
@@ -198,7 +198,7 @@ fn weigh_pairs<S: Simd, J: Join>(
     all
 }
 
-impl Posteriors for SoftHalves {
+impl BatchAlgorithm for SoftPatternTree {
     #[inline(always)]
     fn compute<S: Simd, J: Join>(
         &mut self,
@@ -215,7 +215,7 @@ impl Posteriors for SoftHalves {
         for field in self.prefixes.iter().flatten() {
             field.spell::<S, J>(best, &mut self.sides);
         }
-        for ((symbol, weight), sides) in self.halves.symbols.iter().zip(&self.symbols.weights).zip(&self.label_sides) {
+        for ((symbol, weight), sides) in self.tree.symbols.iter().zip(&self.symbols.weights).zip(&self.label_sides) {
             let relative = weight.get(simd) - best;
             for (sum, side) in self.sides[2 * symbol.first_bit..].iter_mut().zip(sides) {
                 join_into::<S, J>(sum, relative + side.get(simd));
