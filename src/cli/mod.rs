@@ -101,7 +101,7 @@ pub fn run(registry: &Registry) -> ExitCode {
     }));
 
     let outcome = match arguments.command {
-        None => ber::Ber::demo().run(registry),
+        None => ber::BerCommand::demo().run(registry),
         Some(Command::Ber(command)) => command.run(registry),
         Some(Command::Design(command)) => command.run(registry),
         Some(Command::Papr(command)) => command.run(registry),
