@@ -1,11 +1,9 @@
 //! From bytes to bits, and back.
 
-use std::slice::from_mut;
-
 use futuresdr::runtime::dev::prelude::*;
 
-use super::pace::{Pace, Unit};
-use super::ports::{In, Out, reader, writer};
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
+use super::fixed_rate::{FixedRate, Unit};
 use crate::bits;
 
 /// Packs every eight bits into a byte, most significant first.
@@ -25,26 +23,28 @@ use crate::bits;
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct BytePacker {
+pub struct BytePacker<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<u8>,
+    input: In<u8, B>,
     #[output]
-    output: Out<u8>,
-    pace: Pace,
+    output: Out<u8, B>,
+    rate: FixedRate,
 }
+
+impl_with_buffers!(BytePacker: input, output; rate);
 
 impl Default for BytePacker {
     fn default() -> Self {
-        let unit = Unit { input: 8, output: 1 };
-        Self { input: reader(unit.input), output: writer(unit.output), pace: Pace::dropping("byte packer", unit) }
+        let rate = FixedRate::dropping("byte packer", Unit { input: 8, output: 1 });
+        Self { input: rate.input(), output: rate.output(), rate }
     }
 }
 
 #[doc(hidden)]
-impl Kernel for BytePacker {
+impl<B: Buffers> Kernel for BytePacker<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.pace.convert(&mut self.input, &mut self.output, bits::pack)?;
-        self.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        let step = self.rate.convert(&mut self.input, &mut self.output, bits::pack)?;
+        self.rate.finish(step, io, messages).await
     }
 }
 
@@ -65,25 +65,27 @@ impl Kernel for BytePacker {
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct ByteUnpacker {
+pub struct ByteUnpacker<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<u8>,
+    input: In<u8, B>,
     #[output]
-    output: Out<u8>,
-    pace: Pace,
+    output: Out<u8, B>,
+    rate: FixedRate,
 }
+
+impl_with_buffers!(ByteUnpacker: input, output; rate);
 
 impl Default for ByteUnpacker {
     fn default() -> Self {
-        let unit = Unit { input: 1, output: 8 };
-        Self { input: reader(unit.input), output: writer(unit.output), pace: Pace::padding("byte unpacker", unit) }
+        let rate = FixedRate::padding("byte unpacker", Unit { input: 1, output: 8 });
+        Self { input: rate.input(), output: rate.output(), rate }
     }
 }
 
 #[doc(hidden)]
-impl Kernel for ByteUnpacker {
+impl<B: Buffers> Kernel for ByteUnpacker<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.pace.convert(&mut self.input, &mut self.output, bits::unpack)?;
-        self.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        let step = self.rate.convert(&mut self.input, &mut self.output, bits::unpack)?;
+        self.rate.finish(step, io, messages).await
     }
 }

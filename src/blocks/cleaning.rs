@@ -1,13 +1,10 @@
 //! The blocks that take interference out of one antenna's samples. As many samples leave as enter, with their tags.
 
-use std::slice::from_mut;
-
 use futuresdr::runtime::dev::prelude::*;
 
-use super::outbox::Outbox;
-use super::ports::{In, Out, reader, sample_reader, writer};
-use crate::error::guard;
-use crate::io::TagQueue;
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
+use super::filtering::{Filtering, SampleFilter};
+use super::ports::{reader, sample_reader, writer};
 use crate::link::Link;
 use crate::receive;
 
@@ -30,37 +27,39 @@ use crate::receive;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Block)]
-pub struct Exciser {
+pub struct Exciser<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[output]
-    output: Out<Complex32>,
-    exciser: receive::Exciser,
-    passage: Passage,
+    output: Out<Complex32, B>,
+    filtering: Filtering<receive::Exciser>,
 }
+
+impl_with_buffers!(Exciser: input, output; filtering);
 
 impl Exciser {
     /// An exciser for the carriers of `link`.
     pub fn new(link: &Link) -> Self {
-        Self {
-            input: sample_reader(),
-            output: writer(1),
-            exciser: receive::Exciser::new(link),
-            passage: Passage::new(),
-        }
+        Self { input: sample_reader(), output: writer(1), filtering: Filtering::new(receive::Exciser::new(link)) }
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Exciser {
+impl<B: Buffers> Kernel for Exciser<B> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        io.finished = self.passage.work("exciser", &mut self.input, &mut self.output, |samples, is_last| {
-            self.exciser.clean(samples);
-            if is_last {
-                self.exciser.flush(samples);
-            }
-        })?;
-        Ok(())
+        self.filtering.work(&mut self.input, &mut self.output, io)
+    }
+}
+
+impl SampleFilter for receive::Exciser {
+    const BLOCK: &str = "exciser";
+
+    fn filter(&mut self, input: &[Complex32], is_last: bool, output: &mut Vec<Complex32>) {
+        output.extend_from_slice(input);
+        self.clean(output);
+        if is_last {
+            self.flush(output);
+        }
     }
 }
 
@@ -80,88 +79,44 @@ impl Kernel for Exciser {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Block)]
-pub struct Blanker {
+pub struct Blanker<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[output]
-    output: Out<Complex32>,
-    blanker: receive::Blanker,
-    passage: Passage,
+    output: Out<Complex32, B>,
+    filtering: Filtering<receive::Blanker>,
 }
+
+impl_with_buffers!(Blanker: input, output; filtering);
 
 impl Blanker {
     /// A blanker that spares the pulses of a scheme whose mean is not 0.
     pub fn new(link: &Link) -> Self {
-        Self { blanker: receive::Blanker::new(link), ..Self::default() }
+        Self { filtering: Filtering::new(receive::Blanker::new(link)), ..Self::default() }
     }
 }
 
 impl Default for Blanker {
     fn default() -> Self {
-        Self { input: reader(1), output: writer(1), blanker: receive::Blanker::default(), passage: Passage::new() }
+        Self { input: reader(1), output: writer(1), filtering: Filtering::new(receive::Blanker::default()) }
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Blanker {
+impl<B: Buffers> Kernel for Blanker<B> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        io.finished = self.passage.work("blanker", &mut self.input, &mut self.output, |samples, is_last| {
-            self.blanker.clean(samples);
-            if is_last {
-                self.blanker.flush(samples);
-            }
-        })?;
-        Ok(())
+        self.filtering.work(&mut self.input, &mut self.output, io)
     }
 }
 
-/// The samples cleaned at once, which stay in the cache.
-const PIECE: usize = 4096;
+impl SampleFilter for receive::Blanker {
+    const BLOCK: &str = "blanker";
 
-/// Samples and their tags on the way through a stage that may hold some back.
-struct Passage {
-    outbox: Outbox<Complex32>,
-    tags: TagQueue,
-    /// The input's samples that have been read. They are consumed together, since each time wakes the source.
-    read: usize,
-    is_flushed: bool,
-}
-
-impl Passage {
-    fn new() -> Self {
-        Self { outbox: Outbox::new(1), tags: TagQueue::default(), read: 0, is_flushed: false }
-    }
-
-    /// `stage` replaces the samples that have come, and is told if they are the last. This says whether all is done.
-    fn work(
-        &mut self,
-        block: &str,
-        input: &mut In<Complex32>,
-        output: &mut Out<Complex32>,
-        mut stage: impl FnMut(&mut Vec<Complex32>, bool),
-    ) -> crate::Result<bool> {
-        let has_ended = input.finished();
-        let (arrived, tags) = input.slice_with_tags();
-        let available = arrived.len();
-        while self.outbox.send(from_mut(output)) && !self.is_flushed && (self.read < available || has_ended) {
-            let piece = self.read..available.min(self.read + PIECE);
-            let own_tags = tags.iter().filter(|tag| piece.contains(&tag.index));
-            let moved: Vec<_> =
-                own_tags.map(|tag| ItemTag { index: tag.index - piece.start, tag: tag.tag.clone() }).collect();
-            self.tags.enter(piece.len(), &moved, |number| number);
-            self.read = piece.end;
-            self.is_flushed = has_ended && self.read == available;
-            let samples = &mut self.outbox.streams[0];
-            samples.extend_from_slice(&arrived[piece]);
-            guard(block, || {
-                stage(samples, self.is_flushed);
-                Ok(())
-            })?;
-            self.tags.leave(samples.len(), self.is_flushed, &mut self.outbox.tags);
+    fn filter(&mut self, input: &[Complex32], is_last: bool, output: &mut Vec<Complex32>) {
+        output.extend_from_slice(input);
+        self.clean(output);
+        if is_last {
+            self.flush(output);
         }
-        if self.read == available && available > 0 {
-            input.consume(std::mem::take(&mut self.read));
-        }
-        Ok(self.is_flushed && self.outbox.streams[0].is_empty())
     }
 }

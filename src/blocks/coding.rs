@@ -4,9 +4,12 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::pace::{Pace, Unit};
-use super::ports::{In, Out, reader, writer};
-use crate::coding::{self, Frame};
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
+use super::fixed_rate::{FixedRate, Step, Unit};
+use super::optional_output::OptionalOutput;
+use super::ports::{Available, consume, produce, room, writer};
+use crate::coding::{self, Frame, PRIOR_LIMIT};
+use crate::error::guard;
 use crate::link::Link;
 
 pub(super) fn frame_of(link: &Link) -> crate::Result<&Frame> {
@@ -32,14 +35,16 @@ pub(super) fn frame_of(link: &Link) -> crate::Result<&Frame> {
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct Encoder {
+pub struct Encoder<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<u8>,
+    input: In<u8, B>,
     #[output]
-    output: Out<u8>,
-    pace: Pace,
+    output: Out<u8, B>,
+    rate: FixedRate,
     encoder: coding::Encoder,
 }
+
+impl_with_buffers!(Encoder: input, output; rate, encoder);
 
 impl Encoder {
     /// An encoder for the code of `link`.
@@ -48,27 +53,33 @@ impl Encoder {
     /// If the link has no code.
     pub fn new(link: &Link) -> crate::Result<Self> {
         let frame = frame_of(link)?;
-        let unit = Unit { input: frame.information_bits(), output: frame.channel_bits() };
-        Ok(Self {
-            input: reader(unit.input),
-            output: writer(unit.output),
-            pace: Pace::padding("encoder", unit),
-            encoder: coding::Encoder::new(frame),
-        })
+        let rate =
+            FixedRate::padding("encoder", Unit { input: frame.information_bits(), output: frame.channel_bits() });
+        Ok(Self { input: rate.input(), output: rate.output(), rate, encoder: coding::Encoder::new(frame) })
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Encoder {
+impl<B: Buffers> Kernel for Encoder<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.pace.convert(&mut self.input, &mut self.output, |information, channel| {
+        let step = self.rate.convert(&mut self.input, &mut self.output, |information, channel| {
             self.encoder.encode(information, channel)
         })?;
-        self.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        self.rate.finish(step, io, messages).await
     }
 }
 
 /// Turns the LLRs of channel bits into information bits, for any code.
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `input` | An `f32` LLR for each channel bit |
+/// | `output` | The information bits. It needs no sink. |
+/// | `posteriors[0]` | An a-posteriori `f32` LLR for each information bit; only after [`with_posteriors`](Self::with_posteriors) |
+/// | `extrinsic[0]` | For each LLR of the input, what the rest of its codeword says; only after [`with_extrinsic`](Self::with_extrinsic) |
+///
+/// With a soft output, the bits are the signs of the a-posteriori LLRs. A convolutional code is then decoded by the BCJR
+/// algorithm, and otherwise by the faster Viterbi algorithm.
 ///
 /// ```
 /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
@@ -86,14 +97,21 @@ impl Kernel for Encoder {
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct Decoder {
+pub struct Decoder<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<f32>,
+    input: In<f32, B>,
     #[output]
-    output: Out<u8>,
-    pace: Pace,
+    output: OptionalOutput<Out<u8, B>>,
+    #[output]
+    posteriors: Vec<Out<f32, B>>,
+    #[output]
+    extrinsic: Vec<Out<f32, B>>,
+    rate: FixedRate,
     decoder: coding::Decoder,
+    iterations: usize,
 }
+
+impl_with_buffers!(Decoder: input, output, posteriors, extrinsic; rate, decoder, iterations);
 
 impl Decoder {
     /// A decoder for the code of `link`.
@@ -102,22 +120,72 @@ impl Decoder {
     /// If the link has no code.
     pub fn new(link: &Link) -> crate::Result<Self> {
         let frame = frame_of(link)?;
-        let unit = Unit { input: frame.channel_bits(), output: frame.information_bits() };
+        let rate =
+            FixedRate::dropping("decoder", Unit { input: frame.channel_bits(), output: frame.information_bits() });
         Ok(Self {
-            input: reader(unit.input),
-            output: writer(unit.output),
-            pace: Pace::dropping("decoder", unit),
+            input: rate.input(),
+            output: OptionalOutput::new(rate.unit.output, None),
+            posteriors: Vec::new(),
+            extrinsic: Vec::new(),
+            rate,
             decoder: link.decoder(frame),
+            iterations: frame.code().iterations().max(1),
         })
+    }
+
+    /// Adds the output `posteriors[0]`.
+    pub fn with_posteriors(self) -> Self {
+        Self { posteriors: vec![self.rate.output()], ..self }
+    }
+
+    /// Adds the output `extrinsic[0]`, for the `priors[0]` of a further [`SoftDetector`](super::SoftDetector). Its LLRs
+    /// lie within ±16, and are 0 for a codeword that is cut short.
+    pub fn with_extrinsic(self) -> Self {
+        Self { extrinsic: vec![writer(self.rate.unit.input)], ..self }
+    }
+}
+
+impl<B: Buffers> Decoder<B> {
+    fn decode(&mut self, step: Step) -> crate::Result<()> {
+        let llrs = &self.input.slice()[..step.worked];
+        let bits = self.output.connected().first_mut().map(|port| &mut port.slice()[..step.produced]);
+        if self.posteriors.is_empty() && self.extrinsic.is_empty() {
+            return bits.map_or(Ok(()), |bits| self.decoder.decode(llrs, bits));
+        }
+        let unit = self.rate.unit;
+        let (mut posteriors, mut extrinsic) = (vec![0.0; step.produced], vec![0.0; step.consumed]);
+        let outputs = posteriors.chunks_mut(unit.output).zip(extrinsic.chunks_mut(unit.input));
+        for (llrs, (posteriors, extrinsic)) in llrs.chunks(unit.input).zip(outputs) {
+            self.decoder.restart();
+            self.decoder.decode_soft(llrs, self.iterations, posteriors, extrinsic)?;
+        }
+        bits.into_iter().flatten().zip(&posteriors).for_each(|(bit, &llr)| *bit = u8::from(llr > 0.0));
+        self.posteriors.iter_mut().for_each(|port| port.slice()[..step.produced].copy_from_slice(&posteriors));
+        for port in &mut self.extrinsic {
+            port.slice()
+                .iter_mut()
+                .zip(&extrinsic)
+                .for_each(|(prior, llr)| *prior = llr.clamp(-PRIOR_LIMIT, PRIOR_LIMIT));
+            produce(port, step.consumed);
+        }
+        Ok(())
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Decoder {
+impl<B: Buffers> Kernel for Decoder<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self
-            .pace
-            .convert(&mut self.input, &mut self.output, |llrs, information| self.decoder.decode(llrs, information))?;
-        self.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        let unit = self.rate.unit;
+        let extrinsic_room = (room(&mut self.extrinsic) / unit.input).saturating_mul(unit.output);
+        let room = room(self.output.connected()).min(room(&mut self.posteriors)).min(extrinsic_room);
+        let available = Available::of(&mut self.input);
+        let tags = self.input.slice_with_tags().1;
+        let step = self.rate.next(available, tags, room);
+        self.rate.carry(tags, step);
+        guard(self.rate.block, || self.decode(step))?;
+        consume(from_mut(&mut self.input), step.consumed);
+        self.rate.emit(self.output.connected(), step);
+        self.rate.emit(&mut self.posteriors, step);
+        self.rate.finish(step, io, messages).await
     }
 }

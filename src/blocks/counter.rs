@@ -1,8 +1,9 @@
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, impl_with_buffers};
 use super::frames::FrameStart;
 use super::messages::map;
-use super::ports::{In, Inflow, reader};
+use super::ports::{Available, reader};
 use crate::detect::TrellisDetector;
 use crate::link::Link;
 use crate::measure::{ErrorCount, Measure, Tallies};
@@ -36,17 +37,19 @@ use crate::receive::FrameMatcher;
 /// ```
 #[derive(Block)]
 #[message_inputs(report)]
-pub struct ErrorCounter {
+pub struct ErrorCounter<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<u8>,
+    input: In<u8, B>,
     #[input]
-    sent: In<u8>,
+    sent: In<u8, B>,
     count: ErrorCount,
     matcher: Option<FrameMatcher>,
     /// The present tagged frame's bits that are still to be compared, and the padding after them.
     frame_left: usize,
     padding: usize,
 }
+
+impl_with_buffers!(ErrorCounter: input, sent; count, matcher, frame_left, padding);
 
 impl ErrorCounter {
     /// Compares information bits: those before the encoder, if there is one, and after the decoder.
@@ -74,7 +77,9 @@ impl ErrorCounter {
         let in_flight = held_back + codeword + (2 + estimated) * link.subblocks() * link.scheme().bits();
         Self { input: reader(1), sent: reader(2 * in_flight), count, matcher: None, frame_left: 0, padding: 0 }
     }
+}
 
+impl<B: Buffers> ErrorCounter<B> {
     /// What has been counted so far.
     pub fn tallies(&self) -> Tallies {
         self.count.tallies()
@@ -125,9 +130,9 @@ impl ErrorCounter {
 }
 
 #[doc(hidden)]
-impl Kernel for ErrorCounter {
+impl<B: Buffers> Kernel for ErrorCounter<B> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let (received, sent) = (Inflow::of(&mut self.input), Inflow::of(&mut self.sent));
+        let (received, sent) = (Available::of(&mut self.input), Available::of(&mut self.sent));
         if let Some(matcher) = &mut self.matcher {
             let sent_items = sent.items.min(matcher.room());
             let items = if matcher.is_waiting() { 0 } else { received.items };
@@ -146,7 +151,7 @@ impl Kernel for ErrorCounter {
             return Ok(());
         }
         while self.compare_in_step()? && self.padding > 0 {}
-        let Inflow { items, is_last } = Inflow::of(&mut self.input).and(Inflow::of(&mut self.sent));
+        let Available { items, is_last } = Available::of(&mut self.input).and(Available::of(&mut self.sent));
         io.finished = is_last && items == 0;
         io.call_again = items > 0;
         Ok(())

@@ -2,10 +2,11 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::delivery::Delivery;
 use super::frames::{Collected, Delimiter, FrameCollector};
-use super::pace::{Pace, Unit};
-use super::ports::{In, Out, reader, writer};
+use super::leftovers::Leftovers;
+use super::ports::{reader, writer};
 use crate::error::guard;
 use crate::link::Link;
 use crate::packet::{self, Ledger, Packet};
@@ -24,17 +25,19 @@ const BLOCK: &str = "deframer";
 /// | `out`, `reports` (messages), `payloads[0]` | As those of the [`PacketReceiver`](super::PacketReceiver) |
 #[derive(Block)]
 #[message_outputs(out, reports, leftover)]
-pub struct Deframer<T: CpuSample + Copy> {
+pub struct Deframer<T: CpuSample, B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<T>,
+    input: In<T, B>,
     #[output]
-    payloads: Vec<Out<u8>>,
+    payloads: Vec<Out<u8, B>>,
     frames: FrameCollector<T>,
     deframer: packet::Deframer,
     deframe: Deframe<T>,
     delivery: Delivery,
-    pace: Pace,
+    leftovers: Leftovers,
 }
+
+impl_with_buffers!(Deframer<T>: input, payloads; frames, deframer, deframe, delivery, leftovers);
 
 type Deframe<T> = fn(&mut packet::Deframer, &FrameInfo, &[T]) -> crate::Result<Packet>;
 
@@ -52,7 +55,7 @@ impl Deframer<u8> {
     }
 }
 
-impl<T: CpuSample + Copy> Deframer<T> {
+impl<T: CpuSample> Deframer<T> {
     fn around(link: &Link, deframe: Deframe<T>) -> crate::Result<Self> {
         if !link.is_packets() {
             let problem = "this link carries no packets; set sweep.measure = \"per\", or use `link.with_packets`";
@@ -68,7 +71,7 @@ impl<T: CpuSample + Copy> Deframer<T> {
             deframer: packet::Deframer::new(link)?,
             deframe,
             delivery: Delivery::new(),
-            pace: Pace::dropping(BLOCK, Unit { input: 1, output: 1 }),
+            leftovers: Leftovers::dropped(BLOCK, 1),
         })
     }
 
@@ -76,7 +79,9 @@ impl<T: CpuSample + Copy> Deframer<T> {
     pub fn with_stream(self) -> Self {
         Self { payloads: vec![writer(1)], ..self }
     }
+}
 
+impl<T: CpuSample, B: Buffers> Deframer<T, B> {
     /// The count of packets so far.
     pub fn ledger(&self) -> &Ledger {
         &self.delivery.ledger
@@ -84,7 +89,7 @@ impl<T: CpuSample + Copy> Deframer<T> {
 }
 
 #[doc(hidden)]
-impl<T: CpuSample + Copy> Kernel for Deframer<T> {
+impl<T: CpuSample, B: Buffers> Kernel for Deframer<T, B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         while self.delivery.payloads.send(&mut self.payloads) {
             let collected = self.frames.collect(from_mut(&mut self.input))?;
@@ -98,6 +103,6 @@ impl<T: CpuSample + Copy> Kernel for Deframer<T> {
             let packet = guard(BLOCK, || (self.deframe)(&mut self.deframer, info, bits))?;
             self.delivery.deliver(packet, messages).await?;
         }
-        self.pace.report(std::mem::take(&mut self.frames.dropped), messages).await
+        self.leftovers.report(std::mem::take(&mut self.frames.dropped), messages).await
     }
 }

@@ -3,19 +3,19 @@
 use futuresdr::runtime::dev::prelude::*;
 
 use super::messages::map;
-use super::outbox::Outbox;
+use super::output_queue::OutputQueue;
 use crate::io::frame_tag;
 use crate::packet::{Ledger, Packet};
 
 /// Counts packets, posts them on `out` and `reports`, and holds their payloads for an optional stream.
 pub(super) struct Delivery {
     pub(super) ledger: Ledger,
-    pub(super) payloads: Outbox<u8>,
+    pub(super) payloads: OutputQueue<u8>,
 }
 
 impl Delivery {
     pub(super) fn new() -> Self {
-        Self { ledger: Ledger::default(), payloads: Outbox::new(1) }
+        Self { ledger: Ledger::default(), payloads: OutputQueue::new(1) }
     }
 
     pub(super) async fn deliver(&mut self, packet: Packet, messages: &mut MessageOutputs) -> Result<()> {

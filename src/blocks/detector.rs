@@ -1,10 +1,8 @@
-use std::slice::from_mut;
-
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::messages::swap;
-use super::observer::{ObservedPorts, Observer, Stopwatch};
-use super::ports::{In, Inflow, Out, writer};
+use super::state_reader::{StateReader, Stopwatch};
 use crate::detect;
 use crate::link::{Link, Registry};
 use crate::receive::HardDetector;
@@ -37,18 +35,21 @@ use crate::receive::HardDetector;
 #[derive(Block)]
 #[message_inputs(detector)]
 #[message_outputs(leftover)]
-pub struct Detector {
+pub struct Detector<B: Buffers = DefaultBuffers> {
     #[input]
-    inputs: Vec<In<Complex32>>,
+    inputs: Vec<In<Complex32, B>>,
     #[input]
-    state: In<Complex32>,
+    state: In<Complex32, B>,
     #[output]
-    output: Out<u16>,
-    observer: Observer,
+    output: Out<u16, B>,
+    reader: StateReader,
     current: HardDetector,
     link: Link,
     registry: Registry,
 }
+
+impl_with_buffers!(Detector: inputs, state, output; reader, current, link, registry);
+impl_first_antenna!(Detector: input);
 
 impl Detector {
     /// A block around `detector`, which must take the channel state of `link` or one tap.
@@ -62,12 +63,12 @@ impl Detector {
     }
 
     pub(crate) fn around(link: &Link, detector: HardDetector) -> Self {
-        let observer = Observer::per_subblock("detector", link, link.scheme().subcarriers());
+        let reader = StateReader::of_any_shape("detector", link, link.scheme().subcarriers());
         Self {
-            inputs: observer.inputs(),
-            state: observer.state(),
-            output: writer(observer.pace.unit.output),
-            observer,
+            inputs: reader.inputs(),
+            state: reader.state(),
+            output: reader.output(),
+            reader,
             current: detector,
             link: link.clone(),
             registry: Registry::default(),
@@ -79,15 +80,12 @@ impl Detector {
         Self { registry: registry.clone(), ..self }
     }
 
-    /// The input of the first antenna.
-    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
-        &mut self.inputs[0]
-    }
-
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.observer.stopwatch.clone()
+        self.reader.stopwatch.clone()
     }
+}
 
+impl<B: Buffers> Detector<B> {
     async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
         Ok(swap(name, |name| {
             let link = &self.link.clone().with_detector(name);
@@ -98,13 +96,14 @@ impl Detector {
 }
 
 #[doc(hidden)]
-impl Kernel for Detector {
+impl<B: Buffers> Kernel for Detector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let decisions = self.output.slice();
-        let ports = ObservedPorts { inputs: &mut self.inputs, state: &mut self.state };
-        let step = self.observer.step(ports, Inflow::ENDLESS, decisions.len(), |seen, place, shift| {
-            self.current.detect(seen, shift, &mut decisions[place])
-        })?;
-        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        let step = self.reader.convert_antennas(
+            &mut self.inputs,
+            &mut self.state,
+            &mut self.output,
+            |seen, shift, decisions| self.current.detect(seen, shift, decisions),
+        )?;
+        self.reader.finish(step, io, messages).await
     }
 }

@@ -1,10 +1,13 @@
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
+use super::fixed_rate::{FixedRate, Unit};
 use super::frames::FrameStart;
 use super::messages::reply;
-use super::pace::{Pace, Unit};
-use super::ports::{In, Inflow, Out, reader, writer};
-use crate::channel::{Emulator, Redraw};
+use super::optional_output::OptionalOutput;
+use super::ports::{Available, consume, produce, reader, room, slices, writer};
+use super::state_reader::format_tag;
+use crate::channel::{Emulator, Redraw, StateFormat};
 use crate::error::guard;
 use crate::io::frame_tag;
 use crate::link::Link;
@@ -22,7 +25,7 @@ use crate::receive::BurstFinder;
 /// | --- | --- |
 /// | `inputs[t]` | What each antenna sends |
 /// | `outputs[r]` | What each antenna receives |
-/// | `state` | A record of channel state for each OFDM symbol. If no block needs it, connect a `NullSink`. |
+/// | `state` | A record of channel state for each OFDM symbol. It needs no sink. |
 /// | `noise_power` (message) | A new noise power |
 ///
 /// ```
@@ -31,11 +34,10 @@ use crate::receive::BurstFinder;
 /// let link: Link = "channel = { kind = 'awgn', snr_db = 40 }".parse()?;
 /// let source = VectorSource::<Complex32>::new(vec![Complex32::ONE; 1000]);
 /// let channel = ChannelEmulator::new(&link, 1)?;
-/// let unused = NullSink::<Complex32>::new();
 /// let sink = VectorSink::<Complex32>::new(0);
 ///
 /// let mut graph = Flowgraph::new();
-/// connect!(graph, source > channel > sink; channel.state > unused);
+/// connect!(graph, source > channel > sink);
 /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
 /// assert_eq!(output.len(), 1000);
 /// assert!(output.iter().all(|y| (y - 1.0).norm() < 0.1));
@@ -43,18 +45,21 @@ use crate::receive::BurstFinder;
 /// ```
 #[derive(Block)]
 #[message_inputs(noise_power)]
-pub struct ChannelEmulator {
+pub struct ChannelEmulator<B: Buffers = DefaultBuffers> {
     #[input]
-    inputs: Vec<In<Complex32>>,
+    inputs: Vec<In<Complex32, B>>,
     #[output]
-    outputs: Vec<Out<Complex32>>,
+    outputs: Vec<Out<Complex32, B>>,
     #[output]
-    state: Out<Complex32>,
-    pace: Pace,
+    state: OptionalOutput<Out<Complex32, B>>,
+    rate: FixedRate,
     emulator: Emulator,
     /// None once a tag has come.
     finder: Option<BurstFinder>,
 }
+
+impl_with_buffers!(ChannelEmulator: inputs, outputs, state; rate, emulator, finder);
+impl_first_antenna!(ChannelEmulator: input, output);
 
 impl ChannelEmulator {
     /// An emulator whose fades and noise depend on `seed` alone.
@@ -72,48 +77,41 @@ impl ChannelEmulator {
     pub(crate) fn with_seeds(link: &Link, fading_seed: u64, noise_seed: u64) -> crate::Result<Self> {
         let emulator = link.emulator_with_seeds(fading_seed, noise_seed)?;
         let symbol = emulator.symbol_length();
+        let format = StateFormat::new(link.channel().state_shape(link.layout()), link.layout());
         let (tx, rx) = link.channel().antennas();
-        let pace = Pace::dropping("channel emulator", Unit { input: symbol, output: symbol })
-            .with_grain(Unit { input: 1, output: 1 });
+        let rate = FixedRate::dropping("channel emulator", Unit { input: symbol, output: symbol })
+            .with_subunit(Unit { input: 1, output: 1 });
         Ok(Self {
             inputs: (0..tx).map(|_| reader(symbol)).collect(),
             outputs: (0..rx).map(|_| writer(symbol)).collect(),
-            state: writer(emulator.state_length(symbol)),
-            pace: pace.stopping_at_frames(link.channel().redraw() == Some(Redraw::Burst)),
+            state: OptionalOutput::new(format.record_length(), Some(format_tag(format))),
+            rate: rate.stopping_at_frames(link.channel().redraw() == Some(Redraw::Burst)),
             emulator,
             finder: None,
         })
     }
+}
 
-    /// The input of the first antenna.
-    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
-        &mut self.inputs[0]
-    }
-
-    /// The output of the first antenna.
-    pub fn output(&mut self) -> &mut DefaultCpuWriter<Complex32> {
-        &mut self.outputs[0]
-    }
-
+impl<B: Buffers> ChannelEmulator<B> {
     /// How far the inputs may be taken, and while no tag has come, tags for the bursts that were found.
-    fn survey(&mut self) -> (Inflow, Option<Vec<ItemTag>>) {
-        let inflow = Inflow::of_all(&mut self.inputs);
-        let position = self.pace.written();
+    fn survey(&mut self) -> (Available, Option<Vec<ItemTag>>) {
+        let available = Available::of_all(&mut self.inputs);
+        let position = self.rate.written();
         let first_tag = self.finder.as_ref().and_then(|_| FrameStart::all(self.inputs[0].slice_with_tags().1).min());
-        let first_tag = first_tag.map(|frame| frame.index).filter(|&index| index < inflow.items);
+        let first_tag = first_tag.map(|frame| frame.index).filter(|&index| index < available.items);
         self.finder.take_if(|_| first_tag == Some(0));
-        let Some(finder) = &mut self.finder else { return (inflow, None) };
+        let Some(finder) = &mut self.finder else { return (available, None) };
 
-        let new = (finder.received() - position) as usize..first_tag.unwrap_or(inflow.items);
+        let new = (finder.received() - position) as usize..first_tag.unwrap_or(available.items);
         finder.push(&self.inputs.iter_mut().map(|input| &input.slice()[new.clone()]).collect::<Vec<_>>());
-        let is_all_known = inflow.is_last || first_tag.is_some();
+        let is_all_known = available.is_last || first_tag.is_some();
         if is_all_known {
             finder.flush();
         }
         let items = (finder.settled() - position) as usize;
         let starts = finder.starts_from(position).map(|start| (start - position) as usize).chain(first_tag);
         let tags = starts.map(|index| ItemTag { index, tag: frame_tag(0) }).collect();
-        (if is_all_known { inflow } else { Inflow { items, is_last: false } }, Some(tags))
+        (if is_all_known { available } else { Available { items, is_last: false } }, Some(tags))
     }
 
     async fn noise_power(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, power: Pmt) -> Result<Pmt> {
@@ -125,27 +123,28 @@ impl ChannelEmulator {
 }
 
 #[doc(hidden)]
-impl Kernel for ChannelEmulator {
+impl<B: Buffers> Kernel for ChannelEmulator<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let (inflow, found) = self.survey();
-        let symbol = self.pace.unit.input;
-        let state = self.state.slice();
-        let mut received: Vec<&mut [Complex32]> = self.outputs.iter_mut().map(Out::slice).collect();
-        let room = state.len() / self.emulator.state_length(symbol) * symbol;
-        let room = received.iter().fold(room, |room, antenna| room.min(antenna.len()));
+        let (available, found) = self.survey();
+        let symbol = self.rate.unit.input;
+        let state_room = (room(self.state.connected()) / self.emulator.state_length(symbol)).saturating_mul(symbol);
+        let room = room(&mut self.outputs).min(state_room);
         let tags = self.inputs[0].slice_with_tags().1;
-        let step = self.pace.next(inflow, found.as_deref().unwrap_or(tags), room);
-        self.pace.carry(tags, step);
+        let step = self.rate.next(available, found.as_deref().unwrap_or(tags), room);
+        self.rate.carry(tags, step);
 
         if step.starts_frame {
             self.emulator.start_burst();
         }
         let records = self.emulator.state_length(step.worked);
-        let sent: Vec<&[Complex32]> = self.inputs.iter_mut().map(|input| &input.slice()[..step.worked]).collect();
-        received.iter_mut().for_each(|antenna| *antenna = &mut std::mem::take(antenna)[..step.worked]);
-        guard(self.pace.block, || self.emulator.emulate_antennas(&sent, &mut received, &mut state[..records]))?;
-        self.inputs.iter_mut().for_each(|input| input.consume(step.consumed));
-        self.state.produce(records);
-        self.pace.finish(step, &mut self.outputs, io, messages).await
+        let sent = slices(&mut self.inputs, step.worked);
+        let mut received: Vec<_> = self.outputs.iter_mut().map(|output| &mut output.slice()[..step.worked]).collect();
+        let state = self.state.connected();
+        let state_items = state.first_mut().map_or(&mut [][..], |port| &mut port.slice()[..records]);
+        guard(self.rate.block, || self.emulator.emulate_antennas(&sent, &mut received, state_items))?;
+        consume(&mut self.inputs, step.consumed);
+        state.iter_mut().for_each(|port| produce(port, records));
+        self.rate.emit(&mut self.outputs, step);
+        self.rate.finish(step, io, messages).await
     }
 }

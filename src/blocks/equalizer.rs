@@ -2,10 +2,12 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::observer::{ObservedPorts, Observer, Stopwatch};
-use super::pace::{Pace, Unit};
-use super::ports::{In, Inflow, Out, writer};
-use crate::channel::StateShape;
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
+use super::fixed_rate::{FixedRate, Unit};
+use super::optional_output::OptionalOutput;
+use super::ports::{Available, produce, room};
+use super::state_reader::{StateReader, Stopwatch, format_tag};
+use crate::channel::{StateFormat, StateRecord, StateShape};
 use crate::equalize;
 use crate::link::Link;
 use crate::receive::PerShift;
@@ -18,7 +20,7 @@ use crate::receive::PerShift;
 /// | `inputs[r]` | The subcarriers of each receive antenna |
 /// | `state` | Channel state |
 /// | `output` | The subcarriers of the transmit antennas, one OFDM symbol of each in turn |
-/// | `equalized_state` | Their one-tap channel state |
+/// | `equalized_state` | Their one-tap channel state. It needs no sink. |
 ///
 /// ```
 /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
@@ -46,19 +48,24 @@ use crate::receive::PerShift;
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct Equalizer {
+pub struct Equalizer<B: Buffers = DefaultBuffers> {
     #[input]
-    inputs: Vec<In<Complex32>>,
+    inputs: Vec<In<Complex32, B>>,
     #[input]
-    state: In<Complex32>,
+    state: In<Complex32, B>,
     #[output]
-    output: Out<Complex32>,
+    output: Out<Complex32, B>,
     #[output]
-    equalized_state: Out<Complex32>,
-    observer: Observer,
+    equalized_state: OptionalOutput<Out<Complex32, B>>,
+    reader: StateReader,
+    /// The items in a record of `equalized_state`.
+    record_length: usize,
     /// None where the channel has one tap already.
     equalizer: Option<PerShift<equalize::Equalizer>>,
 }
+
+impl_with_buffers!(Equalizer: inputs, state, output, equalized_state; reader, record_length, equalizer);
+impl_first_antenna!(Equalizer: input);
 
 impl Equalizer {
     /// An equalizer for the channel of `link`.
@@ -67,50 +74,54 @@ impl Equalizer {
         let tx = link.state_shape().transmitters();
         let has_one_tap = link.state_shape() == StateShape::OneTap;
         let equalizer = if has_one_tap { None } else { Some(PerShift::new(link, Link::equalizer)?) };
-        let observer =
-            Observer::new(link, Pace::dropping("equalizer", Unit { input: symbol, output: tx * symbol })).by_symbol();
+        let reader =
+            StateReader::with_rate(link, FixedRate::dropping("equalizer", Unit { input: symbol, output: tx * symbol }))
+                .by_symbol();
+        let format = StateFormat::new(StateShape::OneTap, link.layout());
+        let record_length = format.record_length();
         Ok(Self {
-            inputs: observer.inputs(),
-            state: observer.state(),
-            output: writer(tx * symbol),
-            equalized_state: writer(tx * (symbol + 1)),
-            observer,
+            inputs: reader.inputs(),
+            state: reader.state(),
+            output: reader.output(),
+            equalized_state: OptionalOutput::new(tx * record_length, Some(format_tag(format))),
+            reader,
+            record_length,
             equalizer,
         })
     }
 
-    /// The input of the first antenna.
-    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
-        &mut self.inputs[0]
-    }
-
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.observer.stopwatch.clone()
+        self.reader.stopwatch.clone()
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Equalizer {
+impl<B: Buffers> Kernel for Equalizer<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let symbol = self.observer.pace.unit.input;
+        let (symbol, record_length) = (self.reader.rate.unit.input, self.record_length);
         let subcarriers = self.output.slice();
-        let records = self.equalized_state.slice();
-        let room = subcarriers.len().min(records.len() / (symbol + 1) * symbol);
-        let ports = ObservedPorts { inputs: &mut self.inputs, state: &mut self.state };
-        let step = self.observer.step(ports, Inflow::ENDLESS, room, |seen, place, shift| {
-            let seen = match &mut self.equalizer {
-                Some(equalizer) => equalizer.at(shift)?.equalize(seen)?,
-                None => seen,
-            };
-            let records = records[place.start / symbol * (symbol + 1)..].chunks_exact_mut(symbol + 1);
-            for (record, gains) in records.zip(seen.gains().chunks(symbol)) {
-                record[..symbol].copy_from_slice(gains);
-                record[symbol] = Complex32::new(seen.noise_power(), shift as f32);
-            }
-            subcarriers[place].copy_from_slice(seen.received());
-            Ok(())
-        })?;
-        self.equalized_state.produce(step.produced / symbol * (symbol + 1));
-        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        let state = self.equalized_state.connected();
+        let room = subcarriers.len().min((room(state) / record_length).saturating_mul(symbol));
+        let mut records = state.iter_mut().flat_map(|port| port.slice().chunks_exact_mut(record_length));
+        let step = self.reader.step(
+            &mut self.inputs,
+            &mut self.state,
+            Available::ENDLESS,
+            room,
+            &mut |seen, place, shift| {
+                let seen = match &mut self.equalizer {
+                    Some(equalizer) => equalizer.at(shift)?.equalize(seen)?,
+                    None => seen,
+                };
+                subcarriers[place].copy_from_slice(seen.received());
+                for (gains, items) in seen.gains().chunks(symbol).zip(&mut records) {
+                    StateRecord { gains, noise_power: seen.noise_power(), shift }.write(items)?;
+                }
+                Ok(())
+            },
+        )?;
+        state.iter_mut().for_each(|port| produce(port, step.produced / symbol * record_length));
+        self.reader.rate.emit(from_mut(&mut self.output), step);
+        self.reader.finish(step, io, messages).await
     }
 }

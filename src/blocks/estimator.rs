@@ -1,11 +1,13 @@
-use std::slice::from_mut;
-
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::frames::{Collected, Delimiter, FrameCollector, frame_info, info_tag, tag_frame};
-use super::outbox::Outbox;
-use super::pace::{Pace, Unit};
-use super::ports::{In, Out, reader, writer};
+use super::leftovers::Leftovers;
+use super::optional_output::OptionalOutput;
+use super::output_queue::OutputQueue;
+use super::ports::{reader, writer};
+use super::state_reader::format_tag;
+use crate::channel::StateFormat;
 use crate::error::guard;
 use crate::link::{Link, Registry};
 use crate::receive;
@@ -20,26 +22,32 @@ const BLOCK: &str = "channel estimator";
 /// | --- | --- |
 /// | `inputs[r]` | Tagged frames of spectra from each antenna |
 /// | `outputs[r]` | The payload's subcarriers, with each frame tagged |
-/// | `state` | Their channel state, whose noise includes the error of the gains |
+/// | `state` | Their channel state, whose noise includes the error of the gains. It needs no sink. |
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct ChannelEstimator {
+pub struct ChannelEstimator<B: Buffers = DefaultBuffers> {
     #[input]
-    inputs: Vec<In<Complex32>>,
+    inputs: Vec<In<Complex32, B>>,
     #[output]
-    outputs: Vec<Out<Complex32>>,
+    outputs: Vec<Out<Complex32, B>>,
     #[output]
-    state: Out<Complex32>,
+    state: OptionalOutput<Out<Complex32, B>>,
     frames: FrameCollector<Complex32>,
     estimator: receive::ChannelEstimator,
+    fft: usize,
     payload_start: usize,
     /// A sweep that estimates each symbol alone has codewords longer than its frames, which tags would cut short.
     tags_frames: bool,
-    subcarriers: Outbox<Complex32>,
-    records: Outbox<Complex32>,
-    /// Its unit is one OFDM symbol.
-    pace: Pace,
+    subcarriers: OutputQueue<Complex32>,
+    records: OutputQueue<Complex32>,
+    leftovers: Leftovers,
 }
+
+impl_with_buffers!(
+    ChannelEstimator: inputs, outputs, state;
+    frames, estimator, fft, payload_start, tags_frames, subcarriers, records, leftovers
+);
+impl_first_antenna!(ChannelEstimator: input, output);
 
 impl ChannelEstimator {
     /// A block around the built-in estimator that `link` names, or else `lmmse`.
@@ -54,30 +62,23 @@ impl ChannelEstimator {
         Ok(Self {
             inputs: (0..antennas).map(|_| reader(1)).collect(),
             outputs: (0..antennas).map(|_| writer(1)).collect(),
-            state: writer(1),
+            state: OptionalOutput::new(1, Some(format_tag(StateFormat::new(link.state_shape(), link.layout())))),
             frames: FrameCollector::new(BLOCK, antennas, Delimiter::FrameTag),
             estimator: receive::ChannelEstimator::new(link, registry)?,
+            fft: frame.fft(),
             payload_start: frame.payload_start(),
             tags_frames: !link.estimates_each_symbol(),
-            subcarriers: Outbox::new(antennas),
-            records: Outbox::new(1),
-            pace: Pace::dropping(BLOCK, Unit { input: frame.fft(), output: link.layout().subcarriers() }),
+            subcarriers: OutputQueue::new(antennas),
+            records: OutputQueue::new(1),
+            leftovers: Leftovers::dropped(BLOCK, frame.fft()),
         })
     }
+}
 
-    /// The input of the first antenna.
-    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
-        &mut self.inputs[0]
-    }
-
-    /// The output of the first antenna.
-    pub fn output(&mut self) -> &mut DefaultCpuWriter<Complex32> {
-        &mut self.outputs[0]
-    }
-
+impl<B: Buffers> ChannelEstimator<B> {
     fn estimate(&mut self) -> crate::Result<()> {
         let items = self.frames.streams[0].len();
-        let fft = self.pace.unit.input;
+        let fft = self.fft;
         let used = if items / fft > self.payload_start { items / fft * fft } else { 0 };
         self.frames.dropped += items - used;
         if used == 0 {
@@ -98,10 +99,10 @@ impl ChannelEstimator {
 }
 
 #[doc(hidden)]
-impl Kernel for ChannelEstimator {
+impl<B: Buffers> Kernel for ChannelEstimator<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         // Both are sent even if one is full, since a detector waits for both.
-        while self.subcarriers.send(&mut self.outputs) & self.records.send(from_mut(&mut self.state)) {
+        while self.subcarriers.send(&mut self.outputs) & self.records.send(self.state.connected()) {
             let collected = self.frames.collect(&mut self.inputs)?;
             if collected != Collected::Frame {
                 io.finished = collected == Collected::Ended;
@@ -109,6 +110,6 @@ impl Kernel for ChannelEstimator {
             }
             guard(BLOCK, || self.estimate())?;
         }
-        self.pace.report(std::mem::take(&mut self.frames.dropped), messages).await
+        self.leftovers.report(std::mem::take(&mut self.frames.dropped), messages).await
     }
 }

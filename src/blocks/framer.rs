@@ -2,10 +2,11 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::frames::{Collected, Delimiter, FrameCollector, tag_frame};
-use super::outbox::Outbox;
-use super::pace::{Pace, Unit};
-use super::ports::{In, Out, reader, writer};
+use super::leftovers::Leftovers;
+use super::output_queue::OutputQueue;
+use super::ports::{reader, writer};
 use crate::channel::Redraw;
 use crate::error::guard;
 use crate::link::Link;
@@ -40,17 +41,21 @@ const BLOCK: &str = "framer";
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct Framer {
+pub struct Framer<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[output]
-    outputs: Vec<Out<Complex32>>,
+    outputs: Vec<Out<Complex32, B>>,
     frames: FrameCollector<Complex32>,
     framer: ofdm::Framer,
-    outbox: Outbox<Complex32>,
-    /// Its unit is one OFDM symbol on all antennas.
-    pace: Pace,
+    queue: OutputQueue<Complex32>,
+    /// The subcarriers of one OFDM symbol on all antennas.
+    symbol: usize,
+    leftovers: Leftovers,
 }
+
+impl_with_buffers!(Framer: input, outputs; frames, framer, queue, symbol, leftovers);
+impl_first_antenna!(Framer: output);
 
 impl Framer {
     /// A framer for `link`, whose frames can have no header.
@@ -80,33 +85,29 @@ impl Framer {
             input: reader(1),
             outputs: (0..frame.transmitters).map(|_| writer(1)).collect(),
             frames: FrameCollector::new(BLOCK, 1, Delimiter::FrameTagOrLength(payload_symbols * symbol)),
-            outbox: Outbox::new(frame.transmitters),
-            pace: Pace::padding(BLOCK, Unit { input: symbol, output: framer.symbol_length() }),
+            queue: OutputQueue::new(frame.transmitters),
+            symbol,
+            leftovers: Leftovers::padded(BLOCK, symbol),
             framer,
         })
-    }
-
-    /// The output of the first antenna.
-    pub fn output(&mut self) -> &mut DefaultCpuWriter<Complex32> {
-        &mut self.outputs[0]
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Framer {
+impl<B: Buffers> Kernel for Framer<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        while self.outbox.send(&mut self.outputs) {
+        while self.queue.send(&mut self.outputs) {
             let collected = self.frames.collect(from_mut(&mut self.input))?;
             if collected != Collected::Frame {
                 io.finished = collected == Collected::Ended;
                 break;
             }
             let payload = &mut self.frames.streams[0];
-            let padding = payload.len().next_multiple_of(self.pace.unit.input) - payload.len();
+            let padding = payload.len().next_multiple_of(self.symbol) - payload.len();
             payload.resize(payload.len() + padding, Complex32::ZERO);
-            guard(BLOCK, || self.framer.frame(&[], payload, &mut self.outbox.streams))?;
-            tag_frame(&mut self.outbox, self.frames.tags.drain(..));
-            self.pace.report(padding, messages).await?;
+            guard(BLOCK, || self.framer.frame(&[], payload, &mut self.queue.streams))?;
+            tag_frame(&mut self.queue, self.frames.tags.drain(..));
+            self.leftovers.report(padding, messages).await?;
         }
         Ok(())
     }

@@ -2,8 +2,8 @@
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::outbox::Outbox;
-use super::ports::{In, Inflow};
+use super::output_queue::OutputQueue;
+use super::ports::{Available, consume};
 use crate::io::{FRAME_TAG, frame_length, frame_tag};
 use crate::ofdm::MAX_FRAME_SAMPLES;
 use crate::receive::FrameInfo;
@@ -28,10 +28,10 @@ pub(super) fn info_tag(info: &FrameInfo) -> Tag {
     Tag::NamedAny(INFO_TAG.into(), Box::new(info.clone()))
 }
 
-/// Tags what an outbox holds as one frame, with `others` on its first item too.
-pub(super) fn tag_frame<T>(outbox: &mut Outbox<T>, others: impl IntoIterator<Item = Tag>) {
-    let tags = std::iter::once(frame_tag(outbox.streams[0].len())).chain(others);
-    outbox.tags.extend(tags.map(|tag| ItemTag { index: 0, tag }));
+/// Tags what a queue holds as one frame, with `others` on its first item too.
+pub(super) fn tag_frame<T>(queue: &mut OutputQueue<T>, others: impl IntoIterator<Item = Tag>) {
+    let tags = std::iter::once(frame_tag(queue.streams[0].len())).chain(others);
+    queue.tags.extend(tags.map(|tag| ItemTag { index: 0, tag }));
 }
 
 /// What a frame tag says.
@@ -107,7 +107,7 @@ pub(super) struct FrameCollector<T> {
     is_handed_out: bool,
 }
 
-impl<T: CpuSample + Copy> FrameCollector<T> {
+impl<T: CpuSample> FrameCollector<T> {
     pub(super) fn new(block: &'static str, inputs: usize, delimiter: Delimiter) -> Self {
         let streams = vec![Vec::new(); inputs];
         Self {
@@ -129,7 +129,7 @@ impl<T: CpuSample + Copy> FrameCollector<T> {
     }
 
     /// Lets go of the last frame, and reads on.
-    pub(super) fn collect(&mut self, inputs: &mut [In<T>]) -> crate::Result<Collected> {
+    pub(super) fn collect<R: CpuBufferReader<Item = T>>(&mut self, inputs: &mut [R]) -> crate::Result<Collected> {
         if self.is_handed_out {
             self.streams.iter_mut().for_each(Vec::clear);
             self.tags.clear();
@@ -140,9 +140,9 @@ impl<T: CpuSample + Copy> FrameCollector<T> {
         Ok(collected)
     }
 
-    fn read(&mut self, inputs: &mut [In<T>]) -> crate::Result<Collected> {
+    fn read<R: CpuBufferReader<Item = T>>(&mut self, inputs: &mut [R]) -> crate::Result<Collected> {
         while self.length != Some(self.streams[0].len()) {
-            let Inflow { items, is_last } = Inflow::of_all(inputs);
+            let Available { items, is_last } = Available::of_all(inputs);
             let held = self.streams[0].len();
             if items == 0 {
                 return match (is_last, held) {
@@ -183,7 +183,7 @@ impl<T: CpuSample + Copy> FrameCollector<T> {
                     return Err(self.delimiter.missing(self.block));
                 }
             }
-            inputs.iter_mut().for_each(|input| input.consume(count));
+            consume(inputs, count);
         }
         Ok(Collected::Frame)
     }

@@ -1,11 +1,9 @@
-use std::slice::from_mut;
-
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::coding::frame_of;
-use super::observer::{ObservedPorts, Observer, Stopwatch};
-use super::pace::{Pace, Unit};
-use super::ports::{In, Inflow, Out, writer};
+use super::fixed_rate::{FixedRate, Unit};
+use super::state_reader::{StateReader, Stopwatch};
 use crate::coding;
 use crate::detect::SoftDetector;
 use crate::link::Link;
@@ -41,17 +39,19 @@ use crate::link::Link;
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct IterativeReceiver {
+pub struct IterativeReceiver<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[input]
-    state: In<Complex32>,
+    state: In<Complex32, B>,
     #[output]
-    output: Out<u8>,
-    observer: Observer,
+    output: Out<u8, B>,
+    reader: StateReader,
     receiver: coding::IterativeReceiver,
     passes: u64,
 }
+
+impl_with_buffers!(IterativeReceiver: input, state, output; reader, receiver, passes);
 
 impl IterativeReceiver {
     /// A receiver for the code of `link`, around `detector`.
@@ -59,37 +59,30 @@ impl IterativeReceiver {
         link.check_one_tap("an iterative receiver")?;
         let frame = frame_of(link)?;
         let unit = Unit { input: frame.subcarriers(), output: frame.information_bits() };
-        let observer = Observer::new(link, Pace::dropping("iterative receiver", unit));
+        let reader = StateReader::with_rate(link, FixedRate::dropping("iterative receiver", unit));
         let receiver = link.iterative_receiver(frame, detector)?;
-        Ok(Self {
-            input: observer.input(),
-            state: observer.state(),
-            output: writer(unit.output),
-            observer,
-            receiver,
-            passes: 0,
-        })
+        Ok(Self { input: reader.input(), state: reader.state(), output: reader.output(), reader, receiver, passes: 0 })
     }
+}
 
+impl<B: Buffers> IterativeReceiver<B> {
     /// The passes made so far, over all frames.
     pub fn passes(&self) -> u64 {
         self.passes
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.observer.stopwatch.clone()
+        self.reader.stopwatch.clone()
     }
 }
 
 #[doc(hidden)]
-impl Kernel for IterativeReceiver {
+impl<B: Buffers> Kernel for IterativeReceiver<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let bits = self.output.slice();
-        let ports = ObservedPorts { inputs: from_mut(&mut self.input), state: &mut self.state };
-        let step = self.observer.step(ports, Inflow::ENDLESS, bits.len(), |seen, place, _| {
-            self.passes += self.receiver.receive(seen, &mut bits[place])? as u64;
+        let step = self.reader.convert(&mut self.input, &mut self.state, &mut self.output, |seen, bits| {
+            self.passes += self.receiver.receive(seen, bits)? as u64;
             Ok(())
         })?;
-        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        self.reader.finish(step, io, messages).await
     }
 }

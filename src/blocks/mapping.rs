@@ -1,12 +1,11 @@
 //! From bits to subcarriers, and from decisions back to bits.
 
-use std::slice::from_mut;
 use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::pace::{Pace, Unit};
-use super::ports::{In, Out, reader, writer};
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
+use super::fixed_rate::{FixedRate, Unit};
 use crate::link::Link;
 use crate::scheme::{self, Mapping};
 
@@ -28,36 +27,33 @@ use crate::scheme::{self, Mapping};
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct Mapper {
+pub struct Mapper<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<u8>,
+    input: In<u8, B>,
     #[output]
-    output: Out<Complex32>,
-    pace: Pace,
+    output: Out<Complex32, B>,
+    rate: FixedRate,
     mapper: scheme::Mapper,
 }
+
+impl_with_buffers!(Mapper: input, output; rate, mapper);
 
 impl Mapper {
     /// A mapper for the scheme of `link`.
     pub fn new(link: &Link) -> Self {
         let (bits, subcarriers) = link.scheme().unit();
-        let unit = Unit { input: bits, output: subcarriers };
-        Self {
-            input: reader(unit.input),
-            output: writer(unit.output),
-            pace: Pace::padding("mapper", unit),
-            mapper: scheme::Mapper::new(link.scheme()),
-        }
+        let rate = FixedRate::padding("mapper", Unit { input: bits, output: subcarriers });
+        Self { input: rate.input(), output: rate.output(), rate, mapper: scheme::Mapper::new(link.scheme()) }
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Mapper {
+impl<B: Buffers> Kernel for Mapper<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         let step = self
-            .pace
+            .rate
             .convert(&mut self.input, &mut self.output, |bits, subcarriers| self.mapper.map(bits, subcarriers))?;
-        self.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        self.rate.finish(step, io, messages).await
     }
 }
 
@@ -79,14 +75,16 @@ impl Kernel for Mapper {
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct Demapper {
+pub struct Demapper<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<u16>,
+    input: In<u16, B>,
     #[output]
-    output: Out<u8>,
-    pace: Pace,
+    output: Out<u8, B>,
+    rate: FixedRate,
     demapper: scheme::Demapper,
 }
+
+impl_with_buffers!(Demapper: input, output; rate, demapper);
 
 impl Demapper {
     /// A demapper for the scheme of `link`.
@@ -102,23 +100,19 @@ impl Demapper {
     }
 
     fn around(link: &Link, demapper: scheme::Demapper) -> Self {
-        let unit = Unit { input: link.scheme().subcarriers(), output: link.scheme().bits() };
-        Self {
-            input: reader(unit.input),
-            output: writer(unit.output),
-            pace: Pace::dropping("demapper", unit),
-            demapper,
-        }
+        let rate =
+            FixedRate::dropping("demapper", Unit { input: link.scheme().subcarriers(), output: link.scheme().bits() });
+        Self { input: rate.input(), output: rate.output(), rate, demapper }
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Demapper {
+impl<B: Buffers> Kernel for Demapper<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         let step = self
-            .pace
+            .rate
             .convert(&mut self.input, &mut self.output, |decisions, bits| self.demapper.demap(decisions, bits))?;
-        self.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        self.rate.finish(step, io, messages).await
     }
 }
 
@@ -127,35 +121,33 @@ impl Kernel for Demapper {
 #[message_outputs(leftover)]
 pub(crate) struct KnownPattern {
     #[input]
-    input: In<u8>,
+    input: DefaultCpuReader<u8>,
     #[output]
-    output: Out<u16>,
-    pace: Pace,
+    output: DefaultCpuWriter<u16>,
+    rate: FixedRate,
     mapping: Arc<dyn Mapping>,
 }
 
 impl KnownPattern {
     pub(crate) fn new(link: &Link) -> crate::Result<Self> {
         let mapping = link.scheme().mapping_for("a known pattern")?.clone();
-        let unit = Unit { input: link.scheme().bits(), output: link.scheme().subcarriers() };
-        Ok(Self {
-            input: reader(unit.input),
-            output: writer(unit.output),
-            pace: Pace::padding("known pattern", unit),
-            mapping,
-        })
+        let rate = FixedRate::padding(
+            "known pattern",
+            Unit { input: link.scheme().bits(), output: link.scheme().subcarriers() },
+        );
+        Ok(Self { input: rate.input(), output: rate.output(), rate, mapping })
     }
 }
 
 impl Kernel for KnownPattern {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let unit = self.pace.unit;
-        let step = self.pace.convert(&mut self.input, &mut self.output, |bits, decisions| {
+        let unit = self.rate.unit;
+        let step = self.rate.convert(&mut self.input, &mut self.output, |bits, decisions| {
             for (word, subblock) in bits.chunks_exact(unit.input).zip(decisions.chunks_exact_mut(unit.output)) {
                 self.mapping.decide(word, subblock);
             }
             Ok(())
         })?;
-        self.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        self.rate.finish(step, io, messages).await
     }
 }

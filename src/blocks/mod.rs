@@ -18,12 +18,14 @@
 //!   port `leftover`, and logs the first.
 //! - A block with a port for each antenna calls them `inputs[i]` and `outputs[i]`. In `connect!`, the
 //!   first is the default.
+//! - A block is built on FutureSDR's default buffers, and `with_buffers` moves it to other [`Buffers`].
+//!
+//! [`FixedRate`] and [`StateReader`] keep these rules in our blocks, and can in yours.
 
+mod buffers;
 mod bytes;
 mod cleaning;
-mod clock;
 mod coding;
-mod convolutional;
 mod counter;
 mod deframer;
 mod delivery;
@@ -32,40 +34,44 @@ mod emulator;
 mod endpoints;
 mod equalizer;
 mod estimator;
+mod filtering;
+mod fixed_rate;
 mod framer;
 mod frames;
 mod iterative;
+mod leftovers;
 mod mapping;
 mod messages;
 mod modem;
 mod monitor;
-mod observer;
-mod outbox;
-mod pace;
+mod optional_output;
+mod output_queue;
 mod packet_receiver;
 mod packet_transmitter;
 mod ports;
 mod rate_meter;
+mod resampling;
 mod soft;
 mod source;
 mod splitter;
+mod state_reader;
 mod synchronizer;
 mod trellis;
 #[cfg(feature = "zeromq")]
 mod zeromq;
 
+pub use buffers::{Buffers, DefaultBuffers, SlabBuffers};
 pub use bytes::{BytePacker, ByteUnpacker};
 pub use cleaning::{Blanker, Exciser};
-pub use clock::ClockOffset;
 pub use coding::{Decoder, Encoder};
-pub use convolutional::{BcjrDecoder, ViterbiDecoder};
 pub use counter::ErrorCounter;
 pub use deframer::Deframer;
 pub use detector::Detector;
 pub use emulator::ChannelEmulator;
-pub use endpoints::{Resampler, SampleSink, SampleSource};
+pub use endpoints::{SampleSink, SampleSource};
 pub use equalizer::Equalizer;
 pub use estimator::ChannelEstimator;
+pub use fixed_rate::{FixedRate, Step, Unit};
 pub use framer::Framer;
 pub use frames::frame_info;
 use futuresdr::prelude::Runtime;
@@ -75,13 +81,17 @@ pub(crate) use mapping::KnownPattern;
 pub use mapping::{Demapper, Mapper};
 pub use modem::{Demodulator, Modulator};
 pub use monitor::Monitor;
-pub(crate) use observer::Stopwatch;
+pub use optional_output::OptionalOutput;
+pub use output_queue::OutputQueue;
 pub use packet_receiver::PacketReceiver;
 pub use packet_transmitter::PacketTransmitter;
 pub(crate) use rate_meter::RateMeter;
+pub use resampling::{ClockOffset, Resampler};
 pub use soft::{SoftDemapper, SoftDetector};
 pub use source::BitSource;
 pub use splitter::AntennaSplitter;
+pub use state_reader::StateReader;
+pub(crate) use state_reader::Stopwatch;
 pub use synchronizer::Synchronizer;
 pub use trellis::TrellisDetector;
 #[cfg(feature = "zeromq")]

@@ -1,11 +1,9 @@
 //! From subcarriers to OFDM symbols, and back.
 
-use std::slice::from_mut;
-
 use futuresdr::runtime::dev::prelude::*;
 
-use super::pace::{Pace, Unit};
-use super::ports::{In, Out, reader, writer};
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
+use super::fixed_rate::{FixedRate, Unit};
 use crate::link::Link;
 use crate::ofdm;
 
@@ -27,36 +25,33 @@ use crate::ofdm;
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct Modulator {
+pub struct Modulator<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[output]
-    output: Out<Complex32>,
-    pace: Pace,
+    output: Out<Complex32, B>,
+    rate: FixedRate,
     modulator: ofdm::Modulator,
 }
+
+impl_with_buffers!(Modulator: input, output; rate, modulator);
 
 impl Modulator {
     /// A modulator for the layout of `link`.
     pub fn new(link: &Link) -> Self {
         let layout = link.layout();
-        let unit = Unit { input: layout.subcarriers(), output: layout.samples() };
-        Self {
-            input: reader(unit.input),
-            output: writer(unit.output),
-            pace: Pace::padding("modulator", unit),
-            modulator: ofdm::Modulator::new(layout),
-        }
+        let rate = FixedRate::padding("modulator", Unit { input: layout.subcarriers(), output: layout.samples() });
+        Self { input: rate.input(), output: rate.output(), rate, modulator: ofdm::Modulator::new(layout) }
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Modulator {
+impl<B: Buffers> Kernel for Modulator<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.pace.convert(&mut self.input, &mut self.output, |subcarriers, samples| {
+        let step = self.rate.convert(&mut self.input, &mut self.output, |subcarriers, samples| {
             self.modulator.modulate(subcarriers, samples)
         })?;
-        self.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        self.rate.finish(step, io, messages).await
     }
 }
 
@@ -79,35 +74,32 @@ impl Kernel for Modulator {
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct Demodulator {
+pub struct Demodulator<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[output]
-    output: Out<Complex32>,
-    pace: Pace,
+    output: Out<Complex32, B>,
+    rate: FixedRate,
     demodulator: ofdm::Demodulator,
 }
+
+impl_with_buffers!(Demodulator: input, output; rate, demodulator);
 
 impl Demodulator {
     /// A demodulator for the layout of `link`.
     pub fn new(link: &Link) -> Self {
         let layout = link.layout();
-        let unit = Unit { input: layout.samples(), output: layout.subcarriers() };
-        Self {
-            input: reader(unit.input),
-            output: writer(unit.output),
-            pace: Pace::dropping("demodulator", unit),
-            demodulator: ofdm::Demodulator::new(layout),
-        }
+        let rate = FixedRate::dropping("demodulator", Unit { input: layout.samples(), output: layout.subcarriers() });
+        Self { input: rate.input(), output: rate.output(), rate, demodulator: ofdm::Demodulator::new(layout) }
     }
 }
 
 #[doc(hidden)]
-impl Kernel for Demodulator {
+impl<B: Buffers> Kernel for Demodulator<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.pace.convert(&mut self.input, &mut self.output, |samples, subcarriers| {
+        let step = self.rate.convert(&mut self.input, &mut self.output, |samples, subcarriers| {
             self.demodulator.demodulate(samples, subcarriers)
         })?;
-        self.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        self.rate.finish(step, io, messages).await
     }
 }

@@ -2,10 +2,11 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::observer::{ObservedPorts, Observer};
-use super::outbox::Outbox;
-use super::pace::{Pace, Unit};
-use super::ports::{In, Inflow, Out, writer};
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
+use super::fixed_rate::{FixedRate, Unit};
+use super::output_queue::OutputQueue;
+use super::ports::{Available, writer};
+use super::state_reader::StateReader;
 use crate::link::Link;
 use crate::receive::{self, Observations, Traces};
 
@@ -38,39 +39,42 @@ use crate::receive::{self, Observations, Traces};
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct Monitor {
+pub struct Monitor<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[input]
-    state: In<Complex32>,
+    state: In<Complex32, B>,
     #[output]
-    output: Out<Complex32>,
+    output: Out<Complex32, B>,
     #[output]
-    gains: Vec<Out<Complex32>>,
+    gains: Vec<Out<Complex32, B>>,
     #[output]
-    activity: Vec<Out<f32>>,
-    observer: Observer,
+    activity: Vec<Out<f32, B>>,
+    reader: StateReader,
     monitor: receive::Monitor,
-    outboxes: TraceOutboxes,
+    queues: TraceQueues,
     has_ended: bool,
 }
+
+impl_with_buffers!(Monitor: input, state, output, gains, activity; reader, monitor, queues, has_ended);
 
 impl Monitor {
     /// A monitor for `link`. Where its channel is a matrix, put an equalizer first, and use [`Link::equalized`].
     pub fn new(link: &Link) -> crate::Result<Self> {
         link.check_one_tap("a monitor")?;
         let symbol = link.layout().subcarriers();
-        let observer =
-            Observer::new(link, Pace::dropping("monitor", Unit { input: symbol, output: symbol })).by_symbol();
+        let reader =
+            StateReader::with_rate(link, FixedRate::dropping("monitor", Unit { input: symbol, output: symbol }))
+                .by_symbol();
         Ok(Self {
-            input: observer.input(),
-            state: observer.state(),
-            output: writer(symbol),
+            input: reader.input(),
+            state: reader.state(),
+            output: reader.output(),
             gains: Vec::new(),
             activity: Vec::new(),
-            observer,
+            reader,
             monitor: receive::Monitor::new(link),
-            outboxes: TraceOutboxes::new(),
+            queues: TraceQueues::new(),
             has_ended: false,
         })
     }
@@ -87,9 +91,9 @@ impl Monitor {
 }
 
 #[doc(hidden)]
-impl Kernel for Monitor {
+impl<B: Buffers> Kernel for Monitor<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        if !self.outboxes.send(&mut [], &mut self.gains, &mut self.activity) {
+        if !self.queues.send::<B>(&mut [], &mut self.gains, &mut self.activity) {
             return Ok(());
         }
         if self.has_ended {
@@ -98,15 +102,17 @@ impl Kernel for Monitor {
         }
         let equalized = self.output.slice();
         let mut traces = Traces::default();
-        let ports = ObservedPorts { inputs: from_mut(&mut self.input), state: &mut self.state };
-        let step = self.observer.step(ports, Inflow::ENDLESS, equalized.len(), |seen, _, shift| {
-            let shifts = [shift];
-            let symbol = Observations::new(&[seen.received()], seen.gains(), &[0.0]).with_shifts(&shifts);
-            self.monitor.observe(&symbol, &mut traces)
-        })?;
+        let input = from_mut(&mut self.input);
+        let step =
+            self.reader.step(input, &mut self.state, Available::ENDLESS, equalized.len(), &mut |seen, _, shift| {
+                let shifts = [shift];
+                let symbol = Observations::new(&[seen.received()], seen.gains(), &[0.0]).with_shifts(&shifts);
+                self.monitor.observe(&symbol, &mut traces)
+            })?;
         equalized[..step.produced].copy_from_slice(&traces.equalized);
-        self.outboxes.fill(traces);
-        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await?;
+        self.queues.fill(traces);
+        self.reader.rate.emit(from_mut(&mut self.output), step);
+        self.reader.finish(step, io, messages).await?;
         self.has_ended = std::mem::take(&mut io.finished);
         io.call_again |= step.produced > 0 || self.has_ended;
         Ok(())
@@ -114,15 +120,15 @@ impl Kernel for Monitor {
 }
 
 /// [`Traces`] on their way to ports, any of which may be missing.
-pub(super) struct TraceOutboxes {
-    equalized: Outbox<Complex32>,
-    gains: Outbox<Complex32>,
-    activity: Outbox<f32>,
+pub(super) struct TraceQueues {
+    equalized: OutputQueue<Complex32>,
+    gains: OutputQueue<Complex32>,
+    activity: OutputQueue<f32>,
 }
 
-impl TraceOutboxes {
+impl TraceQueues {
     pub(super) fn new() -> Self {
-        Self { equalized: Outbox::new(1), gains: Outbox::new(1), activity: Outbox::new(1) }
+        Self { equalized: OutputQueue::new(1), gains: OutputQueue::new(1), activity: OutputQueue::new(1) }
     }
 
     /// All that they held must have been sent.
@@ -133,11 +139,11 @@ impl TraceOutboxes {
     }
 
     /// Sends what fits, and says whether that was all.
-    pub(super) fn send(
+    pub(super) fn send<B: Buffers>(
         &mut self,
-        equalized: &mut [Out<Complex32>],
-        gains: &mut [Out<Complex32>],
-        activity: &mut [Out<f32>],
+        equalized: &mut [Out<Complex32, B>],
+        gains: &mut [Out<Complex32, B>],
+        activity: &mut [Out<f32, B>],
     ) -> bool {
         self.equalized.send(equalized) & self.gains.send(gains) & self.activity.send(activity)
     }

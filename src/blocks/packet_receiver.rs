@@ -1,9 +1,10 @@
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::delivery::Delivery;
 use super::messages::swap;
-use super::monitor::TraceOutboxes;
-use super::ports::{In, Inflow, Out, sample_reader, writer};
+use super::monitor::TraceQueues;
+use super::ports::{Available, consume, sample_reader, slices, writer};
 use crate::error::guard;
 use crate::link::{Link, Registry};
 use crate::packet::{Ledger, Packet, Receiver};
@@ -28,11 +29,10 @@ use crate::packet::{Ledger, Packet, Receiver};
 /// ".parse()?;
 /// let transmitter = PacketTransmitter::new(&link)?.sending_test_packets(3);
 /// let channel = ChannelEmulator::new(&link, 1)?;
-/// let unused = NullSink::<Complex32>::new();
 /// let receiver = PacketReceiver::new(&link)?.expecting_test_packets();
 ///
 /// let mut graph = Flowgraph::new();
-/// connect!(graph, transmitter > channel > receiver; channel.state > unused);
+/// connect!(graph, transmitter > channel > receiver);
 /// let count = single_worker().run(graph)?.block(&receiver)?.ledger().clone();
 /// assert_eq!(count.intact() + count.failed(), 3);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -40,22 +40,28 @@ use crate::packet::{Ledger, Packet, Receiver};
 #[derive(Block)]
 #[message_inputs(detector)]
 #[message_outputs(out, reports)]
-pub struct PacketReceiver {
+pub struct PacketReceiver<B: Buffers = DefaultBuffers> {
     #[input]
-    inputs: Vec<In<Complex32>>,
+    inputs: Vec<In<Complex32, B>>,
     #[output]
-    payloads: Vec<Out<u8>>,
+    payloads: Vec<Out<u8, B>>,
     #[output]
-    equalized: Vec<Out<Complex32>>,
+    equalized: Vec<Out<Complex32, B>>,
     #[output]
-    gains: Vec<Out<Complex32>>,
+    gains: Vec<Out<Complex32, B>>,
     #[output]
-    activity: Vec<Out<f32>>,
+    activity: Vec<Out<f32, B>>,
     receiver: Receiver,
     delivery: Delivery,
-    traces: TraceOutboxes,
+    traces: TraceQueues,
     is_flushed: bool,
 }
+
+impl_with_buffers!(
+    PacketReceiver: inputs, payloads, equalized, gains, activity;
+    receiver, delivery, traces, is_flushed
+);
+impl_first_antenna!(PacketReceiver: input);
 
 impl PacketReceiver {
     /// A receiver with the built-in detector that `link` names.
@@ -73,7 +79,7 @@ impl PacketReceiver {
             activity: Vec::new(),
             receiver: Receiver::new(link, registry)?,
             delivery: Delivery::new(),
-            traces: TraceOutboxes::new(),
+            traces: TraceQueues::new(),
             is_flushed: false,
         })
     }
@@ -102,12 +108,9 @@ impl PacketReceiver {
     pub fn expecting_test_packets(self) -> Self {
         Self { receiver: self.receiver.expecting_test_packets(), ..self }
     }
+}
 
-    /// The input of the first antenna.
-    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
-        &mut self.inputs[0]
-    }
-
+impl<B: Buffers> PacketReceiver<B> {
     /// The count of packets so far.
     pub fn ledger(&self) -> &Ledger {
         &self.delivery.ledger
@@ -120,16 +123,13 @@ impl PacketReceiver {
     /// Sends what fits, and says whether that was all.
     fn send(&mut self) -> bool {
         let payloads_are_sent = self.delivery.payloads.send(&mut self.payloads);
-        self.traces.send(&mut self.equalized, &mut self.gains, &mut self.activity) && payloads_are_sent
+        self.traces.send::<B>(&mut self.equalized, &mut self.gains, &mut self.activity) && payloads_are_sent
     }
 
     fn receive(&mut self) -> crate::Result<Vec<Packet>> {
-        let Inflow { items, is_last } = Inflow::of_all(&mut self.inputs);
-        let antennas: Vec<&[Complex32]> = self.inputs.iter_mut().map(|input| &input.slice()[..items]).collect();
-        let mut packets = self.receiver.receive(&antennas)?;
-        if items > 0 {
-            self.inputs.iter_mut().for_each(|input| input.consume(items));
-        }
+        let Available { items, is_last } = Available::of_all(&mut self.inputs);
+        let mut packets = self.receiver.receive(&slices(&mut self.inputs, items))?;
+        consume(&mut self.inputs, items);
         if is_last {
             packets.extend(self.receiver.flush()?);
             self.is_flushed = true;
@@ -139,7 +139,7 @@ impl PacketReceiver {
 }
 
 #[doc(hidden)]
-impl Kernel for PacketReceiver {
+impl<B: Buffers> Kernel for PacketReceiver<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         if self.send() && !self.is_flushed {
             for packet in guard("packet receiver", || self.receive())? {

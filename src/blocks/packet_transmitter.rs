@@ -5,10 +5,11 @@ use std::time::{Duration, Instant};
 
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::frames::FrameStart;
 use super::messages::reply;
-use super::outbox::Outbox;
-use super::ports::{In, Out, reader, writer};
+use super::output_queue::OutputQueue;
+use super::ports::{Available, reader, room, writer};
 use crate::error::check_range;
 use crate::io::frame_tag;
 use crate::link::Link;
@@ -53,22 +54,28 @@ struct Payload {
 /// ```
 #[derive(Block)]
 #[message_inputs(r#in)]
-pub struct PacketTransmitter {
+pub struct PacketTransmitter<B: Buffers = DefaultBuffers> {
     #[input]
-    payloads: Vec<In<u8>>,
+    payloads: Vec<In<u8, B>>,
     #[output]
-    outputs: Vec<Out<Complex32>>,
+    outputs: Vec<Out<Complex32, B>>,
     transmitter: Transmitter,
     bytes: usize,
     queue: VecDeque<Payload>,
     test_packets: u64,
-    outbox: Outbox<Complex32>,
+    samples: OutputQueue<Complex32>,
     idle_left: usize,
     is_closed: bool,
     has_sent_last: bool,
     is_stalled: bool,
     cancelled: Arc<AtomicBool>,
 }
+
+impl_with_buffers!(
+    PacketTransmitter: payloads, outputs;
+    transmitter, bytes, queue, test_packets, samples, idle_left, is_closed, has_sent_last, is_stalled, cancelled
+);
+impl_first_antenna!(PacketTransmitter: output);
 
 impl PacketTransmitter {
     /// A transmitter of the payloads that come as messages.
@@ -84,7 +91,7 @@ impl PacketTransmitter {
             bytes: link.packets.bytes,
             queue: VecDeque::new(),
             test_packets: 0,
-            outbox: Outbox::new(tx),
+            samples: OutputQueue::new(tx),
             idle_left: 0,
             is_closed: false,
             has_sent_last: false,
@@ -111,12 +118,9 @@ impl PacketTransmitter {
     pub(crate) fn until(self, cancelled: Arc<AtomicBool>) -> Self {
         Self { cancelled, ..self }
     }
+}
 
-    /// The output of the first antenna.
-    pub fn output(&mut self) -> &mut DefaultCpuWriter<Complex32> {
-        &mut self.outputs[0]
-    }
-
+impl<B: Buffers> PacketTransmitter<B> {
     async fn r#in(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, message: Pmt) -> Result<Pmt> {
         if matches!(message, Pmt::Finished) {
             self.is_closed |= self.payloads.is_empty();
@@ -129,7 +133,7 @@ impl PacketTransmitter {
         let answer = reply(payload_of(message).map(|payload| self.queue.push_back(payload)));
         let mut progress = Instant::now();
         while self.queue.len() > MOST_QUEUED && !self.is_stalled {
-            if self.outputs.iter_mut().all(|output| !output.slice().is_empty()) {
+            if room(&mut self.outputs) > 0 {
                 self.pump()?;
                 progress = Instant::now();
             }
@@ -141,24 +145,24 @@ impl PacketTransmitter {
 
     /// Sends until the output is full or nothing is left, and says whether nothing is left.
     fn pump(&mut self) -> crate::Result<bool> {
-        while self.outbox.send(&mut self.outputs) {
+        while self.samples.send(&mut self.outputs) {
             if self.idle_left > 0 {
                 let count = self.idle_left.min(IDLE_PIECE);
-                self.outbox.streams.iter_mut().for_each(|stream| stream.resize(count, Complex32::ZERO));
+                self.samples.streams.iter_mut().for_each(|stream| stream.resize(count, Complex32::ZERO));
                 self.idle_left -= count;
                 continue;
             }
             let next = if self.queue.is_empty() { self.next_from_stream()? } else { self.queue.pop_front() };
             if let Some(payload) = next {
-                self.transmitter.send(&payload.bytes, payload.is_last, &mut self.outbox.streams)?;
+                self.transmitter.send(&payload.bytes, payload.is_last, &mut self.samples.streams)?;
                 self.has_sent_last = payload.is_last;
             } else if self.test_packets > 0 && !self.cancelled.load(Ordering::Relaxed) {
                 self.test_packets -= 1;
-                self.transmitter.send_test(self.bytes, self.test_packets == 0, &mut self.outbox.streams)?;
+                self.transmitter.send_test(self.bytes, self.test_packets == 0, &mut self.samples.streams)?;
             } else {
                 return Ok(true);
             }
-            self.outbox.tags.push(ItemTag { index: 0, tag: frame_tag(self.outbox.streams[0].len()) });
+            self.samples.tags.push(ItemTag { index: 0, tag: frame_tag(self.samples.streams[0].len()) });
             self.idle_left = self.transmitter.gap();
         }
         Ok(false)
@@ -166,7 +170,7 @@ impl PacketTransmitter {
 
     fn next_from_stream(&mut self) -> crate::Result<Option<Payload>> {
         let Some(port) = self.payloads.first_mut() else { return Ok(None) };
-        let has_ended = port.finished();
+        let has_ended = Available::of(port).is_last;
         let (bytes, tags) = port.slice_with_tags();
         self.is_closed = has_ended && bytes.is_empty();
         if self.is_closed && !self.has_sent_last {
@@ -219,7 +223,7 @@ fn payload_of(message: Pmt) -> crate::Result<Payload> {
 }
 
 #[doc(hidden)]
-impl Kernel for PacketTransmitter {
+impl<B: Buffers> Kernel for PacketTransmitter<B> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         self.is_stalled = false;
         io.finished = self.pump()? && self.is_closed;

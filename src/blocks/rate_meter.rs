@@ -1,7 +1,7 @@
 use futuresdr::runtime::dev::prelude::*;
 
-use super::observer::{ObservedPorts, Observer};
-use super::ports::{In, Inflow, reader};
+use super::ports::{Available, reader};
+use super::state_reader::StateReader;
 use crate::link::Link;
 use crate::measure::{InformationCount, Tallies};
 
@@ -17,14 +17,14 @@ use crate::measure::{InformationCount, Tallies};
 #[message_outputs(leftover)]
 pub(crate) struct RateMeter {
     #[input]
-    inputs: Vec<In<Complex32>>,
+    inputs: Vec<DefaultCpuReader<Complex32>>,
     #[input]
-    state: In<Complex32>,
+    state: DefaultCpuReader<Complex32>,
     #[input]
-    llrs: In<f32>,
+    llrs: DefaultCpuReader<f32>,
     #[input]
-    sent: In<u8>,
-    observer: Observer,
+    sent: DefaultCpuReader<u8>,
+    reader: StateReader,
     /// The bits in one subblock of each transmit antenna, and the subcarriers that they take.
     subblock: (usize, usize),
     count: InformationCount,
@@ -33,13 +33,13 @@ pub(crate) struct RateMeter {
 impl RateMeter {
     /// Counts in independent groups of `group_bits`.
     pub(crate) fn new(link: &Link, group_bits: usize) -> crate::Result<Self> {
-        let observer = Observer::per_subblock("rate meter", link, link.scheme().bits());
+        let state_reader = StateReader::of_any_shape("rate meter", link, link.scheme().bits());
         Ok(Self {
-            inputs: observer.inputs(),
-            state: observer.state(),
-            llrs: reader(observer.pace.unit.output),
-            sent: reader(observer.pace.unit.output),
-            observer,
+            inputs: state_reader.inputs(),
+            state: state_reader.state(),
+            llrs: reader(state_reader.rate.unit.output),
+            sent: reader(state_reader.rate.unit.output),
+            reader: state_reader,
             subblock: (link.scheme().bits() * link.state_shape().transmitters(), link.scheme().subcarriers()),
             count: InformationCount::new(link.scheme(), link.state_shape(), group_bits)?,
         })
@@ -53,15 +53,14 @@ impl RateMeter {
 impl Kernel for RateMeter {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         let (bits, subcarriers) = self.subblock;
-        let reach = Inflow::of(&mut self.llrs).and(Inflow::of(&mut self.sent)).scaled(bits, subcarriers);
+        let reach = Available::of(&mut self.llrs).and(Available::of(&mut self.sent)).scaled(bits, subcarriers);
         let llrs = self.llrs.slice();
         let sent = self.sent.slice();
-        let ports = ObservedPorts { inputs: &mut self.inputs, state: &mut self.state };
-        let step = self.observer.step(ports, reach, usize::MAX, |seen, place, _| {
+        let step = self.reader.step(&mut self.inputs, &mut self.state, reach, usize::MAX, &mut |seen, place, _| {
             self.count.observe(seen, &sent[place.clone()], &llrs[place])
         })?;
         self.llrs.consume(step.produced);
         self.sent.consume(step.produced);
-        self.observer.pace.finish::<u8>(step, &mut [], io, messages).await
+        self.reader.finish(step, io, messages).await
     }
 }

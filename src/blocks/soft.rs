@@ -4,12 +4,15 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::messages::swap;
-use super::observer::{ObservedPorts, Observer, Stopwatch};
-use super::ports::{In, Inflow, Out, reader, writer};
+use super::ports::Available;
+use super::state_reader::{StateReader, Stopwatch};
 use crate::detect;
 use crate::link::{Link, Registry};
 use crate::receive::soft_detector;
+
+const SOFT_DETECTOR: &str = "soft detector";
 
 /// Gives an LLR for every bit, with any [`detect::SoftDetector`].
 ///
@@ -41,32 +44,33 @@ use crate::receive::soft_detector;
 #[derive(Block)]
 #[message_inputs(detector)]
 #[message_outputs(leftover)]
-pub struct SoftDetector {
+pub struct SoftDetector<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[input]
-    state: In<Complex32>,
+    state: In<Complex32, B>,
     #[input]
-    priors: Vec<In<f32>>,
+    priors: Vec<In<f32, B>>,
     #[output]
-    output: Out<f32>,
-    observer: Observer,
+    output: Out<f32, B>,
+    reader: StateReader,
     current: Box<dyn detect::SoftDetector>,
     link: Link,
     registry: Registry,
 }
 
+impl_with_buffers!(SoftDetector: input, state, priors, output; reader, current, link, registry);
+
 impl SoftDetector {
     /// A block around `detector`.
     pub fn new(link: &Link, detector: impl detect::SoftDetector + 'static) -> crate::Result<Self> {
-        link.check_one_tap("a soft detector")?;
-        let observer = Observer::per_subblock("soft detector", link, link.scheme().bits());
+        let reader = StateReader::new(SOFT_DETECTOR, link, link.scheme().bits())?;
         Ok(Self {
-            input: observer.input(),
-            state: observer.state(),
+            input: reader.input(),
+            state: reader.state(),
             priors: Vec::new(),
-            output: writer(observer.pace.unit.output),
-            observer,
+            output: reader.output(),
+            reader,
             current: Box::new(detector),
             link: link.clone(),
             registry: Registry::default(),
@@ -76,16 +80,14 @@ impl SoftDetector {
     /// A block around the detector of `registry` that `link` names, which also looks up the names in messages there.
     /// A detector with no soft output decides the pattern, and a [`detect::SoftDemapper`] then gives the LLRs.
     pub fn from_registry(link: &Link, registry: &Registry) -> crate::Result<Self> {
-        link.check_one_tap("a soft detector")?;
+        link.check_one_tap(SOFT_DETECTOR)?;
         Ok(Self::new(link, soft_detector(link, registry)?)?.with_registry(registry))
     }
 
     /// Adds the input `priors[0]`.
     pub fn with_priors(self) -> Self {
-        // The priors of a subcarrier come only once its whole codeword has passed, so that must fit in.
-        let symbols = self.link.frame().map_or(1, |frame| frame.subcarriers() / self.observer.pace.unit.input + 1);
-        let (input, state) = self.observer.ports_holding(symbols);
-        Self { input, state, priors: vec![reader(self.observer.pace.unit.output)], ..self }
+        let (input, state, priors) = self.reader.inputs_with_priors();
+        Self { input, state, priors: vec![priors], ..self }
     }
 
     /// Looks up the names in messages here, and not among the built-in detectors.
@@ -94,9 +96,11 @@ impl SoftDetector {
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.observer.stopwatch.clone()
+        self.reader.stopwatch.clone()
     }
+}
 
+impl<B: Buffers> SoftDetector<B> {
     async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
         Ok(swap(name, |name| {
             let link = &self.link.clone().with_detector(name);
@@ -107,18 +111,16 @@ impl SoftDetector {
 }
 
 #[doc(hidden)]
-impl Kernel for SoftDetector {
+impl<B: Buffers> Kernel for SoftDetector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let (bits, subcarriers) = self.link.scheme().unit();
-        let reach = Inflow::of_all(&mut self.priors).scaled(bits, subcarriers);
-        let priors = self.priors.first_mut().map(In::slice);
-        let llrs = self.output.slice();
-        let ports = ObservedPorts { inputs: from_mut(&mut self.input), state: &mut self.state };
-        let step = self.observer.step(ports, reach, llrs.len(), |seen, place, _| {
-            self.current.detect_soft(seen, priors.map(|priors| &priors[place.clone()]), &mut llrs[place])
-        })?;
-        self.priors.iter_mut().for_each(|port| port.consume(step.produced));
-        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        let Self { input, state, priors, output, reader, current, .. } = self;
+        let step = match priors.first_mut() {
+            Some(priors) => reader.convert_with_priors(input, state, priors, output, |seen, priors, llrs| {
+                current.detect_soft(seen, Some(priors), llrs)
+            })?,
+            None => reader.convert(input, state, output, |seen, llrs| current.detect_soft(seen, None, llrs))?,
+        };
+        reader.finish(step, io, messages).await
     }
 }
 
@@ -152,49 +154,51 @@ impl Kernel for SoftDetector {
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct SoftDemapper {
+pub struct SoftDemapper<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[input]
-    state: In<Complex32>,
+    state: In<Complex32, B>,
     #[input]
-    decisions: In<u16>,
+    decisions: In<u16, B>,
     #[output]
-    output: Out<f32>,
-    observer: Observer,
+    output: Out<f32, B>,
+    reader: StateReader,
     demapper: detect::SoftDemapper,
 }
+
+impl_with_buffers!(SoftDemapper: input, state, decisions, output; reader, demapper);
 
 impl SoftDemapper {
     /// A soft demapper for the scheme of `link`.
     pub fn new(link: &Link) -> crate::Result<Self> {
-        link.check_one_tap("a soft demapper")?;
-        let observer = Observer::per_subblock("soft demapper", link, link.scheme().bits());
+        let reader = StateReader::new("soft demapper", link, link.scheme().bits())?;
         Ok(Self {
-            input: observer.input(),
-            state: observer.state(),
-            decisions: reader(observer.pace.unit.input),
-            output: writer(observer.pace.unit.output),
-            observer,
+            input: reader.input(),
+            state: reader.state(),
+            decisions: reader.rate.input(),
+            output: reader.output(),
+            reader,
             demapper: detect::SoftDemapper::new(link.scheme())?,
         })
     }
 }
 
 #[doc(hidden)]
-impl Kernel for SoftDemapper {
+impl<B: Buffers> Kernel for SoftDemapper<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let reach = Inflow::of(&mut self.decisions);
+        let reach = Available::of(&mut self.decisions);
         let decisions = self.decisions.slice();
         let llrs = self.output.slice();
         let mut start = 0;
-        let ports = ObservedPorts { inputs: from_mut(&mut self.input), state: &mut self.state };
-        let step = self.observer.step(ports, reach, llrs.len(), |seen, place, _| {
+        let input = from_mut(&mut self.input);
+        let step = self.reader.step(input, &mut self.state, reach, llrs.len(), &mut |seen, place, _| {
             let decided = &decisions[start..][..seen.len()];
             start += seen.len();
             self.demapper.demap(seen, decided, &mut llrs[place])
         })?;
         self.decisions.consume(step.worked);
-        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        self.reader.rate.emit(from_mut(&mut self.output), step);
+        self.reader.finish(step, io, messages).await
     }
 }

@@ -3,7 +3,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::ports::{Out, writer};
+use super::buffers::{Buffers, DefaultBuffers, Out, impl_with_buffers};
+use super::ports::{produce, writer};
 use crate::bits::RandomBits;
 use crate::io::frame_tag;
 
@@ -23,15 +24,17 @@ use crate::io::frame_tag;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Block)]
-pub struct BitSource {
+pub struct BitSource<B: Buffers = DefaultBuffers> {
     #[output]
-    output: Out<u8>,
+    output: Out<u8, B>,
     bits: RandomBits,
     sent: u64,
     limit: u64,
     frame: Option<u64>,
     cancelled: Arc<AtomicBool>,
 }
+
+impl_with_buffers!(BitSource: output; bits, sent, limit, frame, cancelled);
 
 impl BitSource {
     /// An endless source.
@@ -63,7 +66,7 @@ impl BitSource {
 }
 
 #[doc(hidden)]
-impl Kernel for BitSource {
+impl<B: Buffers> Kernel for BitSource<B> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         let (room, mut tags) = self.output.slice_with_tags();
         let end = self.limit.min(self.sent + room.len() as u64);
@@ -74,7 +77,7 @@ impl Kernel for BitSource {
                 tags.add_tag((start - self.sent) as usize, frame_tag(frame.min(self.limit - start) as usize));
             }
         }
-        self.output.produce(count);
+        produce(&mut self.output, count);
         self.sent = end;
         io.finished = end == self.limit || self.cancelled.load(Ordering::Relaxed);
         Ok(())

@@ -1,7 +1,8 @@
 use futuresdr::runtime::dev::prelude::*;
 
-use super::pace::{Pace, Unit};
-use super::ports::{In, Inflow, Out, reader, writer};
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
+use super::fixed_rate::{FixedRate, Unit};
+use super::ports::{Available, reader, room, writer};
 use crate::link::Link;
 
 /// Deals a mapper's subcarriers out to the transmit antennas, one OFDM symbol to each in turn.
@@ -29,13 +30,16 @@ use crate::link::Link;
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct AntennaSplitter {
+pub struct AntennaSplitter<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[output]
-    outputs: Vec<Out<Complex32>>,
-    pace: Pace,
+    outputs: Vec<Out<Complex32, B>>,
+    rate: FixedRate,
 }
+
+impl_with_buffers!(AntennaSplitter: input, outputs; rate);
+impl_first_antenna!(AntennaSplitter: output);
 
 impl AntennaSplitter {
     /// A splitter for the transmit antennas of `link`.
@@ -46,20 +50,20 @@ impl AntennaSplitter {
         Self {
             input: reader(tx * symbol),
             outputs,
-            pace: Pace::padding("antenna splitter", Unit { input: tx * symbol, output: symbol }),
+            rate: FixedRate::padding("antenna splitter", Unit { input: tx * symbol, output: symbol }),
         }
     }
 }
 
 #[doc(hidden)]
-impl Kernel for AntennaSplitter {
+impl<B: Buffers> Kernel for AntennaSplitter<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let inflow = Inflow::of(&mut self.input);
-        let symbol = self.pace.unit.output;
+        let available = Available::of(&mut self.input);
+        let symbol = self.rate.unit.output;
         let tx = self.outputs.len();
-        let room = self.outputs.iter_mut().map(|output| output.slice().len()).min().unwrap_or(0);
+        let room = room(&mut self.outputs);
         let (subcarriers, tags) = self.input.slice_with_tags();
-        let step = self.pace.next(inflow, tags, room);
+        let step = self.rate.next(available, tags, room);
         for (antenna, output) in self.outputs.iter_mut().enumerate() {
             let mut own = subcarriers[..step.consumed].chunks(symbol).skip(antenna).step_by(tx);
             for place in output.slice()[..step.produced].chunks_exact_mut(symbol) {
@@ -68,8 +72,9 @@ impl Kernel for AntennaSplitter {
                 place[values.len()..].fill(Complex32::ZERO);
             }
         }
-        self.pace.carry(tags, step);
+        self.rate.carry(tags, step);
         self.input.consume(step.consumed);
-        self.pace.finish(step, &mut self.outputs, io, messages).await
+        self.rate.emit(&mut self.outputs, step);
+        self.rate.finish(step, io, messages).await
     }
 }

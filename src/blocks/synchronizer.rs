@@ -1,9 +1,10 @@
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::frames::{info_tag, tag_frame};
 use super::messages::map;
-use super::outbox::Outbox;
-use super::ports::{In, Inflow, Out, sample_reader, writer};
+use super::output_queue::OutputQueue;
+use super::ports::{Available, consume, sample_reader, slices, writer};
 use crate::error::guard;
 use crate::link::Link;
 use crate::packet::PacketHeaderDecoder;
@@ -35,15 +36,18 @@ use crate::receive::{self, FrameInfo, HeaderDecoder};
 /// ```
 #[derive(Block)]
 #[message_outputs(reports)]
-pub struct Synchronizer {
+pub struct Synchronizer<B: Buffers = DefaultBuffers> {
     #[input]
-    inputs: Vec<In<Complex32>>,
+    inputs: Vec<In<Complex32, B>>,
     #[output]
-    outputs: Vec<Out<Complex32>>,
+    outputs: Vec<Out<Complex32, B>>,
     synchronizer: receive::Synchronizer,
-    outbox: Outbox<Complex32>,
+    queue: OutputQueue<Complex32>,
     has_ended: bool,
 }
+
+impl_with_buffers!(Synchronizer: inputs, outputs; synchronizer, queue, has_ended);
+impl_first_antenna!(Synchronizer: input, output);
 
 impl Synchronizer {
     /// A synchronizer for the packets of `link`. If it carries none, its frames have [`Link::payload_symbols`].
@@ -65,39 +69,28 @@ impl Synchronizer {
             inputs: (0..antennas).map(|_| sample_reader()).collect(),
             outputs: (0..antennas).map(|_| writer(1)).collect(),
             synchronizer,
-            outbox: Outbox::new(antennas),
+            queue: OutputQueue::new(antennas),
             has_ended: false,
         }
     }
+}
 
-    /// The input of the first antenna.
-    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
-        &mut self.inputs[0]
-    }
-
-    /// The output of the first antenna.
-    pub fn output(&mut self) -> &mut DefaultCpuWriter<Complex32> {
-        &mut self.outputs[0]
-    }
-
-    /// Puts the next frame into the outbox, and gives its report.
+impl<B: Buffers> Synchronizer<B> {
+    /// Puts the next frame into the queue, and gives its report.
     fn next_frame(&mut self) -> crate::Result<Option<Pmt>> {
         let Some(frame) = self.synchronizer.next_frame()? else { return Ok(None) };
-        for (stream, spectra) in self.outbox.streams.iter_mut().zip(frame.spectra()) {
+        for (stream, spectra) in self.queue.streams.iter_mut().zip(frame.spectra()) {
             stream.extend_from_slice(spectra);
         }
-        tag_frame(&mut self.outbox, [info_tag(frame.info())]);
+        tag_frame(&mut self.queue, [info_tag(frame.info())]);
         Ok(Some(report(frame.info())))
     }
 
     /// Says whether there was anything to read.
     fn read(&mut self) -> crate::Result<bool> {
-        let Inflow { items, is_last } = Inflow::of_all(&mut self.inputs);
-        let antennas: Vec<&[Complex32]> = self.inputs.iter_mut().map(|input| &input.slice()[..items]).collect();
-        self.synchronizer.push(&antennas)?;
-        if items > 0 {
-            self.inputs.iter_mut().for_each(|input| input.consume(items));
-        }
+        let Available { items, is_last } = Available::of_all(&mut self.inputs);
+        self.synchronizer.push(&slices(&mut self.inputs, items))?;
+        consume(&mut self.inputs, items);
         if is_last {
             self.synchronizer.flush();
             self.has_ended = true;
@@ -117,9 +110,9 @@ fn report(info: &FrameInfo) -> Pmt {
 }
 
 #[doc(hidden)]
-impl Kernel for Synchronizer {
+impl<B: Buffers> Kernel for Synchronizer<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        while self.outbox.send(&mut self.outputs) {
+        while self.queue.send(&mut self.outputs) {
             if let Some(report) = guard("synchronizer", || self.next_frame())? {
                 messages.post("reports", report).await?;
                 continue;

@@ -2,10 +2,11 @@ use std::slice::from_mut;
 
 use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
+use super::fixed_rate::Unit;
 use super::frames::frame_info;
-use super::observer::{ObservedPorts, Observer, Stopwatch};
-use super::pace::Unit;
-use super::ports::{In, Inflow, Out, writer};
+use super::ports::{Available, writer};
+use super::state_reader::{StateReader, Stopwatch};
 use crate::detect;
 use crate::io::{frame_length, frame_tag};
 use crate::link::Link;
@@ -43,14 +44,14 @@ use crate::scheme::Trellis;
 /// ```
 #[derive(Block)]
 #[message_outputs(leftover)]
-pub struct TrellisDetector {
+pub struct TrellisDetector<B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<Complex32>,
+    input: In<Complex32, B>,
     #[input]
-    state: In<Complex32>,
+    state: In<Complex32, B>,
     #[output]
-    output: Out<u8>,
-    observer: Observer,
+    output: Out<u8, B>,
+    reader: StateReader,
     detector: detect::TrellisDetector,
     is_terminated: bool,
     is_packets: bool,
@@ -63,6 +64,11 @@ pub struct TrellisDetector {
     taken: u64,
 }
 
+impl_with_buffers!(
+    TrellisDetector: input, state, output;
+    reader, detector, is_terminated, is_packets, packet_left, unit, origin, taken
+);
+
 impl TrellisDetector {
     /// A detector for the scheme of `link`, which must be trellis coded.
     pub fn new(link: &Link) -> crate::Result<Self> {
@@ -74,13 +80,13 @@ impl TrellisDetector {
         let scheme = link.scheme();
         let (bits, subcarriers) = scheme.unit();
         let is_terminated = scheme.trellis().and_then(Trellis::termination).is_some();
-        let mut observer = Observer::per_subblock("trellis detector", link, scheme.bits());
-        observer.pace = observer.pace.stopping_at_frames(is_terminated || link.is_packets());
+        let mut reader = StateReader::of_any_shape("trellis detector", link, scheme.bits());
+        reader.rate = reader.rate.stopping_at_frames(is_terminated || link.is_packets());
         Self {
-            input: observer.input(),
-            state: observer.state(),
-            output: writer(observer.pace.unit.output + detector.delay()),
-            observer,
+            input: reader.input(),
+            state: reader.state(),
+            output: writer(reader.rate.unit.output + detector.delay()),
+            reader,
             detector,
             is_terminated,
             is_packets: link.is_packets(),
@@ -92,17 +98,16 @@ impl TrellisDetector {
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.observer.stopwatch.clone()
+        self.reader.stopwatch.clone()
     }
 }
 
 #[doc(hidden)]
-impl Kernel for TrellisDetector {
+impl<B: Buffers> Kernel for TrellisDetector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         let bits = self.output.slice();
         let Some(room) = bits.len().checked_sub(self.detector.delay()) else { return Ok(()) };
-        let mut ports = ObservedPorts { inputs: from_mut(&mut self.input), state: &mut self.state };
-        let mut step = self.observer.plan(&mut ports, Inflow::ENDLESS, room);
+        let mut step = self.reader.plan(from_mut(&mut self.input), &mut self.state, Available::ENDLESS, room)?;
         let unit_bits = self.unit.output as u64;
         let unit_subcarriers = self.unit.input as u64;
 
@@ -110,7 +115,7 @@ impl Kernel for TrellisDetector {
         if step.starts_frame && self.is_terminated {
             self.detector.flush(bits)?;
             dropped = std::mem::take(&mut self.taken) % unit_subcarriers;
-            self.origin = self.observer.pace.written();
+            self.origin = self.reader.rate.written();
         }
         if step.starts_frame && self.is_packets {
             let tags = self.input.slice_with_tags().1.iter().filter(|tag| tag.index == 0).map(|tag| &tag.tag);
@@ -124,13 +129,12 @@ impl Kernel for TrellisDetector {
         for tag in tags.iter().filter(|tag| tag.index < step.consumed && !is_gone(tag.index)) {
             let place = self.origin + (self.taken + tag.index as u64) / unit_subcarriers * unit_bits;
             let length = frame_length(&tag.tag).map(|length| length / self.unit.input * self.unit.output);
-            self.observer.pace.hold(place, length.map_or_else(|| tag.tag.clone(), frame_tag));
+            self.reader.rate.hold(place, length.map_or_else(|| tag.tag.clone(), frame_tag));
         }
         self.taken += step.worked as u64;
 
         let mut written = 0;
-        let ports = ObservedPorts { inputs: from_mut(&mut self.input), state: &mut self.state };
-        self.observer.perform(ports, step, |seen, _, _| {
+        self.reader.perform(from_mut(&mut self.input), &mut self.state, step, &mut |seen, _, _| {
             written += self.detector.detect(seen, &mut bits[written..])?;
             Ok(())
         })?;
@@ -139,7 +143,7 @@ impl Kernel for TrellisDetector {
             let held_back = self.detector.flush(&mut bits[written..])?;
             // What follows the last terminated frame of a packet only fills its symbol.
             written += if self.is_terminated { 0 } else { held_back };
-            self.origin = self.observer.pace.written() + written as u64;
+            self.origin = self.reader.rate.written() + written as u64;
             self.taken = 0;
         }
         match (step.is_last, self.is_terminated) {
@@ -148,7 +152,8 @@ impl Kernel for TrellisDetector {
             (false, _) => {}
         }
         step.produced = written;
-        self.observer.pace.report(dropped as usize, messages).await?;
-        self.observer.pace.finish(step, from_mut(&mut self.output), io, messages).await
+        self.reader.rate.leftovers.report(dropped as usize, messages).await?;
+        self.reader.rate.emit(from_mut(&mut self.output), step);
+        self.reader.finish(step, io, messages).await
     }
 }

@@ -5,8 +5,9 @@ use std::slice::from_mut;
 use bytemuck::Pod;
 use futuresdr::runtime::dev::prelude::*;
 
-use super::outbox::{Outbox, yield_once};
-use super::ports::{In, Out, reader, writer};
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
+use super::output_queue::{OutputQueue, yield_once};
+use super::ports::{Available, reader, writer};
 use crate::io::Flow;
 use crate::io::zeromq::{Incoming, Outgoing};
 
@@ -38,26 +39,28 @@ use crate::io::zeromq::{Incoming, Outgoing};
 /// ```
 #[derive(Block)]
 #[blocking]
-pub struct ZmqSource<T: CpuSample + Pod> {
+pub struct ZmqSource<T: CpuSample, B: Buffers = DefaultBuffers> {
     #[output]
-    output: Out<T>,
+    output: Out<T, B>,
     socket: Incoming,
-    outbox: Outbox<T>,
+    queue: OutputQueue<T>,
 }
+
+impl_with_buffers!(ZmqSource<T>: output; socket, queue);
 
 impl<T: CpuSample + Pod> ZmqSource<T> {
     /// Opens the socket.
     pub fn new(address: &str) -> crate::Result<Self> {
-        Ok(Self { output: writer(1), socket: Incoming::open(address)?, outbox: Outbox::new(1) })
+        Ok(Self { output: writer(1), socket: Incoming::open(address)?, queue: OutputQueue::new(1) })
     }
 }
 
 #[doc(hidden)]
-impl<T: CpuSample + Pod> Kernel for ZmqSource<T> {
+impl<T: CpuSample + Pod, B: Buffers> Kernel for ZmqSource<T, B> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        if self.outbox.send(from_mut(&mut self.output)) {
-            io.finished = self.socket.receive(&mut self.outbox.streams[0], &mut self.outbox.tags)? == Flow::End;
-            io.call_again = true;
+        if self.queue.send(from_mut(&mut self.output)) {
+            io.finished = self.socket.receive(&mut self.queue.streams[0], &mut self.queue.tags)? == Flow::End;
+            io.call_again = !io.finished;
             yield_once().await;
         }
         Ok(())
@@ -67,12 +70,14 @@ impl<T: CpuSample + Pod> Kernel for ZmqSource<T> {
 /// Sends a stream to a GNU Radio PULL or SUB source. [`ZmqSource`] has the addresses and an example.
 #[derive(Block)]
 #[blocking]
-pub struct ZmqSink<T: CpuSample + Pod> {
+pub struct ZmqSink<T: CpuSample, B: Buffers = DefaultBuffers> {
     #[input]
-    input: In<T>,
+    input: In<T, B>,
     /// It is closed at the end, which delivers the tail and tells the peer.
     socket: Option<Outgoing>,
 }
+
+impl_with_buffers!(ZmqSink<T>: input; socket);
 
 impl<T: CpuSample + Pod> ZmqSink<T> {
     /// Opens the socket.
@@ -82,17 +87,17 @@ impl<T: CpuSample + Pod> ZmqSink<T> {
 }
 
 #[doc(hidden)]
-impl<T: CpuSample + Pod> Kernel for ZmqSink<T> {
+impl<T: CpuSample + Pod, B: Buffers> Kernel for ZmqSink<T, B> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let is_last = self.input.finished();
+        let Available { items: count, is_last } = Available::of(&mut self.input);
         let (items, tags) = self.input.slice_with_tags();
-        let count = items.len();
         if count > 0
             && let Some(socket) = &mut self.socket
         {
             io.call_again = !socket.is_ready()?;
             if !io.call_again {
-                socket.send(items, &tags.iter().filter(|tag| tag.index < count).cloned().collect::<Vec<_>>())?;
+                socket
+                    .send(&items[..count], &tags.iter().filter(|tag| tag.index < count).cloned().collect::<Vec<_>>())?;
                 self.input.consume(count);
             }
         }

@@ -181,7 +181,7 @@ impl Emulator {
             let record = records.next();
             let is_wanted = record.is_some();
             let gains =
-                start_record(record.unwrap_or(&mut self.spare_record), self.noise_power + self.distortion_power);
+                start_record(record.unwrap_or(&mut self.spare_record), self.noise_power + self.distortion_power, 0);
             self.propagation.propagate(OfdmSymbol {
                 sent: &sent[..tx],
                 received: &mut received[..rx],

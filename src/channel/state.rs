@@ -3,18 +3,14 @@
 use num_complex::Complex32;
 
 use super::antennas::MAX_ANTENNAS;
-use crate::Result;
-use crate::error::check_range;
+use crate::error::{check_length, check_range};
 use crate::ofdm::Layout;
+use crate::{Error, Result};
 
 const MAX_TERMS: usize = 64;
 
-/// What a record of channel state holds.
-///
-/// A record is some planes, each with a value for every subcarrier of an OFDM symbol in the order of
-/// the stream, and then the noise power σ² as a real part. That is the power of all that the gains do
-/// not explain, such as the effect of their own errors. Under `packet.pilot_step`, the imaginary part says by how
-/// many carriers the subcarriers have moved up.
+/// Which planes of gains a [`StateRecord`] holds. A *plane* has a value for every subcarrier of an OFDM symbol, in the
+/// order of the stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StateShape {
@@ -64,7 +60,7 @@ impl StateShape {
 
     /// The items in one record.
     pub fn record_length(self, layout: &Layout) -> usize {
-        self.planes() * layout.subcarriers() + 1
+        self.planes().saturating_mul(layout.subcarriers()).saturating_add(1)
     }
 
     /// The (transmit, receive) antennas.
@@ -129,15 +125,144 @@ impl std::fmt::Display for StateShape {
     }
 }
 
-/// The planes and the noise power in a record.
-pub(crate) fn read_record(record: &[Complex32]) -> (&[Complex32], f32) {
-    let (gains, noise) = record.split_at(record.len() - 1);
-    (gains, noise[0].re)
+/// The channel state of one OFDM symbol. On a `state` stream it is the gains and then one more item, whose real part is
+/// the noise power and whose imaginary part is the shift.
+///
+/// ```
+/// use ofdm_im::channel::{StateFormat, StateRecord};
+/// use ofdm_im::{Complex32, link::Link};
+///
+/// let link: Link = "antennas.rx = 2".parse()?;
+/// let gains = [[Complex32::ONE; 128], [Complex32::I; 128]].concat();
+/// let mut state = Vec::new();
+/// StateRecord { gains: &gains, noise_power: 0.1, shift: 0 }.append_to(&mut state);
+///
+/// let format = StateFormat::new(link.state_shape(), link.layout());
+/// let record = format.records(&state).next().unwrap();
+/// assert_eq!(record.noise_power, 0.1);
+/// assert_eq!(format.plane(record, (0, 1), 0), Some(&gains[128..]));
+/// # Ok::<(), ofdm_im::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct StateRecord<'a> {
+    /// All planes of its [`StateShape`], one after another.
+    pub gains: &'a [Complex32],
+    /// σ², the power of all that the gains do not explain, such as the effect of their own errors.
+    pub noise_power: f32,
+    /// By how many carriers `packet.pilot_step` has moved the symbol's subcarriers up.
+    pub shift: usize,
 }
 
-/// Writes a record's noise power, and gives the place for its planes.
-pub(crate) fn start_record(record: &mut [Complex32], noise: f32) -> &mut [Complex32] {
+impl StateRecord<'_> {
+    /// Adds the record to the end of `state`.
+    pub fn append_to(self, state: &mut Vec<Complex32>) {
+        state.extend_from_slice(self.gains);
+        state.push(last_item(self.noise_power, self.shift));
+    }
+
+    /// Writes the record over `items`.
+    ///
+    /// # Errors
+    ///
+    /// Unless that is just as long as the record.
+    pub fn write(self, items: &mut [Complex32]) -> Result<()> {
+        check_length("state record", "output", items.len(), self.gains.len() + 1)?;
+        start_record(items, self.noise_power, self.shift).copy_from_slice(self.gains);
+        Ok(())
+    }
+}
+
+fn last_item(noise_power: f32, shift: usize) -> Complex32 {
+    Complex32::new(noise_power, shift as f32)
+}
+
+/// Writes all of a record but its gains, and gives the place for those.
+pub(crate) fn start_record(record: &mut [Complex32], noise_power: f32, shift: usize) -> &mut [Complex32] {
     let (gains, last) = record.split_at_mut(record.len() - 1);
-    last[0] = noise.into();
+    last[0] = last_item(noise_power, shift);
     gains
+}
+
+/// What the records of a `state` stream are about: a shape of channel, on the subcarriers of a layout.
+#[derive(Clone, Debug)]
+pub struct StateFormat {
+    shape: StateShape,
+    layout: Layout,
+}
+
+impl StateFormat {
+    /// The format of `shape` on `layout`.
+    pub fn new(shape: StateShape, layout: &Layout) -> Self {
+        Self { shape, layout: layout.clone() }
+    }
+
+    /// The shape of the gains.
+    pub fn shape(&self) -> StateShape {
+        self.shape
+    }
+
+    /// The items in one record.
+    pub fn record_length(&self) -> usize {
+        self.shape.record_length(&self.layout)
+    }
+
+    /// The whole records in `state`, which starts with one.
+    pub fn records<'a>(&self, state: &'a [Complex32]) -> impl Iterator<Item = StateRecord<'a>> + Clone + use<'a> {
+        state.chunks_exact(self.record_length()).map(|record| {
+            let (gains, last) = record.split_at(record.len() - 1);
+            StateRecord { gains, noise_power: last[0].re, shift: last[0].im as usize }
+        })
+    }
+
+    /// A record's gains between two (transmit, receive) antennas, if it has them. Term 0 gives the mean gains, and higher
+    /// terms tell how a moving channel changes within the symbol.
+    pub fn plane<'a>(&self, record: StateRecord<'a>, (t, r): (usize, usize), term: usize) -> Option<&'a [Complex32]> {
+        let (tx, rx) = self.shape.antennas();
+        let number = (t < tx && r < rx && term < self.shape.terms()).then(|| (term * rx + r) * tx + t)?;
+        record.gains.chunks_exact(self.layout.subcarriers()).nth(number)
+    }
+
+    /// Refuses state in the format `given` for a `stage` that was built for this one, unless the two are equal.
+    ///
+    /// # Errors
+    ///
+    /// If the two differ in their antennas, their terms or their subcarriers. The error names both.
+    pub fn check(&self, stage: &str, given: &Self) -> Result<()> {
+        if self == given {
+            return Ok(());
+        }
+        let is_named_alike = self.to_string() == given.to_string();
+        let difference = if is_named_alike { ", which are other carriers or are grouped otherwise" } else { "" };
+        Err(self.refusal(stage, &format!("that of {given}{difference}")))
+    }
+
+    /// Refuses state of an unknown format, if its records cannot be of this one.
+    #[cfg(feature = "flowgraph")]
+    pub(crate) fn check_records(&self, stage: &str, state: &[Complex32]) -> Result<()> {
+        let mut last_items = state.iter().skip(self.record_length() - 1).step_by(self.record_length());
+        match last_items.find(|last| last.re < 0.0 || last.im < 0.0 || last.im.fract() != 0.0) {
+            Some(last) => Err(self.refusal(stage, &format!("{last} where a record's noise power and shift should be"))),
+            None => Ok(()),
+        }
+    }
+
+    fn refusal(&self, stage: &str, given: &str) -> Error {
+        let fix =
+            "build it from the same link as the source of its state, or behind an Equalizer from `link.equalized()`";
+        Error::input(stage, format!("was built for the state of {self}, but gets {given}; {fix}"))
+    }
+}
+
+/// Formats are equal if each item of a record means the same in both.
+impl PartialEq for StateFormat {
+    fn eq(&self, other: &Self) -> bool {
+        let sizes = |format: &Self| (format.shape.antennas(), format.shape.terms(), format.layout.carriers().fft());
+        sizes(self) == sizes(other) && self.layout.bins() == other.layout.bins()
+    }
+}
+
+impl std::fmt::Display for StateFormat {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{} on {} of {} carriers", self.shape, self.layout.subcarriers(), self.layout.carriers().fft())
+    }
 }

@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::*;
 use crate::bits::RandomBits;
-use crate::channel::read_record;
+use crate::channel::{StateFormat, StateRecord};
 use crate::link::{Link, LinkFile};
 use crate::ofdm::{Demodulator, Modulator};
 use crate::scheme::Mapper;
@@ -45,7 +45,8 @@ impl Crossing {
     }
 
     pub(crate) fn seen(&self) -> Observation<'_> {
-        let (gains, noise_power) = read_record(&self.record);
+        let format = StateFormat::new(self.link.state_shape(), self.link.layout());
+        let StateRecord { gains, noise_power, .. } = format.records(&self.record).next().unwrap();
         Observation::shaped(self.link.state_shape(), &self.received, gains, noise_power).unwrap()
     }
 }

@@ -60,6 +60,6 @@ pub use monitor::{Monitor, Traces};
 pub use observations::Observations;
 pub use rule::Output;
 pub(crate) use rule::{HardDetector, Rule, soft_detector};
-pub(crate) use shifted::{PerShift, record_shift};
+pub(crate) use shifted::PerShift;
 pub(crate) use sync::{BurstFinder, SILENCE};
 pub use sync::{DecodedHeader, HeaderDecoder, Synchronizer};

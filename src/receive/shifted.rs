@@ -6,8 +6,6 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use num_complex::Complex32;
-
 use crate::Result;
 use crate::link::Link;
 use crate::ofdm::FrameLayout;
@@ -15,11 +13,6 @@ use crate::ofdm::FrameLayout;
 /// The most shifts whose stages are kept, and the most entries in their matrices together.
 const MOST_KEPT: usize = 32;
 const MOST_ENTRIES: usize = 1 << 22;
-
-/// The shift is the imaginary part of a record's last item, beside the noise power.
-pub(crate) fn record_shift(record: &[Complex32]) -> usize {
-    record.last().map_or(0, |last| last.im as usize)
-}
 
 type Build<T> = Box<dyn Fn(&Link) -> Result<T> + Send>;
 

@@ -82,7 +82,7 @@ fn a_frame_far_under_the_rate_that_was_asked_for_gets_a_warning() {
 }
 
 #[test]
-fn the_blocks_decode_ldpc_and_those_of_convolutional_codes_refuse_it() -> Result<()> {
+fn the_blocks_decode_ldpc_and_the_stages_of_convolutional_codes_refuse_it() -> Result<()> {
     let link = link("code.kind=ldpc code.frame_bits=9000 code.rate=3/4 channel.kind=rayleigh channel.snr_db=10");
     let bits = random_bits(1, 3 * 9000);
     let source = Feed::new(bits.clone(), Vec::new(), &[777, 5000]);
@@ -100,8 +100,6 @@ fn the_blocks_decode_ldpc_and_those_of_convolutional_codes_refuse_it() -> Result
     let llrs = vec![0.0; frame.channel_bits()];
     let mut extrinsic = vec![0.0; frame.channel_bits()];
     for refusal in [
-        blocks::ViterbiDecoder::new(&link).err(),
-        blocks::BcjrDecoder::new(&link).err(),
         coding::ViterbiDecoder::new(frame).decode(&llrs, &mut [0; 9000]).err(),
         coding::BcjrDecoder::new(frame).decode(&llrs, &mut [0.0; 9000], &mut extrinsic).err(),
     ] {

@@ -1,6 +1,5 @@
 //! Buffers, tags, leftovers and ends of streams, in real flowgraphs.
 
-use futuresdr::blocks::NullSink;
 use futuresdr::runtime::dev::prelude::*;
 use ofdm_im::blocks::*;
 use ofdm_im::detect;
@@ -39,7 +38,7 @@ fn through(link: &Link, source: Feed<u8>) -> Result<Received> {
     let sink = graph.add(sink)?;
     if link.frame().is_some() {
         let encoder = Encoder::new(link)?;
-        let decoder = ViterbiDecoder::new(link)?;
+        let decoder = Decoder::new(link)?;
         let detector = SoftDetector::new(link, detect::soft_max_log(link.scheme())?)?;
         connect!(graph, source > encoder > mapper; demodulator > detector > decoder > sink; channel.state > state.detector);
     } else if link.scheme().trellis().is_some() {
@@ -180,8 +179,7 @@ fn a_channel_keeps_the_length_and_the_tags_of_a_stream() -> Result<()> {
         let source = Feed::new(gaussian(1, 20_001), tags.clone(), RAGGED);
         let channel = ChannelEmulator::new(&link(settings), 1)?;
         let sink = Keep::<Complex32>::default();
-        let unused = NullSink::<Complex32>::new();
-        connect!(graph, source > channel > sink; channel.state > unused);
+        connect!(graph, source > channel > sink);
         let ended = run(graph)?;
         let sink = ended.block(&sink)?;
         assert_eq!((sink.items.len(), &sink.tags), (20_001, &tags), "{settings}");
@@ -207,14 +205,14 @@ fn blocks_unroll_the_iterative_receiver() -> Result<()> {
     let receiver = IterativeReceiver::new(&link, soft()?)?;
     let first = SoftDetector::new(&link, soft()?)?;
     let second = SoftDetector::new(&link, soft()?)?.with_priors();
-    let early = BcjrDecoder::new(&link)?.with_extrinsic();
-    let late = BcjrDecoder::new(&link)?;
+    let early = Decoder::new(&link)?.with_posteriors().with_extrinsic();
+    let late = Decoder::new(&link)?.with_posteriors();
     let once = Keep::<f32>::default();
     let twice = Keep::<f32>::default();
     let bits = Keep::<u8>::default();
     connect!(graph, source > encoder > mapper > channel > receiver > bits; channel.state > state.receiver;
-        channel > first > early > once; channel.state > state.first;
-        channel > second > late > twice; channel.state > state.second; early.extrinsic[0] > priors[0].second);
+        channel > first > early; early.posteriors[0] > once; channel.state > state.first;
+        channel > second > late; late.posteriors[0] > twice; channel.state > state.second; early.extrinsic[0] > priors[0].second);
     let ended = run(graph)?;
     let signs = |llrs: &[f32]| llrs.iter().map(|&llr| u8::from(llr > 0.0)).collect::<Vec<_>>();
     let errors = |bits: &[u8]| bits.iter().zip(random_bits(1, 20_420)).filter(|(a, b)| *a != b).count();
@@ -233,12 +231,11 @@ fn a_detector_can_wait_for_the_priors_of_a_long_codeword() -> Result<()> {
     let channel = ChannelEmulator::new(&link, 1)?;
     let first = soft()?;
     let second = soft()?.with_priors();
-    let early = BcjrDecoder::new(&link)?.with_extrinsic();
-    let unused = NullSink::<f32>::new();
-    let late = ViterbiDecoder::new(&link)?;
+    let early = Decoder::new(&link)?.with_extrinsic();
+    let late = Decoder::new(&link)?;
     let bits = Keep::<u8>::default();
     let mut graph = Flowgraph::new();
-    connect!(graph, source > encoder > mapper > channel > first > early > unused; channel.state > state.first;
+    connect!(graph, source > encoder > mapper > channel > first > early; channel.state > state.first;
         channel > second > late > bits; channel.state > state.second; early.extrinsic[0] > priors[0].second);
     assert!(run(graph)?.block(&bits)?.items == random_bits(1, 60_000));
     Ok(())

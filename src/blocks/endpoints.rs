@@ -1,15 +1,13 @@
 //! Files, pipes and radios as blocks. Each waits on a thread of its own.
 
-mod resampler;
-
 use std::time::{Duration, Instant};
 
 use futuresdr::runtime::dev::prelude::*;
 
-pub use self::resampler::Resampler;
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::frames::FrameStart;
-use super::outbox::{Outbox, yield_once};
-use super::ports::{In, Inflow, Out, reader, writer};
+use super::output_queue::{OutputQueue, yield_once};
+use super::ports::{Available, reader, writer};
 use crate::io::{Chunk, Endpoint, Flow, Setup, Sink, Source};
 
 /// A sink that gets nothing for this long makes its radio send what the driver holds back.
@@ -39,14 +37,17 @@ fn log_setup(setup: &Setup) {
 /// ```
 #[derive(Block)]
 #[blocking]
-pub struct SampleSource {
+pub struct SampleSource<B: Buffers = DefaultBuffers> {
     #[output]
-    outputs: Vec<Out<Complex32>>,
+    outputs: Vec<Out<Complex32, B>>,
     source: Source,
     chunk: Chunk,
-    outbox: Outbox<Complex32>,
+    queue: OutputQueue<Complex32>,
     has_ended: bool,
 }
+
+impl_with_buffers!(SampleSource: outputs; source, chunk, queue, has_ended);
+impl_first_antenna!(SampleSource: output);
 
 impl SampleSource {
     /// Opens `endpoint`.
@@ -57,34 +58,29 @@ impl SampleSource {
             outputs: (0..count).map(|_| writer(1)).collect(),
             source,
             chunk: Chunk::new(count),
-            outbox: Outbox::new(count),
+            queue: OutputQueue::new(count),
             has_ended: false,
         })
-    }
-
-    /// The output of the first antenna.
-    pub fn output(&mut self) -> &mut DefaultCpuWriter<Complex32> {
-        &mut self.outputs[0]
     }
 }
 
 #[doc(hidden)]
-impl Kernel for SampleSource {
+impl<B: Buffers> Kernel for SampleSource<B> {
     async fn init(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         log_setup(&self.source.setup);
         Ok(())
     }
 
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        if self.outbox.send(&mut self.outputs) {
+        if self.queue.send(&mut self.outputs) {
             if !self.has_ended {
                 self.has_ended = self.source.read(&mut self.chunk)? == Flow::End;
             }
-            io.call_again = true;
-            std::mem::swap(&mut self.chunk.antennas, &mut self.outbox.streams);
-            std::mem::swap(&mut self.chunk.tags, &mut self.outbox.tags);
+            std::mem::swap(&mut self.chunk.antennas, &mut self.queue.streams);
+            std::mem::swap(&mut self.chunk.tags, &mut self.queue.tags);
             // The last read may bring the samples that a filter held.
-            io.finished = self.has_ended && self.outbox.send(&mut self.outputs);
+            io.finished = self.has_ended && self.queue.send(&mut self.outputs);
+            io.call_again = !io.finished;
             yield_once().await;
         }
         Ok(())
@@ -115,9 +111,9 @@ impl Kernel for SampleSource {
 /// ```
 #[derive(Block)]
 #[blocking]
-pub struct SampleSink {
+pub struct SampleSink<B: Buffers = DefaultBuffers> {
     #[input]
-    inputs: Vec<In<Complex32>>,
+    inputs: Vec<In<Complex32, B>>,
     sink: Sink,
     chunk: Chunk,
     /// The samples up to the end of the present frame.
@@ -127,6 +123,9 @@ pub struct SampleSink {
     /// When a radio was last written to, unless it has been told of a pause since.
     last_write: Option<Instant>,
 }
+
+impl_with_buffers!(SampleSink: inputs; sink, chunk, frame_left, is_radio, has_seen_a_frame, last_write);
+impl_first_antenna!(SampleSink: input);
 
 impl SampleSink {
     /// Opens `endpoint`. Between the frames of a tagged stream, a radio is sent only what is not silence.
@@ -142,14 +141,11 @@ impl SampleSink {
             last_write: None,
         })
     }
+}
 
-    /// The input of the first antenna.
-    pub fn input(&mut self) -> &mut DefaultCpuReader<Complex32> {
-        &mut self.inputs[0]
-    }
-
+impl<B: Buffers> SampleSink<B> {
     /// Writes up to the next start or end of a frame, and gives the number of samples.
-    fn write(&mut self, Inflow { items, is_last }: Inflow) -> crate::Result<usize> {
+    fn write(&mut self, Available { items, is_last }: Available) -> crate::Result<usize> {
         let tags = self.inputs[0].slice_with_tags().1;
         let frames = FrameStart::not_empty(tags);
         self.frame_left = frames.clone().find(|frame| frame.index == 0).map(|frame| frame.length).or(self.frame_left);
@@ -190,18 +186,18 @@ impl SampleSink {
 }
 
 #[doc(hidden)]
-impl Kernel for SampleSink {
+impl<B: Buffers> Kernel for SampleSink<B> {
     async fn init(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         log_setup(&self.sink.setup);
         Ok(())
     }
 
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let inflow = Inflow::of_all(&mut self.inputs);
-        let written = if inflow.items > 0 && self.sink.writer.is_ready()? { self.write(inflow)? } else { 0 };
-        io.finished = inflow.is_last && written == inflow.items;
-        io.call_again = written < inflow.items;
-        if !io.finished && written == inflow.items && self.has_seen_a_frame && self.frame_left.is_none() {
+        let available = Available::of_all(&mut self.inputs);
+        let written = if available.items > 0 && self.sink.writer.is_ready()? { self.write(available)? } else { 0 };
+        io.finished = available.is_last && written == available.items;
+        io.call_again = written < available.items;
+        if !io.finished && written == available.items && self.has_seen_a_frame && self.frame_left.is_none() {
             io.call_again = self.watch_for_pause()?;
         }
         yield_once().await;
