@@ -32,12 +32,10 @@ impl LinkArguments {
         let overrides: Vec<&str> = self.set.iter().map(String::as_str).collect();
         let file = match (self.recorded()?, self.link.as_deref().or(default)) {
             (Some(results), _) => {
-                let mut settings = Vec::new();
                 if results.has_packets_of_release_1() {
-                    settings.push("packet.format=1");
+                    say("warning: these results were measured in packet format 1; this run sends format 2");
                 }
-                settings.extend(overrides);
-                LinkFile::from_recorded(results.curves().map(|rows| &*rows[0].run.link), &settings, registry)
+                LinkFile::from_recorded(results.curves().map(|rows| &*rows[0].run.link), &overrides, registry)
             }
             (None, Some(link)) => LinkFile::load_with(link, &overrides, registry),
             (None, None) => LinkFile::parse_with("", &overrides, registry),

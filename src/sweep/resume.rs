@@ -48,9 +48,9 @@ fn is_same_link(a: &str, b: &str) -> bool {
     agree_but_for(a, b, &HARMLESS)
 }
 
-/// Whether they have the same waterfall. Stored results of packets may be repeated in a format that they do not name.
+/// Whether they have the same waterfall.
 pub(super) fn is_same_curve(a: &str, b: &str) -> bool {
-    agree_but_for(a, b, &[&HARMLESS[..], &["label", "packet.format"]].concat())
+    agree_but_for(a, b, &[&HARMLESS[..], &["label"]].concat())
 }
 
 fn agree_but_for(a: &str, b: &str, keys: &[&str]) -> bool {

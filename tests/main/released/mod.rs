@@ -13,24 +13,18 @@ struct Release {
     folder: &'static str,
     recordings: &'static str,
     recording_count: usize,
-    /// The setting for the format that it sent by default.
-    packet_format: &'static str,
+    /// The format that it sent by default.
+    packet_format: u8,
 }
 
 const RELEASES: [Release; 2] = [
-    Release {
-        name: "release 1",
-        folder: "released",
-        recordings: RECORDINGS,
-        recording_count: 25,
-        packet_format: "packet.format=1",
-    },
+    Release { name: "release 1", folder: "released", recordings: RECORDINGS, recording_count: 25, packet_format: 1 },
     Release {
         name: "release 2",
         folder: "released/release-2",
         recordings: "recordings/release-2",
         recording_count: 17,
-        packet_format: "packet.format=2",
+        packet_format: 2,
     },
 ];
 

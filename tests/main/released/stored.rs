@@ -45,8 +45,7 @@ fn link_files_give_the_same_points() {
         let all_points = rows(&read(&folder.join("points.csv")));
         for expected in all_points.chunk_by(|a, b| a["file"] == b["file"]) {
             let name = &expected[0]["file"];
-            // The rate of packets depends on their format.
-            let file = LinkFile::load(&folder.join(name).to_string_lossy(), &[release.packet_format]).unwrap();
+            let file = LinkFile::load(&folder.join(name).to_string_lossy(), &[]).unwrap();
             assert!(!file.warnings().iter().any(|warning| warning.contains("no effect")), "{:?}", file.warnings());
             let curves = file.curves().iter();
             let points: Vec<_> =
@@ -56,7 +55,10 @@ fn link_files_give_the_same_points() {
                 let number = |column: &str| old[column].parse::<f64>().unwrap();
                 assert_eq!(curve.label(), old["curve"], "{name}");
                 assert_eq!([point.x(), point.snr_db()], [number("x"), number("snr_db")], "{old:?}");
-                assert!((point.link().bits_per_sample() - number("bits_per_sample")).abs() < 1e-6, "{old:?}");
+                let ratio = point.link().bits_per_sample() / number("bits_per_sample");
+                // Format 2 spends a few bytes more on each packet.
+                let least = if release.packet_format == 1 && name.starts_with("packet") { 0.9 } else { 1.0 };
+                assert!((least - 1e-5..1.0 + 1e-5).contains(&ratio), "{old:?}");
             }
         }
     }
@@ -105,12 +107,18 @@ fn results_repeat_their_run() {
 }
 
 #[test]
-fn results_of_packets_repeat_in_their_own_format() {
+fn results_of_packets_repeat_in_format_2() {
+    let rates = |text: &str| rows(text).iter().map(|row| row["bits_per_sample"].clone()).collect::<Vec<_>>();
     for release in RELEASES {
-        let folder = frozen(&results_of(&release));
-        let rates = |text: &str| rows(text).iter().map(|row| row["bits_per_sample"].clone()).collect::<Vec<_>>();
-        let new = program(&folder, "ber packets.csv --csv -").expect(0, "").out;
-        assert_eq!(rates(&new), rates(&read(&folder.join("packets.csv"))));
+        let copy = copy_of(&results_of(&release));
+        let old = read(&copy.path().join("packets.csv"));
+        let new = program(copy.path(), "ber packets.csv --csv -").expect(0, "");
+        assert_eq!(new.err.contains("sends format 2"), release.packet_format == 1, "{}", new.err);
+        assert!(release.packet_format == 1 || rates(&new.out) == rates(&old));
+
+        // The tallies of two formats never add up.
+        program(copy.path(), "ber packets.csv --csv packets.csv --resume").expect(2, "");
+        assert_eq!(read(&copy.path().join("packets.csv")), old);
     }
 }
 
