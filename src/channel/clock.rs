@@ -43,7 +43,7 @@ impl ClockOffset {
     }
 
     /// The output sample at which input sample `number` appears.
-    pub fn place_of(&self, number: u64) -> u64 {
+    pub(crate) fn place_of(&self, number: u64) -> u64 {
         (number as f64 / (1.0 + self.slip)).round() as u64
     }
 

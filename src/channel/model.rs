@@ -206,11 +206,7 @@ impl Channel {
 
     /// Gives the direct path of a moving channel this `share` of the largest Doppler shift: the cosine of its angle to
     /// the direction of travel.
-    ///
-    /// # Errors
-    ///
-    /// Unless `share` is from −1 to 1.
-    pub fn with_direct_doppler(self, share: f64) -> Result<Self> {
+    pub(crate) fn with_direct_doppler(self, share: f64) -> Result<Self> {
         if !(-1.0..=1.0).contains(&share) {
             return Err(Error::setting("channel.direct_doppler", share, "use a number from -1 to 1"));
         }
@@ -268,32 +264,20 @@ impl Channel {
 
     /// Adds independent complex Gaussian errors of this power to the gains in the channel state. Its noise
     /// power then includes what these errors make of the signal.
-    ///
-    /// # Errors
-    ///
-    /// If the number is negative or not finite.
-    pub fn with_estimation_error(self, power: f32) -> Result<Self> {
+    pub(crate) fn with_estimation_error(self, power: f32) -> Result<Self> {
         check_power("channel.estimation_error", power)?;
         Ok(Self { estimation_error: power, ..self })
     }
 
     /// Gives each pair of `tx` transmit and `rx` receive antennas a channel of its own.
-    ///
-    /// # Errors
-    ///
-    /// Unless each end has 1 to 8 antennas.
-    pub fn with_antennas(self, tx: usize, rx: usize) -> Result<Self> {
+    pub(crate) fn with_antennas(self, tx: usize, rx: usize) -> Result<Self> {
         check_range("antennas.tx", tx, 1..=MAX_ANTENNAS)?;
         check_range("antennas.rx", rx, 1..=MAX_ANTENNAS)?;
         Ok(Self { antennas: Antennas { tx, rx, ..self.antennas }, ..self })
     }
 
     /// Correlates the fading of the antennas i and j by ρ^|i − j|, with one ρ for each end.
-    ///
-    /// # Errors
-    ///
-    /// Unless each ρ is from 0 to 1.
-    pub fn with_correlation(self, tx: f32, rx: f32) -> Result<Self> {
+    pub(crate) fn with_correlation(self, tx: f32, rx: f32) -> Result<Self> {
         for (key, rho) in [("antennas.tx_correlation", tx), ("antennas.rx_correlation", rx)] {
             if !(0.0..=1.0).contains(&rho) {
                 return Err(Error::setting(key, rho, "use a number from 0 to 1"));
@@ -393,7 +377,7 @@ impl Channel {
     }
 
     /// Whether the emulator takes subcarriers. If not, it takes time samples.
-    pub fn acts_on_subcarriers(&self) -> bool {
+    pub(crate) fn acts_on_subcarriers(&self) -> bool {
         self.fading == Fading::Independent
     }
 

@@ -14,8 +14,7 @@ pub(super) const MAX_ITERATIONS: usize = 1000;
 
 /// Which of a subblock's bits the code protects.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Coverage {
+pub(crate) enum Coverage {
     /// Index bits and symbol bits alike.
     #[default]
     All,
@@ -112,11 +111,7 @@ impl Code {
     }
 
     /// Decodes an LDPC code by exact sum-product in floating point, in place of the much faster A-Min* in 8 bits.
-    ///
-    /// # Errors
-    ///
-    /// If it is no LDPC code.
-    pub fn with_sum_product(mut self) -> Result<Self> {
+    pub(crate) fn with_sum_product(mut self) -> Result<Self> {
         let Family::Ldpc(code) = &mut self.family else {
             return Err(Error::setting("code.decoder", "\"sum-product\"", "it is for code.kind = \"ldpc\""));
         };
@@ -136,7 +131,7 @@ impl Code {
     }
 
     /// Chooses the bits that the code protects.
-    pub fn covering(self, coverage: Coverage) -> Self {
+    pub(crate) fn covering(self, coverage: Coverage) -> Self {
         Self { coverage, ..self }
     }
 
@@ -166,7 +161,7 @@ impl Code {
     }
 
     /// The bits that the code protects.
-    pub fn coverage(&self) -> Coverage {
+    pub(crate) fn coverage(&self) -> Coverage {
         self.coverage
     }
 

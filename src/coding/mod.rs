@@ -21,7 +21,8 @@ mod frame;
 mod iterative;
 mod ldpc;
 
-pub use code::{Code, Coverage};
+pub use code::Code;
+pub(crate) use code::Coverage;
 pub use codec::{Codec, IterationLimit, ParityCheck, SoftDecoder};
 pub use convolutional::{BcjrDecoder, Puncturing, ViterbiDecoder};
 pub use decoder::Decoder;

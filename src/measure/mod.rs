@@ -58,7 +58,7 @@ impl Measure {
     }
 
     /// Its name in words, for the axis of a plot.
-    pub fn description(self) -> &'static str {
+    pub(crate) fn description(self) -> &'static str {
         match self {
             Self::Ber => "Bit error rate",
             Self::IndexBer => "Index-bit error rate",

@@ -15,7 +15,7 @@ pub struct Tally {
 
 impl Tally {
     /// One group of `trials` with this many `errors`. Add groups up with `+=`.
-    pub fn group(errors: u64, trials: u64) -> Self {
+    pub(crate) fn group(errors: u64, trials: u64) -> Self {
         let errors = errors.min(trials);
         Self { errors, trials, groups: u64::from(trials > 0), squares: u128::from(errors).pow(2) }
     }

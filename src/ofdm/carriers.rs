@@ -57,11 +57,7 @@ impl Carriers {
     }
 
     /// The 48 data carriers and 4 pilots of IEEE 802.11a.
-    ///
-    /// # Errors
-    ///
-    /// If the FFT size is under 53.
-    pub fn ieee_802_11a(self) -> Result<Self> {
+    pub(crate) fn ieee_802_11a(self) -> Result<Self> {
         if self.fft < 53 {
             return Err(Error::setting("ofdm.fft", self.fft, "the 802.11a carriers need at least 53; use 64"));
         }

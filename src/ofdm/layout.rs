@@ -66,7 +66,7 @@ impl Layout {
     }
 
     /// How the subblocks are spread.
-    pub fn grouping(&self) -> Grouping {
+    pub(crate) fn grouping(&self) -> Grouping {
         self.grouping
     }
 

@@ -13,11 +13,7 @@ const MOST_CANDIDATES: u64 = 16_384;
 impl Patterns {
     /// `count` patterns, or else the most that fit, chosen to lie far apart and to use all subcarriers
     /// about equally. The table for given sizes never changes.
-    ///
-    /// # Errors
-    ///
-    /// Unless 1 ≤ k ≤ n ≤ 128, and the patterns are a power of two up to 4,096 that n and k have room for.
-    pub fn balanced(n: usize, k: usize, count: Option<usize>) -> Result<Self> {
+    pub(crate) fn balanced(n: usize, k: usize, count: Option<usize>) -> Result<Self> {
         let all = Self::combinadic(n, k)?;
         let Some(count) = count.or(all.listed().map(<[Mask]>::len)) else {
             let fix = format!("({n},{k}) has more patterns than the {MAX_LISTED} of a table; set scheme.pattern_count");

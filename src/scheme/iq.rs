@@ -26,11 +26,7 @@ impl Scheme {
     /// Index modulation on I and again on Q, with real points or with the levels of a square QAM. The bits are the
     /// index bits of I and of Q, then the labels of I and of Q. For M levels, a decision is M + 1 times that of
     /// [`im`](Self::im) on I, plus that on Q.
-    ///
-    /// # Errors
-    ///
-    /// If the constellation is neither real nor a square, or has more than 128 levels on an axis.
-    pub fn iq(patterns: Patterns, constellation: &Constellation) -> Result<Self> {
+    pub(crate) fn iq(patterns: Patterns, constellation: &Constellation) -> Result<Self> {
         Self::memoryless("iq", Iq::new(patterns, constellation)?)
     }
 }

@@ -54,8 +54,7 @@ use num_complex::Complex32;
 pub(crate) use pattern_tree::{PatternRun, PatternTree};
 pub use patterns::Patterns;
 pub(crate) use patterns::{Mask, members};
-pub(crate) use spread::Spread;
-pub use spread::Spreading;
+pub(crate) use spread::{Spread, Spreading};
 pub use trellis::Trellis;
 pub(crate) use trellis::{Termination, TrellisMapping};
 
@@ -114,11 +113,11 @@ impl Scheme {
 
     /// Coordinate interleaving: the constellation is turned by `degrees`, and each pair of active
     /// subcarriers swaps imaginary parts. A decision names the point whose real part is there.
-    ///
-    /// # Errors
-    ///
-    /// If k is odd, the patterns are more than 4,096, or the angle leaves points on both axes.
-    pub fn coordinate_interleaved(patterns: Patterns, constellation: Constellation, degrees: f32) -> Result<Self> {
+    pub(crate) fn coordinate_interleaved(
+        patterns: Patterns,
+        constellation: Constellation,
+        degrees: f32,
+    ) -> Result<Self> {
         Self::memoryless("ci", IndexMapping::interleaving(patterns, &constellation, degrees)?)
     }
 
@@ -127,11 +126,7 @@ impl Scheme {
     ///
     /// Without `second`, one is placed between the points of the first, and both are scaled to keep the
     /// mean energy.
-    ///
-    /// # Errors
-    ///
-    /// If the patterns are more than 4,096, or the two constellations differ in size or share a point.
-    pub fn dual_mode(patterns: Patterns, first: Constellation, second: Option<Constellation>) -> Result<Self> {
+    pub(crate) fn dual_mode(patterns: Patterns, first: Constellation, second: Option<Constellation>) -> Result<Self> {
         Self::memoryless("dual-mode", DualMode::new(patterns, first, second)?)
     }
 
@@ -207,21 +202,13 @@ impl Scheme {
 
     /// Generalized OFDM-IM: any of `counts` among n subcarriers are active, which carries ⌊log₂ Σ C(n,k)·Mᵏ⌋ bits.
     /// The index bits are those that never label a symbol. Decisions are those of [`im`](Self::im).
-    ///
-    /// # Errors
-    ///
-    /// Unless n is at most 20 and the counts are distinct and at most n, or if a subblock would exceed 127 bits.
-    pub fn generalized(n: usize, counts: &[usize], constellation: Constellation) -> Result<Self> {
+    pub(crate) fn generalized(n: usize, counts: &[usize], constellation: Constellation) -> Result<Self> {
         Self::memoryless("generalized", generalized::Generalized::new(n, counts, constellation)?)
     }
 
     /// Trellis-coded index modulation: the index bits steer `trellis`, whose branches choose the
     /// patterns. A subblock is one step.
-    ///
-    /// # Errors
-    ///
-    /// If a point lies at 0, or a terminated frame would exceed 2²⁰ subcarriers.
-    pub fn trellis_coded(trellis: Trellis, constellation: Constellation) -> Result<Self> {
+    pub(crate) fn trellis_coded(trellis: Trellis, constellation: Constellation) -> Result<Self> {
         let mapping = TrellisMapping::new(trellis, constellation)?;
         let scheme = Self { name: "trellis", shape: mapping.shape(), kind: Kind::Trellis(Arc::new(mapping)) };
         check_frame("scheme.frame_steps", scheme.unit().1)?;

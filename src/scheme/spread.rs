@@ -13,8 +13,7 @@ use crate::{Error, Result};
 
 /// A unitary n×n matrix whose entries all have one size. Column c spreads subcarrier c.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Spreading {
+pub(crate) enum Spreading {
     /// Sylvester's Walsh–Hadamard matrix, for n a power of two.
     Hadamard,
     /// Column c is the Zadoff–Chu sequence of root 1, delayed by c.
@@ -64,12 +63,7 @@ pub(crate) struct Spread {
 
 impl Scheme {
     /// This scheme with each subblock multiplied by a unitary matrix. Its decisions stay as they are.
-    ///
-    /// # Errors
-    ///
-    /// If the scheme is the trellis, is spread already or has over 128 subcarriers, or if a Hadamard matrix meets a
-    /// size that is no power of two.
-    pub fn spread(&self, spreading: Spreading) -> Result<Self> {
+    pub(crate) fn spread(&self, spreading: Spreading) -> Result<Self> {
         Self::memoryless(self.name, Spread::new(self, spreading)?)
     }
 

@@ -47,18 +47,18 @@ pub(crate) struct Branch {
 
 impl Trellis {
     /// Design I of Choi and Ko: (5,2), two states, two index bits a step, free distance 4.
-    pub fn design_1() -> Self {
+    pub(crate) fn design_1() -> Self {
         let patterns = [[0, 1], [0, 2], [0, 3], [0, 4], [1, 2], [1, 3], [2, 3], [2, 4]];
         Self::known(5, &patterns, &[[0, 0, 1, 1], [0, 0, 1, 1]], &[[0, 7, 1, 5], [2, 4, 3, 6]])
     }
 
     /// Design II of Choi and Ko: (4,2) under the (5,7) code, one index bit a step, free distance 10.
-    pub fn design_2() -> Self {
+    pub(crate) fn design_2() -> Self {
         Self::known(4, &FOUR_TWO, &[[0, 2], [0, 2], [1, 3], [1, 3]], &[[0, 3], [3, 0], [1, 2], [2, 1]])
     }
 
     /// Their baseline: each (4,2) pattern is sent on two clusters. Free distance 4.
-    pub fn repetition() -> Self {
+    pub(crate) fn repetition() -> Self {
         Self { clusters: 2, ..Self::known(4, &FOUR_TWO, &[[0; 4]], &[[0, 1, 2, 3]]) }
     }
 
@@ -72,12 +72,7 @@ impl Trellis {
     }
 
     /// Any trellis. In state s, the input i sends `patterns[output[s][i]]` and leads to `next[s][i]`.
-    ///
-    /// # Errors
-    ///
-    /// If the tables differ in shape, name a state or a pattern that is not there, exceed 256 states or 4,096 branches,
-    /// or have a free distance of 0.
-    pub fn from_table(
+    pub(crate) fn from_table(
         n: usize,
         patterns: &[impl AsRef<[usize]>],
         next: &[impl AsRef<[usize]>],
@@ -104,22 +99,14 @@ impl Trellis {
     }
 
     /// Sends each pattern on this many clusters of n subcarriers.
-    ///
-    /// # Errors
-    ///
-    /// Unless `clusters` is from 1 to 512.
-    pub fn with_clusters(self, clusters: usize) -> Result<Self> {
+    pub(crate) fn with_clusters(self, clusters: usize) -> Result<Self> {
         check_range("scheme.trellis.clusters", clusters, 1..=MAX_CLUSTERS)?;
         Ok(Self { clusters, ..self })
     }
 
     /// Returns to state 0 after every `steps` steps, by the shortest tail that all states have.
     /// Without this the stream is endless.
-    ///
-    /// # Errors
-    ///
-    /// Unless `steps` is from 1 to 65,536, and every state can return to state 0.
-    pub fn terminated(self, steps: usize) -> Result<Self> {
+    pub(crate) fn terminated(self, steps: usize) -> Result<Self> {
         check_range("scheme.frame_steps", steps, 1..=MAX_FRAME_STEPS)?;
         let mut tail = Vec::new();
         let mut arrives: Vec<bool> = (0..self.states()).map(|state| state == 0).collect();
@@ -137,13 +124,13 @@ impl Trellis {
     }
 
     /// The number of states.
-    pub fn states(&self) -> usize {
+    pub(crate) fn states(&self) -> usize {
         self.branches.len() / self.inputs
     }
 
     /// The fewest subcarriers in which two paths differ that part and meet again. It is the
     /// diversity order of the index bits.
-    pub fn free_distance(&self) -> usize {
+    pub(crate) fn free_distance(&self) -> usize {
         let states = self.states();
         let mut settled = vec![false; states * states];
         let mut nearest = vec![u32::MAX; states * states];
