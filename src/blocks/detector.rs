@@ -42,13 +42,13 @@ pub struct Detector<B: Buffers = DefaultBuffers> {
     state: In<Complex32, B>,
     #[output]
     output: Out<u16, B>,
-    reader: StateReader,
+    state_reader: StateReader,
     current: HardDetector,
     link: Link,
     registry: Registry,
 }
 
-impl_with_buffers!(Detector: inputs, state, output; reader, current, link, registry);
+impl_with_buffers!(Detector: inputs, state, output; state_reader, current, link, registry);
 impl_first_antenna!(Detector: input);
 
 impl Detector {
@@ -63,12 +63,12 @@ impl Detector {
     }
 
     pub(crate) fn around(link: &Link, detector: HardDetector) -> Self {
-        let reader = StateReader::of_any_shape("detector", link, link.scheme().subcarriers());
+        let state_reader = StateReader::of_any_shape("detector", link, link.scheme().subcarriers());
         Self {
-            inputs: reader.inputs(),
-            state: reader.state(),
-            output: reader.output(),
-            reader,
+            inputs: state_reader.inputs(),
+            state: state_reader.state(),
+            output: state_reader.output(),
+            state_reader,
             current: detector,
             link: link.clone(),
             registry: Registry::default(),
@@ -81,7 +81,7 @@ impl Detector {
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.reader.stopwatch.clone()
+        self.state_reader.stopwatch.clone()
     }
 }
 
@@ -98,12 +98,12 @@ impl<B: Buffers> Detector<B> {
 #[doc(hidden)]
 impl<B: Buffers> Kernel for Detector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.reader.convert_antennas(
+        let step = self.state_reader.convert_antennas(
             &mut self.inputs,
             &mut self.state,
             &mut self.output,
             |seen, shift, decisions| self.current.detect(seen, shift, decisions),
         )?;
-        self.reader.finish(step, io, messages).await
+        self.state_reader.finish(step, io, messages).await
     }
 }

@@ -57,14 +57,14 @@ pub struct Equalizer<B: Buffers = DefaultBuffers> {
     output: Out<Complex32, B>,
     #[output]
     equalized_state: OptionalOutput<Out<Complex32, B>>,
-    reader: StateReader,
+    state_reader: StateReader,
     /// The items in a record of `equalized_state`.
     record_length: usize,
     /// None where the channel has one tap already.
     equalizer: Option<PerShift<equalize::Equalizer>>,
 }
 
-impl_with_buffers!(Equalizer: inputs, state, output, equalized_state; reader, record_length, equalizer);
+impl_with_buffers!(Equalizer: inputs, state, output, equalized_state; state_reader, record_length, equalizer);
 impl_first_antenna!(Equalizer: input);
 
 impl Equalizer {
@@ -74,36 +74,36 @@ impl Equalizer {
         let tx = link.state_shape().transmitters();
         let has_one_tap = link.state_shape() == StateShape::OneTap;
         let equalizer = if has_one_tap { None } else { Some(PerShift::new(link, Link::equalizer)?) };
-        let reader =
+        let state_reader =
             StateReader::with_rate(link, FixedRate::dropping("equalizer", Unit { input: symbol, output: tx * symbol }))
                 .by_symbol();
         let format = StateFormat::new(StateShape::OneTap, link.layout());
         let record_length = format.record_length();
         Ok(Self {
-            inputs: reader.inputs(),
-            state: reader.state(),
-            output: reader.output(),
+            inputs: state_reader.inputs(),
+            state: state_reader.state(),
+            output: state_reader.output(),
             equalized_state: OptionalOutput::new(tx * record_length, Some(format_tag(format))),
-            reader,
+            state_reader,
             record_length,
             equalizer,
         })
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.reader.stopwatch.clone()
+        self.state_reader.stopwatch.clone()
     }
 }
 
 #[doc(hidden)]
 impl<B: Buffers> Kernel for Equalizer<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let (symbol, record_length) = (self.reader.rate.unit.input, self.record_length);
+        let (symbol, record_length) = (self.state_reader.rate.unit.input, self.record_length);
         let subcarriers = self.output.slice();
         let state = self.equalized_state.connected();
         let room = subcarriers.len().min((room(state) / record_length).saturating_mul(symbol));
         let mut records = state.iter_mut().flat_map(|port| port.slice().chunks_exact_mut(record_length));
-        let step = self.reader.step(
+        let step = self.state_reader.step(
             &mut self.inputs,
             &mut self.state,
             Available::ENDLESS,
@@ -121,7 +121,7 @@ impl<B: Buffers> Kernel for Equalizer<B> {
             },
         )?;
         state.iter_mut().for_each(|port| produce(port, step.produced / symbol * record_length));
-        self.reader.rate.emit(from_mut(&mut self.output), step);
-        self.reader.finish(step, io, messages).await
+        self.state_reader.rate.emit(from_mut(&mut self.output), step);
+        self.state_reader.finish(step, io, messages).await
     }
 }

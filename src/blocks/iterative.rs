@@ -46,12 +46,12 @@ pub struct IterativeReceiver<B: Buffers = DefaultBuffers> {
     state: In<Complex32, B>,
     #[output]
     output: Out<u8, B>,
-    reader: StateReader,
+    state_reader: StateReader,
     receiver: coding::IterativeReceiver,
     passes: u64,
 }
 
-impl_with_buffers!(IterativeReceiver: input, state, output; reader, receiver, passes);
+impl_with_buffers!(IterativeReceiver: input, state, output; state_reader, receiver, passes);
 
 impl IterativeReceiver {
     /// A receiver for the code of `link`, around `detector`.
@@ -59,9 +59,16 @@ impl IterativeReceiver {
         link.check_one_tap("an iterative receiver")?;
         let frame = frame_of(link)?;
         let unit = Unit { input: frame.subcarriers(), output: frame.information_bits() };
-        let reader = StateReader::with_rate(link, FixedRate::dropping("iterative receiver", unit));
+        let state_reader = StateReader::with_rate(link, FixedRate::dropping("iterative receiver", unit));
         let receiver = link.iterative_receiver(frame, detector)?;
-        Ok(Self { input: reader.input(), state: reader.state(), output: reader.output(), reader, receiver, passes: 0 })
+        Ok(Self {
+            input: state_reader.input(),
+            state: state_reader.state(),
+            output: state_reader.output(),
+            state_reader,
+            receiver,
+            passes: 0,
+        })
     }
 }
 
@@ -72,17 +79,17 @@ impl<B: Buffers> IterativeReceiver<B> {
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.reader.stopwatch.clone()
+        self.state_reader.stopwatch.clone()
     }
 }
 
 #[doc(hidden)]
 impl<B: Buffers> Kernel for IterativeReceiver<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.reader.convert(&mut self.input, &mut self.state, &mut self.output, |seen, bits| {
+        let step = self.state_reader.convert(&mut self.input, &mut self.state, &mut self.output, |seen, bits| {
             self.passes += self.receiver.receive(seen, bits)? as u64;
             Ok(())
         })?;
-        self.reader.finish(step, io, messages).await
+        self.state_reader.finish(step, io, messages).await
     }
 }

@@ -50,29 +50,29 @@ pub struct Monitor<B: Buffers = DefaultBuffers> {
     gains: Vec<Out<Complex32, B>>,
     #[output]
     activity: Vec<Out<f32, B>>,
-    reader: StateReader,
+    state_reader: StateReader,
     monitor: receive::Monitor,
     queues: TraceQueues,
     has_ended: bool,
 }
 
-impl_with_buffers!(Monitor: input, state, output, gains, activity; reader, monitor, queues, has_ended);
+impl_with_buffers!(Monitor: input, state, output, gains, activity; state_reader, monitor, queues, has_ended);
 
 impl Monitor {
     /// A monitor for `link`. Where its channel is a matrix, put an equalizer first, and use [`Link::equalized`].
     pub fn new(link: &Link) -> crate::Result<Self> {
         link.check_one_tap("a monitor")?;
         let symbol = link.layout().subcarriers();
-        let reader =
+        let state_reader =
             StateReader::with_rate(link, FixedRate::dropping("monitor", Unit { input: symbol, output: symbol }))
                 .by_symbol();
         Ok(Self {
-            input: reader.input(),
-            state: reader.state(),
-            output: reader.output(),
+            input: state_reader.input(),
+            state: state_reader.state(),
+            output: state_reader.output(),
             gains: Vec::new(),
             activity: Vec::new(),
-            reader,
+            state_reader,
             monitor: receive::Monitor::new(link),
             queues: TraceQueues::new(),
             has_ended: false,
@@ -103,16 +103,21 @@ impl<B: Buffers> Kernel for Monitor<B> {
         let equalized = self.output.slice();
         let mut traces = Traces::default();
         let input = from_mut(&mut self.input);
-        let step =
-            self.reader.step(input, &mut self.state, Available::ENDLESS, equalized.len(), &mut |seen, _, shift| {
+        let step = self.state_reader.step(
+            input,
+            &mut self.state,
+            Available::ENDLESS,
+            equalized.len(),
+            &mut |seen, _, shift| {
                 let shifts = [shift];
                 let symbol = Observations::new(&[seen.received()], seen.gains(), &[0.0]).with_shifts(&shifts);
                 self.monitor.observe(&symbol, &mut traces)
-            })?;
+            },
+        )?;
         equalized[..step.produced].copy_from_slice(&traces.equalized);
         self.queues.fill(traces);
-        self.reader.rate.emit(from_mut(&mut self.output), step);
-        self.reader.finish(step, io, messages).await?;
+        self.state_reader.rate.emit(from_mut(&mut self.output), step);
+        self.state_reader.finish(step, io, messages).await?;
         self.has_ended = std::mem::take(&mut io.finished);
         io.call_again |= step.produced > 0 || self.has_ended;
         Ok(())

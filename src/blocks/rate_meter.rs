@@ -24,7 +24,7 @@ pub(crate) struct RateMeter {
     llrs: DefaultCpuReader<f32>,
     #[input]
     sent: DefaultCpuReader<u8>,
-    reader: StateReader,
+    state_reader: StateReader,
     /// The bits in one subblock of each transmit antenna, and the subcarriers that they take.
     subblock: (usize, usize),
     count: InformationCount,
@@ -39,7 +39,7 @@ impl RateMeter {
             state: state_reader.state(),
             llrs: reader(state_reader.rate.unit.output),
             sent: reader(state_reader.rate.unit.output),
-            reader: state_reader,
+            state_reader,
             subblock: (link.scheme().bits() * link.state_shape().transmitters(), link.scheme().subcarriers()),
             count: InformationCount::new(link.scheme(), link.state_shape(), group_bits)?,
         })
@@ -56,11 +56,12 @@ impl Kernel for RateMeter {
         let reach = Available::of(&mut self.llrs).and(Available::of(&mut self.sent)).scaled(bits, subcarriers);
         let llrs = self.llrs.slice();
         let sent = self.sent.slice();
-        let step = self.reader.step(&mut self.inputs, &mut self.state, reach, usize::MAX, &mut |seen, place, _| {
-            self.count.observe(seen, &sent[place.clone()], &llrs[place])
-        })?;
+        let step =
+            self.state_reader.step(&mut self.inputs, &mut self.state, reach, usize::MAX, &mut |seen, place, _| {
+                self.count.observe(seen, &sent[place.clone()], &llrs[place])
+            })?;
         self.llrs.consume(step.produced);
         self.sent.consume(step.produced);
-        self.reader.finish(step, io, messages).await
+        self.state_reader.finish(step, io, messages).await
     }
 }

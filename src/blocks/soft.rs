@@ -53,24 +53,24 @@ pub struct SoftDetector<B: Buffers = DefaultBuffers> {
     priors: Vec<In<f32, B>>,
     #[output]
     output: Out<f32, B>,
-    reader: StateReader,
+    state_reader: StateReader,
     current: Box<dyn detect::SoftDetector>,
     link: Link,
     registry: Registry,
 }
 
-impl_with_buffers!(SoftDetector: input, state, priors, output; reader, current, link, registry);
+impl_with_buffers!(SoftDetector: input, state, priors, output; state_reader, current, link, registry);
 
 impl SoftDetector {
     /// A block around `detector`.
     pub fn new(link: &Link, detector: impl detect::SoftDetector + 'static) -> crate::Result<Self> {
-        let reader = StateReader::new(SOFT_DETECTOR, link, link.scheme().bits())?;
+        let state_reader = StateReader::new(SOFT_DETECTOR, link, link.scheme().bits())?;
         Ok(Self {
-            input: reader.input(),
-            state: reader.state(),
+            input: state_reader.input(),
+            state: state_reader.state(),
             priors: Vec::new(),
-            output: reader.output(),
-            reader,
+            output: state_reader.output(),
+            state_reader,
             current: Box::new(detector),
             link: link.clone(),
             registry: Registry::default(),
@@ -86,7 +86,7 @@ impl SoftDetector {
 
     /// Adds the input `priors[0]`.
     pub fn with_priors(self) -> Self {
-        let (input, state, priors) = self.reader.inputs_with_priors();
+        let (input, state, priors) = self.state_reader.inputs_with_priors();
         Self { input, state, priors: vec![priors], ..self }
     }
 
@@ -96,7 +96,7 @@ impl SoftDetector {
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.reader.stopwatch.clone()
+        self.state_reader.stopwatch.clone()
     }
 }
 
@@ -113,14 +113,14 @@ impl<B: Buffers> SoftDetector<B> {
 #[doc(hidden)]
 impl<B: Buffers> Kernel for SoftDetector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let Self { input, state, priors, output, reader, current, .. } = self;
+        let Self { input, state, priors, output, state_reader, current, .. } = self;
         let step = match priors.first_mut() {
-            Some(priors) => reader.convert_with_priors(input, state, priors, output, |seen, priors, llrs| {
+            Some(priors) => state_reader.convert_with_priors(input, state, priors, output, |seen, priors, llrs| {
                 current.detect_soft(seen, Some(priors), llrs)
             })?,
-            None => reader.convert(input, state, output, |seen, llrs| current.detect_soft(seen, None, llrs))?,
+            None => state_reader.convert(input, state, output, |seen, llrs| current.detect_soft(seen, None, llrs))?,
         };
-        reader.finish(step, io, messages).await
+        state_reader.finish(step, io, messages).await
     }
 }
 
@@ -163,22 +163,22 @@ pub struct SoftDemapper<B: Buffers = DefaultBuffers> {
     decisions: In<u16, B>,
     #[output]
     output: Out<f32, B>,
-    reader: StateReader,
+    state_reader: StateReader,
     demapper: detect::SoftDemapper,
 }
 
-impl_with_buffers!(SoftDemapper: input, state, decisions, output; reader, demapper);
+impl_with_buffers!(SoftDemapper: input, state, decisions, output; state_reader, demapper);
 
 impl SoftDemapper {
     /// A soft demapper for the scheme of `link`.
     pub fn new(link: &Link) -> crate::Result<Self> {
-        let reader = StateReader::new("soft demapper", link, link.scheme().bits())?;
+        let state_reader = StateReader::new("soft demapper", link, link.scheme().bits())?;
         Ok(Self {
-            input: reader.input(),
-            state: reader.state(),
-            decisions: reader.rate.input(),
-            output: reader.output(),
-            reader,
+            input: state_reader.input(),
+            state: state_reader.state(),
+            decisions: state_reader.rate.input(),
+            output: state_reader.output(),
+            state_reader,
             demapper: detect::SoftDemapper::new(link.scheme())?,
         })
     }
@@ -192,13 +192,13 @@ impl<B: Buffers> Kernel for SoftDemapper<B> {
         let llrs = self.output.slice();
         let mut start = 0;
         let input = from_mut(&mut self.input);
-        let step = self.reader.step(input, &mut self.state, reach, llrs.len(), &mut |seen, place, _| {
+        let step = self.state_reader.step(input, &mut self.state, reach, llrs.len(), &mut |seen, place, _| {
             let decided = &decisions[start..][..seen.len()];
             start += seen.len();
             self.demapper.demap(seen, decided, &mut llrs[place])
         })?;
         self.decisions.consume(step.worked);
-        self.reader.rate.emit(from_mut(&mut self.output), step);
-        self.reader.finish(step, io, messages).await
+        self.state_reader.rate.emit(from_mut(&mut self.output), step);
+        self.state_reader.finish(step, io, messages).await
     }
 }

@@ -22,7 +22,7 @@ pub(super) fn format_tag(format: StateFormat) -> Tag {
     Tag::NamedAny(FORMAT_TAG.into(), Box::new(format))
 }
 
-fn format_in(tag: &Tag) -> Option<&StateFormat> {
+pub(super) fn format_in(tag: &Tag) -> Option<&StateFormat> {
     match tag {
         Tag::NamedAny(name, value) if name == FORMAT_TAG => value.downcast_ref(),
         _ => None,
@@ -239,12 +239,23 @@ impl StateReader {
 
     /// State from a user's block, or through one that drops tags, has only its records to go by.
     fn check_format(&mut self, (state, tags): (&[Complex32], &[ItemTag])) -> crate::Result<()> {
-        let Some(given) = tags.iter().find_map(|tag| format_in(&tag.tag)) else {
-            return self.format.check_records(self.rate.block, state);
+        let own = &self.format;
+        let given = match tags.iter().find_map(|tag| format_in(&tag.tag)) {
+            Some(given) if given == own => {
+                self.is_format_confirmed = true;
+                return Ok(());
+            }
+            Some(given) if given.to_string() == own.to_string() => {
+                format!("that of {given}, which are other carriers or are grouped otherwise")
+            }
+            Some(given) => format!("that of {given}"),
+            None => match own.misplaced_item(state) {
+                Some(item) => format!("{item} where a record's noise power and shift should be"),
+                None => return Ok(()),
+            },
         };
-        self.format.check(self.rate.block, given)?;
-        self.is_format_confirmed = true;
-        Ok(())
+        let fix = "build it from the same link as the state's source, or behind an Equalizer from `link.equalized()`";
+        Err(crate::Error::input(self.rate.block, format!("was built for the state of {own}, but gets {given}; {fix}")))
     }
 
     fn observe(&mut self, antennas: &[&[Complex32]], state: &[Complex32], stage: &mut Stage<'_>) -> crate::Result<()> {

@@ -51,7 +51,7 @@ pub struct TrellisDetector<B: Buffers = DefaultBuffers> {
     state: In<Complex32, B>,
     #[output]
     output: Out<u8, B>,
-    reader: StateReader,
+    state_reader: StateReader,
     detector: detect::TrellisDetector,
     is_terminated: bool,
     is_packets: bool,
@@ -66,7 +66,7 @@ pub struct TrellisDetector<B: Buffers = DefaultBuffers> {
 
 impl_with_buffers!(
     TrellisDetector: input, state, output;
-    reader, detector, is_terminated, is_packets, packet_left, unit, origin, taken
+    state_reader, detector, is_terminated, is_packets, packet_left, unit, origin, taken
 );
 
 impl TrellisDetector {
@@ -80,13 +80,13 @@ impl TrellisDetector {
         let scheme = link.scheme();
         let (bits, subcarriers) = scheme.unit();
         let is_terminated = scheme.trellis().and_then(Trellis::termination).is_some();
-        let mut reader = StateReader::of_any_shape("trellis detector", link, scheme.bits());
-        reader.rate = reader.rate.stopping_at_frames(is_terminated || link.is_packets());
+        let mut state_reader = StateReader::of_any_shape("trellis detector", link, scheme.bits());
+        state_reader.rate = state_reader.rate.stopping_at_frames(is_terminated || link.is_packets());
         Self {
-            input: reader.input(),
-            state: reader.state(),
-            output: writer(reader.rate.unit.output + detector.delay()),
-            reader,
+            input: state_reader.input(),
+            state: state_reader.state(),
+            output: writer(state_reader.rate.unit.output + detector.delay()),
+            state_reader,
             detector,
             is_terminated,
             is_packets: link.is_packets(),
@@ -98,7 +98,7 @@ impl TrellisDetector {
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.reader.stopwatch.clone()
+        self.state_reader.stopwatch.clone()
     }
 }
 
@@ -107,7 +107,7 @@ impl<B: Buffers> Kernel for TrellisDetector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         let bits = self.output.slice();
         let Some(room) = bits.len().checked_sub(self.detector.delay()) else { return Ok(()) };
-        let mut step = self.reader.plan(from_mut(&mut self.input), &mut self.state, Available::ENDLESS, room)?;
+        let mut step = self.state_reader.plan(from_mut(&mut self.input), &mut self.state, Available::ENDLESS, room)?;
         let unit_bits = self.unit.output as u64;
         let unit_subcarriers = self.unit.input as u64;
 
@@ -115,7 +115,7 @@ impl<B: Buffers> Kernel for TrellisDetector<B> {
         if step.starts_frame && self.is_terminated {
             self.detector.flush(bits)?;
             dropped = std::mem::take(&mut self.taken) % unit_subcarriers;
-            self.origin = self.reader.rate.written();
+            self.origin = self.state_reader.rate.written();
         }
         if step.starts_frame && self.is_packets {
             let tags = self.input.slice_with_tags().1.iter().filter(|tag| tag.index == 0).map(|tag| &tag.tag);
@@ -129,12 +129,12 @@ impl<B: Buffers> Kernel for TrellisDetector<B> {
         for tag in tags.iter().filter(|tag| tag.index < step.consumed && !is_gone(tag.index)) {
             let place = self.origin + (self.taken + tag.index as u64) / unit_subcarriers * unit_bits;
             let length = frame_length(&tag.tag).map(|length| length / self.unit.input * self.unit.output);
-            self.reader.rate.hold(place, length.map_or_else(|| tag.tag.clone(), frame_tag));
+            self.state_reader.rate.hold(place, length.map_or_else(|| tag.tag.clone(), frame_tag));
         }
         self.taken += step.worked as u64;
 
         let mut written = 0;
-        self.reader.perform(from_mut(&mut self.input), &mut self.state, step, &mut |seen, _, _| {
+        self.state_reader.perform(from_mut(&mut self.input), &mut self.state, step, &mut |seen, _, _| {
             written += self.detector.detect(seen, &mut bits[written..])?;
             Ok(())
         })?;
@@ -143,7 +143,7 @@ impl<B: Buffers> Kernel for TrellisDetector<B> {
             let held_back = self.detector.flush(&mut bits[written..])?;
             // What follows the last terminated frame of a packet only fills its symbol.
             written += if self.is_terminated { 0 } else { held_back };
-            self.origin = self.reader.rate.written() + written as u64;
+            self.origin = self.state_reader.rate.written() + written as u64;
             self.taken = 0;
         }
         match (step.is_last, self.is_terminated) {
@@ -152,8 +152,8 @@ impl<B: Buffers> Kernel for TrellisDetector<B> {
             (false, _) => {}
         }
         step.produced = written;
-        self.reader.rate.leftovers.report(dropped as usize, messages).await?;
-        self.reader.rate.emit(from_mut(&mut self.output), step);
-        self.reader.finish(step, io, messages).await
+        self.state_reader.rate.leftovers.report(dropped as usize, messages).await?;
+        self.state_reader.rate.emit(from_mut(&mut self.output), step);
+        self.state_reader.finish(step, io, messages).await
     }
 }

@@ -3,9 +3,9 @@
 use num_complex::Complex32;
 
 use super::antennas::MAX_ANTENNAS;
+use crate::Result;
 use crate::error::{check_length, check_range};
 use crate::ofdm::Layout;
-use crate::{Error, Result};
 
 const MAX_TERMS: usize = 64;
 
@@ -222,34 +222,11 @@ impl StateFormat {
         record.gains.chunks_exact(self.layout.subcarriers()).nth(number)
     }
 
-    /// Refuses state in the format `given` for a `stage` that was built for this one, unless the two are equal.
-    ///
-    /// # Errors
-    ///
-    /// If the two differ in their antennas, their terms or their subcarriers. The error names both.
-    pub fn check(&self, stage: &str, given: &Self) -> Result<()> {
-        if self == given {
-            return Ok(());
-        }
-        let is_named_alike = self.to_string() == given.to_string();
-        let difference = if is_named_alike { ", which are other carriers or are grouped otherwise" } else { "" };
-        Err(self.refusal(stage, &format!("that of {given}{difference}")))
-    }
-
-    /// Refuses state of an unknown format, if its records cannot be of this one.
+    /// The first item that stands where a record of this format ends, but can be no noise power and shift.
     #[cfg(feature = "flowgraph")]
-    pub(crate) fn check_records(&self, stage: &str, state: &[Complex32]) -> Result<()> {
-        let mut last_items = state.iter().skip(self.record_length() - 1).step_by(self.record_length());
-        match last_items.find(|last| last.re < 0.0 || last.im < 0.0 || last.im.fract() != 0.0) {
-            Some(last) => Err(self.refusal(stage, &format!("{last} where a record's noise power and shift should be"))),
-            None => Ok(()),
-        }
-    }
-
-    fn refusal(&self, stage: &str, given: &str) -> Error {
-        let fix =
-            "build it from the same link as the source of its state, or behind an Equalizer from `link.equalized()`";
-        Error::input(stage, format!("was built for the state of {self}, but gets {given}; {fix}"))
+    pub(crate) fn misplaced_item(&self, state: &[Complex32]) -> Option<Complex32> {
+        let mut last_items = state.iter().copied().skip(self.record_length() - 1).step_by(self.record_length());
+        last_items.find(|last| last.re < 0.0 || last.im < 0.0 || last.im.fract() != 0.0)
     }
 }
 
