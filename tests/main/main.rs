@@ -3,6 +3,8 @@
 mod achievable_rates;
 mod answers;
 mod baselines;
+mod buffers;
+mod channel_state;
 mod channels;
 mod codebooks;
 mod codes;

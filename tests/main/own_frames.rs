@@ -4,7 +4,6 @@ mod training;
 
 use std::f32::consts::TAU;
 
-use futuresdr::blocks::NullSink;
 use futuresdr::runtime::dev::prelude::*;
 use ofdm_im::blocks::*;
 use ofdm_im::link::{Link, Registry};
@@ -147,7 +146,6 @@ fn the_frames_of_a_sweep_cross_the_air_as_blocks() -> Result<()> {
     let mapper = Mapper::new(&link);
     let framer = Framer::new(&link)?;
     let channel = ChannelEmulator::new(&link, 1)?;
-    let unused = NullSink::<Complex32>::new();
     let synchronizer = Synchronizer::new(&link)?;
     let estimator = ChannelEstimator::new(&link)?;
     let detector = Detector::new(&link, detect::ml(link.scheme())?)?;
@@ -155,7 +153,7 @@ fn the_frames_of_a_sweep_cross_the_air_as_blocks() -> Result<()> {
     let bits = Keep::<u8>::default();
     let mut graph = Flowgraph::new();
     connect!(graph, source > mapper > framer > channel > synchronizer > estimator > detector > demapper > bits;
-        channel.state > unused; estimator.state > state.detector);
+        estimator.state > state.detector);
     let ended = run(graph)?;
     let bits = ended.block(&bits)?;
     assert!(bits.items == random_bits(1, count));

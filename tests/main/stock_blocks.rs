@@ -107,14 +107,12 @@ fn packets(link: &Link, stock: Option<Stock>, place: usize) -> Result<(u64, usiz
     let source = graph.add(Feed::all(random_bytes(1, 40 * 20)))?.id();
     let transmitter = graph.add(PacketTransmitter::new(link)?.with_stream().with_seed(1))?.id();
     let channel = graph.add(ChannelEmulator::new(link, 1)?)?.id();
-    let unused = graph.add(NullSink::<Complex32>::new())?.id();
     let exciser = graph.add(Exciser::new(link))?.id();
     let blanker = graph.add(Blanker::new(link))?.id();
     let synchronizer = graph.add(Synchronizer::new(link)?)?.id();
     let estimator = graph.add(ChannelEstimator::new(link)?)?.id();
     let detector = graph.add(SoftDetector::new(link, detect::soft_max_log(link.scheme())?)?)?.id();
     let deframer = graph.add(Deframer::<f32>::new(link)?)?;
-    graph.stream_dyn(channel, "state", unused, "input")?;
     wiring.stream::<u8>((source, "output"), (transmitter, "payloads[0]"))?;
     wiring.stream::<Complex32>((transmitter, "outputs[0]"), (channel, "inputs[0]"))?;
     wiring.stream::<Complex32>((channel, "outputs[0]"), (exciser, "input"))?;
@@ -141,10 +139,8 @@ fn bit_errors(link: &Link, is_synchronized: bool, stock: Option<Stock>, place: u
     let counter = graph.add(ErrorCounter::new(link))?;
     if is_synchronized {
         let framer = graph.add(Framer::new(link)?)?.id();
-        let unused = graph.add(NullSink::<Complex32>::new())?.id();
         let synchronizer = graph.add(Synchronizer::new(link)?)?.id();
         let estimator = graph.add(ChannelEstimator::new(link)?)?.id();
-        graph.stream_dyn(channel, "state", unused, "input")?;
         wiring.stream::<Complex32>((mapper, "output"), (framer, "input"))?;
         wiring.stream::<Complex32>((framer, "outputs[0]"), (channel, "inputs[0]"))?;
         wiring.stream::<Complex32>((channel, "outputs[0]"), (synchronizer, "inputs[0]"))?;
@@ -217,7 +213,6 @@ fn every_packet_has_its_own_fade_behind_a_filter_or_a_delay() -> Result<()> {
         let mut graph = Flowgraph::new();
         let transmitter = graph.add(PacketTransmitter::new(&link)?.sending_test_packets(PACKETS))?.id();
         let channel = graph.add(ChannelEmulator::new(&link, 1)?)?.id();
-        let unused = graph.add(NullSink::<Complex32>::new())?.id();
         let receiver = graph.add(PacketReceiver::new(&link)?.expecting_test_packets())?;
         let mut last = Complex32::ZERO;
         // It never quite falls silent.
@@ -242,7 +237,6 @@ fn every_packet_has_its_own_fade_behind_a_filter_or_a_delay() -> Result<()> {
         }
         graph.stream_dyn(second.unwrap_or(first), "output", channel, "inputs[0]")?;
         graph.stream_dyn(channel, "outputs[0]", receiver.id(), "inputs[0]")?;
-        graph.stream_dyn(channel, "state", unused, "input")?;
         let intact = run(graph)?.block(&receiver)?.ledger().intact();
         // The link fails under about -1.5 dB, where Rayleigh fading leaves exp(-10^-1.15) = 93% of the packets.
         assert!((895..960).contains(&intact), "{between} with a gap of {gap}: {intact}");

@@ -193,51 +193,54 @@ fn packed_bytes_in_place_of_bits_end_the_run_with_the_cause() {
     assert!(error.contains("mapper") && error.contains("unpack"), "{error}");
 }
 
-#[test]
-fn blocks_unroll_the_iterative_receiver() -> Result<()> {
-    let link = link("code.kind=convolutional channel.kind=rayleigh channel.snr_db=0.5 receiver.iterations=2");
+/// The bits after each pass of a chain of detectors and decoders, and those of the block that makes as many passes.
+fn unrolled_and_iterated(settings: &str, passes: usize, sent: &[u8]) -> Result<(Vec<Vec<u8>>, Vec<u8>)> {
+    let link =
+        link(&format!("channel.kind=rayleigh receiver.iterations={passes} receiver.early_stop=false {settings}"));
     let soft = || detect::soft_exact(link.scheme());
     let mut graph = Flowgraph::new();
-    let source = BitSource::new(1).limited_to(20_420);
+    let source = Feed::new(sent.to_vec(), Vec::new(), RAGGED);
     let encoder = Encoder::new(&link)?;
     let mapper = Mapper::new(&link);
     let channel = ChannelEmulator::new(&link, 1)?;
     let receiver = IterativeReceiver::new(&link, soft()?)?;
-    let first = SoftDetector::new(&link, soft()?)?;
-    let second = SoftDetector::new(&link, soft()?)?.with_priors();
-    let early = Decoder::new(&link)?.with_posteriors().with_extrinsic();
-    let late = Decoder::new(&link)?.with_posteriors();
-    let once = Keep::<f32>::default();
-    let twice = Keep::<f32>::default();
-    let bits = Keep::<u8>::default();
-    connect!(graph, source > encoder > mapper > channel > receiver > bits; channel.state > state.receiver;
-        channel > first > early; early.posteriors[0] > once; channel.state > state.first;
-        channel > second > late; late.posteriors[0] > twice; channel.state > state.second; early.extrinsic[0] > priors[0].second);
+    let iterated = Keep::<u8>::default();
+    connect!(graph, source > encoder > mapper > channel > receiver > iterated; channel.state > state.receiver);
+    let mut sinks = Vec::new();
+    let mut earlier: Option<BlockRef<Decoder>> = None;
+    for pass in 1..=passes {
+        let detector = SoftDetector::new(&link, soft()?)?;
+        let detector = if pass > 1 { detector.with_priors() } else { detector };
+        let decoder = Decoder::new(&link)?.with_posteriors();
+        let decoder = if pass < passes { decoder.with_extrinsic() } else { decoder };
+        let sink = Keep::<f32>::default();
+        connect!(graph, channel > detector > decoder; channel.state > state.detector; decoder.posteriors[0] > sink);
+        if let Some(earlier) = earlier.replace(decoder) {
+            connect!(graph, earlier.extrinsic[0] > priors[0].detector);
+        }
+        sinks.push(sink);
+    }
     let ended = run(graph)?;
-    let signs = |llrs: &[f32]| llrs.iter().map(|&llr| u8::from(llr > 0.0)).collect::<Vec<_>>();
-    let errors = |bits: &[u8]| bits.iter().zip(random_bits(1, 20_420)).filter(|(a, b)| *a != b).count();
-    assert_eq!(signs(&ended.block(&twice)?.items), ended.block(&bits)?.items);
-    assert!(errors(&ended.block(&bits)?.items) < errors(&signs(&ended.block(&once)?.items)) / 2);
-    Ok(())
+    let signs = |llrs: &[f32]| llrs.iter().map(|&llr| u8::from(llr > 0.0)).collect();
+    let unrolled = sinks.iter().map(|sink| signs(&ended.block(sink).unwrap().items)).collect();
+    Ok((unrolled, ended.block(&iterated)?.items.clone()))
 }
 
 #[test]
-fn a_detector_can_wait_for_the_priors_of_a_long_codeword() -> Result<()> {
-    let link = link("code.kind=convolutional code.frame_bits=20000 channel.kind=rayleigh channel.snr_db=20");
-    let soft = || SoftDetector::new(&link, detect::soft_exact(link.scheme())?);
-    let source = BitSource::new(1).limited_to(60_000);
-    let encoder = Encoder::new(&link)?;
-    let mapper = Mapper::new(&link);
-    let channel = ChannelEmulator::new(&link, 1)?;
-    let first = soft()?;
-    let second = soft()?.with_priors();
-    let early = Decoder::new(&link)?.with_extrinsic();
-    let late = Decoder::new(&link)?;
-    let bits = Keep::<u8>::default();
-    let mut graph = Flowgraph::new();
-    connect!(graph, source > encoder > mapper > channel > first > early; channel.state > state.first;
-        channel > second > late > bits; channel.state > state.second; early.extrinsic[0] > priors[0].second);
-    assert!(run(graph)?.block(&bits)?.items == random_bits(1, 60_000));
+fn blocks_unroll_the_iterative_receiver() -> Result<()> {
+    let sent = random_bits(1, 90_000);
+    let errors = |bits: &[u8]| bits.iter().zip(&sent).filter(|(a, b)| a != b).count();
+    for (codeword, passes) in [(500, 2), (2000, 4), (30_000, 3)] {
+        let settings = format!("code={{kind='convolutional',frame_bits={codeword}}} channel.snr_db=0");
+        let (unrolled, iterated) = unrolled_and_iterated(&settings, passes, &sent)?;
+        assert!(iterated.len() >= sent.len() && unrolled[passes - 1] == iterated, "{settings}");
+        assert!((1..errors(&unrolled[0]) / 2).contains(&errors(&iterated)), "{settings}");
+    }
+    // Only the one block keeps an LDPC decoder's messages between passes, so the two agree once both succeed.
+    let settings = "code={kind='ldpc',frame_bits=30000,iterations=60} channel.snr_db=0.1";
+    let (unrolled, iterated) = unrolled_and_iterated(settings, 4, &sent)?;
+    assert!(errors(&unrolled[0]) > 100, "one pass is too few");
+    assert_eq!((errors(&unrolled[3]), errors(&iterated), unrolled[3].len()), (0, 0, sent.len()));
     Ok(())
 }
 

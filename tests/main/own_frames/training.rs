@@ -2,7 +2,6 @@
 
 use std::f32::consts::{PI, TAU};
 
-use futuresdr::blocks::NullSink;
 use futuresdr::runtime::dev::prelude::*;
 use ofdm_im::blocks::*;
 use ofdm_im::link::{Link, Registry};
@@ -182,10 +181,9 @@ fn a_frame_of_ones_own_holds_its_fade_like_any_with_training() -> Result<()> {
         let mapper = Mapper::new(&link);
         let framer = Framer::new(&link)?;
         let channel = ChannelEmulator::new(&link, 1)?;
-        let unused = NullSink::<Complex32>::new();
         let air = Keep::<Complex32>::default();
         let mut graph = Flowgraph::new();
-        connect!(graph, source > mapper > framer > channel > air; channel.state > unused);
+        connect!(graph, source > mapper > framer > channel > air);
         let (errors, bits, _) = count(&link, run(graph)?.block(&air)?.items.clone(), sent)?;
         rates.push(errors as f64 / bits as f64);
     }
