@@ -8,6 +8,7 @@ use super::samples::{Output, Stop};
 use super::scope::Spectrum;
 use super::status::Status;
 use crate::io::{Chunk, Source};
+use crate::packet::transfer::DestinationKind;
 
 pub(super) struct Consumers {
     /// The first writes the data.
@@ -30,7 +31,7 @@ impl Consumers {
         if let Some(spectrum) = &mut self.spectrum {
             spectrum.add(&chunk.antennas[0]);
         }
-        if self.receptions[0].ledger.intact() == 0 {
+        if self.receptions[0].ledger().intact() == 0 {
             self.excerpt.add(chunk);
         }
         Ok(())
@@ -45,7 +46,7 @@ impl Consumers {
     pub(super) fn close(&mut self, source: &Source, stop: &Stop) -> Result<()> {
         // A pipe or a terminal may stall, so they come after the files.
         let copy = self.close_copy(source);
-        let writes_a_file = self.receptions[0].assembler.writes_a_file();
+        let writes_a_file = self.receptions[0].assembler.kind() == DestinationKind::File;
         let mut finish = || self.receptions.iter_mut().try_for_each(|reception| reception.assembler.finish());
         let data = if writes_a_file { stop.saving(finish) } else { finish() };
         self.status.close(&mut self.receptions[0]);

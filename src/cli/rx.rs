@@ -20,9 +20,9 @@ use super::tuning::TuningArguments;
 use super::view::LiveView;
 use crate::Error;
 use crate::io::recording::Capture;
-use crate::io::{Chunk, Endpoint, Flow, InputHeader, Source, check_writable, replace_file};
+use crate::io::{Chunk, DataWriter, Endpoint, Flow, InputHeader, Source, check_writable, replace_file};
 use crate::link::{Link, LinkFile, Registry};
-use crate::packet::transfer::{Assembler, Delivery, Outlet};
+use crate::packet::transfer::{Assembler, WriteTime};
 use crate::plot::{Figure, check_plot_name, save_panels};
 
 /// A live stream may fall silent right after a packet, so this many idle reads in a row end what came before.
@@ -98,8 +98,8 @@ impl Rx {
         self.samples.check_format(inputs.iter().zip(&headers), copy.as_ref())?;
         warn_of_unused_keys(&self.link, &["channel.snr_db", "sweep.db"]);
         self.check_outputs(&inputs, &headers, copy.as_ref())?;
-        let delivery = if inputs.iter().all(Endpoint::is_file) { Delivery::AtTheEnd } else { Delivery::AtOnce };
-        let mut receptions = self.receptions(&file, registry, delivery)?;
+        let write_time = if inputs.iter().all(Endpoint::is_file) { WriteTime::AtTheEnd } else { WriteTime::AtOnce };
+        let mut receptions = self.receptions(&file, registry, write_time)?;
         let timeout = REPEAT_TIMEOUT + Duration::from_secs_f64(2.0 * packet_period(link)?);
 
         let mut sources = Vec::new();
@@ -110,7 +110,7 @@ impl Rx {
             check_presumed_type(input, &sources[0])?;
         }
         if let Some(path) = &self.out {
-            receptions[0].write_to(Assembler::new(Outlet::open(path)?, delivery, self.transmission));
+            receptions[0].assembler = Assembler::new(DataWriter::open(path)?, write_time, self.transmission);
         }
         let tuning = sources[0].setup.tuning;
         let copy = match copy {
@@ -121,7 +121,7 @@ impl Rx {
 
         let mut outcome = Ok(Ending::Normal);
         for (input, source) in inputs.iter().zip(&mut sources) {
-            consumers.receptions.iter_mut().for_each(|reception| reception.ledger.start_recording());
+            consumers.receptions.iter_mut().for_each(|reception| reception.assembler.start_recording());
             outcome = self.receive_input(input, source, &mut consumers, timeout, &stop);
             if !matches!(outcome, Ok(Ending::Normal)) {
                 break;
@@ -129,9 +129,9 @@ impl Rx {
         }
         let closed = consumers.close(&sources[0], &stop);
         let mut outcome = outcome.and_then(|ending| closed.map(|()| ending));
-        let first = &mut consumers.receptions[0];
+        let first = &mut consumers.receptions[0].assembler;
         if outcome.is_ok() && first.lacks_nothing() {
-            outcome = stop.saving(|| first.assembler.replace_old_file()).map_err(Into::into).and(outcome);
+            outcome = stop.saving(|| first.destination_mut().replace_old_file()).map_err(Into::into).and(outcome);
         }
         warn(sources.iter().filter_map(|source| source.reader.warning()));
 
@@ -141,7 +141,7 @@ impl Rx {
         // Ctrl-C also ends the reader of a pipe, and the failed write must not cost the report.
         let summarised = self.summarise(&receptions, figures.as_deref());
         warn(receptions[0].warnings());
-        if let Some((out, part)) = self.out.as_ref().zip(receptions[0].assembler.part()) {
+        if let Some((out, part)) = self.out.as_ref().zip(receptions[0].assembler.destination().part()) {
             say(format_args!("{} is as it was, and what arrived is in {}", out.display(), part.display()));
         }
         let ending = outcome?;
@@ -149,7 +149,7 @@ impl Rx {
         if let Ending::ReadFailure(error) = ending {
             return Err(error.into());
         }
-        if stop.is_set() && delivery == Delivery::AtTheEnd {
+        if stop.is_set() && write_time == WriteTime::AtTheEnd {
             bail!("interrupted");
         }
         let wrong_format = sources.iter().find_map(WrongFormat::of);
@@ -159,7 +159,7 @@ impl Rx {
                 bail!("{}: {wrong_format}", self.inputs[0]);
             }
         }
-        if receptions[0].ledger.intact() > 0 {
+        if receptions[0].ledger().intact() > 0 {
             warn(wrong_format);
         }
         receptions[0].verdict(self.test, |has_headers| {
@@ -293,7 +293,7 @@ impl Rx {
         Ok(())
     }
 
-    fn receptions(&self, file: &LinkFile, registry: &Registry, delivery: Delivery) -> Result<Vec<Reception>> {
+    fn receptions(&self, file: &LinkFile, registry: &Registry, write_time: WriteTime) -> Result<Vec<Reception>> {
         let curves = if self.compare { file.curves() } else { &file.curves()[..1] };
         let (_, first_antennas) = file.link().channel().antennas();
         for curve in curves {
@@ -304,7 +304,7 @@ impl Rx {
             }
         }
         let keeps_plot_data = self.plot.is_some() || self.view;
-        let assembler = || Assembler::new(Outlet::nowhere(), delivery, self.transmission);
+        let assembler = || Assembler::new(DataWriter::default(), write_time, self.transmission);
         curves.iter().map(|curve| Reception::new(curve, registry, self.test, keeps_plot_data, assembler())).collect()
     }
 

@@ -1,27 +1,24 @@
-//! The loops of `tx`: cutting each kind of input into packets, and writing their bursts.
+//! The loops of `tx`: giving each kind of input to the segmenter, and writing its bursts.
 
-use std::fs::File;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
 use futuresdr::runtime::dev::ItemTag;
-use num_complex::Complex32;
 
 use super::common::say;
 use super::samples::{Output, Stop};
 use super::status::StatusLine;
 use crate::io::{Arrival, ByteReader, Chunk, DatagramReader, Flow, frame_tag};
 use crate::packet::Transmitter;
-use crate::packet::transfer::Pieces;
+use crate::packet::transfer::{Pieces, Segmenter};
 
-/// The most idle samples that are written at once.
-const IDLE_PIECE: usize = 1 << 16;
 /// After this long without a byte, a pipe's packet goes out part-filled.
 const SILENCE: Duration = Duration::from_millis(2);
 /// The most bytes of datagrams that wait to be sent.
 pub(super) const BACKLOG: usize = 16 << 20;
 
 pub(super) struct Sender {
+    segmenter: Segmenter,
     pub(super) transmitter: Transmitter,
     pub(super) output: Output,
     chunk: Chunk,
@@ -36,9 +33,16 @@ pub(super) struct Sender {
 }
 
 impl Sender {
-    pub(super) fn new(transmitter: Transmitter, output: Output, antennas: usize, stop: &Stop) -> Self {
+    pub(super) fn new(
+        segmenter: Segmenter,
+        transmitter: Transmitter,
+        output: Output,
+        antennas: usize,
+        stop: &Stop,
+    ) -> Self {
         let chunk = Chunk::new(antennas);
         Self {
+            segmenter,
             transmitter,
             output,
             chunk,
@@ -51,16 +55,15 @@ impl Sender {
         }
     }
 
-    /// Sends the burst in the chunk, and the gap after it.
-    fn finish_burst(&mut self) -> Result<()> {
-        self.chunk.tags.push(ItemTag { index: 0, tag: frame_tag(self.chunk.len()) });
-        let mut idle = self.transmitter.gap();
-        while self.chunk.len() + idle > 0 {
-            let count = idle.min(IDLE_PIECE);
-            idle -= count;
-            self.chunk.antennas.iter_mut().for_each(|antenna| antenna.resize(antenna.len() + count, Complex32::ZERO));
-            self.output.write(&self.chunk, idle == 0)?;
+    /// Writes the next burst and the gap after it.
+    fn send_next(&mut self) -> Result<()> {
+        while let Some(segment) = self.segmenter.next_segment(&mut self.transmitter, &mut self.chunk.antennas)? {
+            self.chunk.tags.extend(segment.burst_samples.map(|length| ItemTag { index: 0, tag: frame_tag(length) }));
+            self.output.write(&self.chunk, segment.ends_gap)?;
             self.chunk.clear();
+            if segment.ends_gap {
+                break;
+            }
         }
         self.packets += 1;
         self.status.show(|| match self.total {
@@ -70,9 +73,17 @@ impl Sender {
         Ok(())
     }
 
-    fn send(&mut self, payload: &[u8], is_last: bool) -> Result<()> {
-        self.transmitter.send(payload, is_last, &mut self.chunk.antennas)?;
-        self.finish_burst()
+    fn send_queued(&mut self) -> Result<()> {
+        while self.segmenter.queued() > 0 {
+            self.check_stop()?;
+            self.send_next()?;
+        }
+        Ok(())
+    }
+
+    fn send_datagram(&mut self, bytes: Vec<u8>, is_last: bool) -> Result<()> {
+        self.segmenter.push_payload(bytes, is_last);
+        self.send_next()
     }
 
     fn check_stop(&self) -> Result<()> {
@@ -82,41 +93,30 @@ impl Sender {
         Ok(())
     }
 
-    pub(super) fn send_file(&mut self, pieces: &mut Pieces<File>) -> Result<()> {
+    pub(super) fn send_file(&mut self, pieces: Pieces) -> Result<()> {
         self.total = Some(pieces.packets());
-        let mut payload = Vec::new();
-        while let Some((envelope, is_last)) = pieces.next_into(&mut payload)? {
-            self.check_stop()?;
-            self.transmitter.send_in(envelope, &payload, is_last, &mut self.chunk.antennas)?;
-            self.finish_burst()?;
-        }
-        Ok(())
+        self.segmenter.push_file(pieces);
+        self.send_queued()
     }
 
-    /// Sends `held` in packets of `bytes`, as far as they leave `kept` bytes behind.
-    fn send_full_packets(&mut self, held: &mut Vec<u8>, bytes: usize, kept: usize) -> Result<()> {
-        let ready = held.len().saturating_sub(kept) / bytes * bytes;
-        for payload in held[..ready].chunks(bytes) {
-            self.check_stop()?;
-            self.send(payload, false)?;
-        }
-        held.drain(..ready);
-        self.check_stop()
-    }
-
-    pub(super) fn send_pipe(&mut self, input: &mut ByteReader, bytes: usize) -> Result<()> {
-        let mut held = Vec::new();
+    pub(super) fn send_pipe(&mut self, input: &mut ByteReader) -> Result<()> {
+        let mut bytes = Vec::new();
         loop {
-            let flow = if held.is_empty() { input.read(&mut held)? } else { input.read_within(SILENCE, &mut held)? };
+            bytes.clear();
+            let is_holding = self.segmenter.holds_bytes();
+            let flow = if is_holding { input.read_within(SILENCE, &mut bytes)? } else { input.read(&mut bytes)? };
+            // Ctrl-C also ends the writer of the pipe, and what it has cut short must not be closed as whole.
+            self.check_stop()?;
             match flow {
-                // Ctrl-C also ends the writer of the pipe, and what it has cut short must not be closed as whole.
-                Flow::End if self.stop.is_set() => return self.check_stop(),
-                Flow::Data => {}
-                Flow::Idle if held.is_empty() => self.output.sink.writer.pause()?,
-                Flow::Idle => self.send(&std::mem::take(&mut held), false)?,
-                Flow::End => return self.send(&held, true),
+                Flow::Data => self.segmenter.push_bytes(&bytes),
+                Flow::Idle if is_holding => self.segmenter.flush(),
+                Flow::Idle => self.output.sink.writer.pause()?,
+                Flow::End => self.segmenter.close(&[]),
             }
-            self.send_full_packets(&mut held, bytes, 0)?;
+            self.send_queued()?;
+            if flow == Flow::End {
+                return Ok(());
+            }
         }
     }
 
@@ -137,7 +137,7 @@ impl Sender {
             }
             match socket.read()? {
                 Arrival::Idle => self.output.sink.writer.pause()?,
-                Arrival::Datagram(bytes) if bytes.len() <= most_bytes => self.send(&bytes, false)?,
+                Arrival::Datagram(bytes) if bytes.len() <= most_bytes => self.send_datagram(bytes, false)?,
                 Arrival::Datagram(bytes) => {
                     let length = bytes.len();
                     warn(format!(
@@ -151,7 +151,7 @@ impl Sender {
                     self.overflowed += count;
                     self.transmitter.skip(count);
                 }
-                Arrival::End => return self.send(&[], true),
+                Arrival::End => return self.send_datagram(Vec::new(), true),
             }
         }
     }
@@ -169,13 +169,14 @@ impl Sender {
         })
     }
 
-    pub(super) fn send_test(&mut self, packets: u64, bytes: usize) -> Result<()> {
+    pub(super) fn send_test(&mut self, packets: u64) -> Result<()> {
         self.total = Some(packets);
-        let mut left = packets;
-        while left > 0 {
-            left = if self.stop.is_set() { 0 } else { left - 1 };
-            self.transmitter.send_test(bytes, left == 0, &mut self.chunk.antennas)?;
-            self.finish_burst()?;
+        self.segmenter.push_test(packets);
+        while self.segmenter.queued() > 0 {
+            if self.stop.is_set() {
+                self.segmenter.end_test();
+            }
+            self.send_next()?;
         }
         Ok(())
     }

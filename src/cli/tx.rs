@@ -14,7 +14,7 @@ use super::tuning::TuningArguments;
 use crate::Error;
 use crate::io::{ByteReader, DatagramReader, Flow, open_if_file, udp_address};
 use crate::link::{Link, Registry};
-use crate::packet::transfer::{Pieces, temporary_file};
+use crate::packet::transfer::{Pieces, Segmenter, temporary_file};
 use crate::packet::{MAX_BYTES, Transmitter};
 
 const MOST_REDUNDANCY: f64 = 1000.0;
@@ -48,8 +48,8 @@ pub(super) struct Tx {
 }
 
 /// What is sent.
-enum Data {
-    File(Box<Pieces<File>>),
+enum DataInput {
+    File(Box<Pieces>),
     Pipe(ByteReader),
     Datagrams(DatagramReader),
     Test { packets: u64 },
@@ -78,15 +78,22 @@ impl Tx {
         warn_of_unused_keys(&self.link, &["channel.snr_db", "sweep.db"]);
         check_distinct(self.input.iter().chain(&self.link.files()), &endpoint.output_files())?;
         let transmitter = Transmitter::new(link)?;
-        let stream_name = transmitter.stream_name();
-        let mut data = self.open(link, &stop)?;
-        let mut sender = Sender::new(transmitter, Output::open(&endpoint, &stop)?, tx, &stop);
+        let data = self.open(link, &stop)?;
+        let what = match &data {
+            DataInput::File(pieces) if pieces.repair_packets() > 0 => {
+                format!(": the file {:08x}, with {} repair packets", pieces.name(), pieces.repair_packets())
+            }
+            DataInput::File(pieces) => format!(": the file {:08x}", pieces.name()),
+            DataInput::Pipe(_) | DataInput::Datagrams(_) => format!(": the stream {:08x}", transmitter.stream_name()),
+            DataInput::Test { .. } => String::new(),
+        };
+        let mut sender = Sender::new(Segmenter::new(bytes), transmitter, Output::open(&endpoint, &stop)?, tx, &stop);
 
-        let outcome = match &mut data {
-            Data::File(pieces) => sender.send_file(pieces),
-            Data::Pipe(input) => sender.send_pipe(input, bytes),
-            Data::Datagrams(socket) => sender.send_datagrams(socket, self.largest_datagram(link)?),
-            Data::Test { packets } => sender.send_test(*packets, bytes),
+        let outcome = match data {
+            DataInput::File(pieces) => sender.send_file(*pieces),
+            DataInput::Pipe(mut input) => sender.send_pipe(&mut input),
+            DataInput::Datagrams(mut socket) => sender.send_datagrams(&mut socket, self.largest_datagram(link)?),
+            DataInput::Test { packets } => sender.send_test(packets),
         };
         sender.status.close();
         if outcome.is_err() {
@@ -100,24 +107,16 @@ impl Tx {
         if self.test.is_some() && stop.is_set() {
             bail!("interrupted after {} packets", sender.packets);
         }
-        let what = match &data {
-            Data::File(pieces) if pieces.repair_packets() > 0 => {
-                format!(": the file {:08x}, with {} repair packets", pieces.name(), pieces.repair_packets())
-            }
-            Data::File(pieces) => format!(": the file {:08x}", pieces.name()),
-            Data::Pipe(_) | Data::Datagrams(_) => format!(": the stream {stream_name:08x}"),
-            Data::Test { .. } => String::new(),
-        };
         let time = samples as f64 / rate;
         say(format_args!("Sent {} packets in {samples} samples ({time:.3} s){what}", sender.packets));
         losses.map_or(Ok(()), |losses| bail!(losses))
     }
 
-    fn open(&self, link: &Link, stop: &Stop) -> Result<Data> {
+    fn open(&self, link: &Link, stop: &Stop) -> Result<DataInput> {
         let Some(path) = &self.input else {
             let period = link.packet_length()? + link.packets.gap;
             let packets = (self.test.unwrap_or(0.0) * link.sample_rate() / period as f64).ceil().max(1.0) as u64;
-            return Ok(Data::Test { packets });
+            return Ok(DataInput::Test { packets });
         };
         let redundancy = self.redundancy.unwrap_or(0.0);
         if let Some(address) = udp_address(path)? {
@@ -125,14 +124,14 @@ impl Tx {
                 let fix = "repair packets are made of a whole file, and datagrams never end; leave it out";
                 return Err(Error::setting("--redundancy", redundancy, fix).into());
             }
-            return Ok(Data::Datagrams(DatagramReader::listen(address, BACKLOG)?));
+            return Ok(DataInput::Datagrams(DatagramReader::listen(address, BACKLOG)?));
         }
         let file = match open_if_file(path)? {
             Some(file) => file,
             None if redundancy > 0.0 => read_to_end(path, stop)?,
-            None => return Ok(Data::Pipe(ByteReader::open(path)?)),
+            None => return Ok(DataInput::Pipe(ByteReader::open(path)?)),
         };
-        Ok(Data::File(Box::new(Pieces::new(path, file, link.packets.bytes, redundancy)?)))
+        Ok(DataInput::File(Box::new(Pieces::new(path, file, link.packets.bytes, redundancy)?)))
     }
 
     /// `--packet-bytes`, or else the most that a packet of this link holds.

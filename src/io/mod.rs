@@ -4,6 +4,7 @@
 //! converts between its samples and the link's: it swaps I and Q, shifts the frequency and [resamples](Resampler).
 
 mod bytes;
+mod data_writer;
 mod datagrams;
 mod datatype;
 mod endpoint;
@@ -23,6 +24,7 @@ mod tuning;
 pub(crate) mod zeromq;
 
 pub(crate) use bytes::{ByteReader, ByteWriter, open_if_file};
+pub(crate) use data_writer::DataWriter;
 pub(crate) use datagrams::{Arrival, DatagramReader, DatagramWriter, udp_address};
 pub(crate) use datatype::{Datatype, Scalar};
 pub(crate) use endpoint::Controls;

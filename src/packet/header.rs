@@ -49,7 +49,7 @@ struct FormatDecoder {
 }
 
 /// The likeliest codeword of one format.
-struct Candidate {
+struct LikeliestHeader {
     decoder: usize,
     /// None if the check fails.
     header: Option<Header>,
@@ -59,7 +59,7 @@ struct Candidate {
     correlation: f32,
 }
 
-impl Candidate {
+impl LikeliestHeader {
     /// The logarithm of its probability, but for a constant. A format with more codewords fits noise better.
     fn score(&self) -> f32 {
         self.correlation / 2.0 - self.bits.len() as f32 * LN_2
@@ -81,14 +81,14 @@ impl PacketHeaderDecoder {
         Ok(Self { format, decoders, likeliest: 0, subcarrier_llrs, last: None })
     }
 
-    fn decode_with(&mut self, decoder: usize) -> Result<Candidate> {
+    fn decode_with(&mut self, decoder: usize) -> Result<LikeliestHeader> {
         let FormatDecoder { code, viterbi, llrs, .. } = &mut self.decoders[decoder];
         let mut bits = vec![0; code.codeword().information_bits()];
         code.combine_llrs(&self.subcarrier_llrs, llrs);
         viterbi.decode(llrs, &mut bits)?;
         let subcarriers = code.map(&bits)?;
         let correlation = subcarriers.iter().zip(&self.subcarrier_llrs).map(|(value, llr)| value.re * llr).sum();
-        Ok(Candidate { decoder, header: Header::from_bits(&bits), bits, subcarriers, correlation })
+        Ok(LikeliestHeader { decoder, header: Header::from_bits(&bits), bits, subcarriers, correlation })
     }
 
     fn announce(&mut self, header: Header) -> &Announcement {

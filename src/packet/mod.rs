@@ -37,11 +37,10 @@ mod reader;
 
 mod receiver;
 
-#[cfg(feature = "cli")]
+mod ledger;
+
 pub(crate) mod transfer;
 
-mod ledger;
-mod number_set;
 mod plot_data;
 mod probes;
 mod report;
@@ -53,8 +52,6 @@ pub use deframer::Deframer;
 pub use format::MAX_BYTES;
 pub use header::PacketHeaderDecoder;
 pub use ledger::Ledger;
-pub(crate) use ledger::{MOST_REPEATS, Placement};
-pub(crate) use number_set::NumberSet;
 pub(crate) use plot_data::{EqualizedCell, PlotData};
 pub use receiver::Receiver;
 pub use report::{BitErrors, Fault, Packet};

@@ -117,6 +117,12 @@ impl Transmitter {
         given.unwrap_or_else(|| (derive_seed(self.seed, &[self.streams.into()]) as u32).max(1))
     }
 
+    /// Names the stream after the `checksum` of all its bytes, unless it has a name.
+    pub(super) fn name_stream_after(&mut self, checksum: u32) {
+        let name = checksum.wrapping_add(self.streams).max(1);
+        self.stream.transmission.get_or_insert(Transmission::Stream { name });
+    }
+
     /// Leaves out the numbers of `count` payloads that were lost before they could be sent, so that receivers miss them.
     pub(crate) fn skip(&mut self, count: u64) {
         self.stream.number = ((u64::from(self.stream.number) + count) % (1 << NUMBER_BITS)) as u32;
@@ -162,42 +168,8 @@ impl Transmitter {
         self.send(&test_payload(self.stream.number as u16, bytes), is_last, antennas)
     }
 
-    /// Appends a whole transmission, with the [`gap`](Self::gap) after each burst. Payloads of one length, of which
-    /// the last may be shorter, are sent as the program sends a file. Any others are sent as a stream,
-    /// which is named after all its bytes unless it has a name.
-    ///
-    /// # Errors
-    ///
-    /// As for [`send`](Self::send). The bursts before the refused payload stay in `antennas`.
-    pub fn send_all(&mut self, payloads: &[impl AsRef<[u8]>], antennas: &mut [Vec<Complex32>]) -> Result<()> {
-        let payloads: Vec<&[u8]> = payloads.iter().map(AsRef::as_ref).collect();
-        let Some((last, others)) = payloads.split_last() else { return Ok(()) };
-        let piece_bytes = payloads[0].len();
-        let is_file = others.iter().all(|payload| payload.len() == piece_bytes)
-            && (others.is_empty() || (1..=piece_bytes).contains(&last.len()))
-            && others.len() < 1 << NUMBER_BITS;
-        let mut checksum = Checksum::default();
-        payloads.iter().for_each(|payload| checksum.add(payload));
-        let name = checksum.value();
-        let size = (others.len() * piece_bytes + last.len()) as u64;
-        if !is_file {
-            let name = name.wrapping_add(self.streams).max(1);
-            self.stream.transmission.get_or_insert(Transmission::Stream { name });
-        }
-        for (number, payload) in payloads.iter().enumerate() {
-            let is_last = number == others.len();
-            if is_file {
-                self.send_in(Envelope::in_file(name, size, piece_bytes, number as u32), payload, is_last, antennas)?;
-            } else {
-                self.send(payload, is_last, antennas)?;
-            }
-            antennas.iter_mut().for_each(|samples| samples.resize(samples.len() + self.gap(), Complex32::ZERO));
-        }
-        Ok(())
-    }
-
     /// Appends the burst of `payload` in `envelope`.
-    pub(crate) fn send_in(
+    pub(super) fn send_in(
         &mut self,
         envelope: Envelope,
         payload: &[u8],

@@ -1,4 +1,4 @@
-//! One packet receiver's run in `rx`: its packets go to the ledger and the assembler.
+//! One packet receiver's run in `rx`: its packets go to an assembler.
 
 mod report;
 
@@ -6,30 +6,18 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use crate::io::Chunk;
+use crate::io::{Chunk, DataWriter};
 use crate::link::{Curve, Registry};
 use crate::packet::format::Transmission;
-use crate::packet::transfer::{Assembler, Completeness, Summary};
+use crate::packet::transfer::{Assembler, Completeness, Heard};
 use crate::packet::{Fault, Ledger, Receiver};
 
 pub(super) struct Reception {
     label: String,
     pub(super) receiver: Receiver,
-    pub(super) ledger: Ledger,
-    pub(super) assembler: Assembler,
-    is_test: bool,
-    has_output: bool,
-    /// The test packets that were left out, since they are no data.
-    test_packets: u64,
-    /// The number of the latest of them, unless data have come since.
-    latest_test: Option<u16>,
+    pub(super) assembler: Assembler<DataWriter>,
     /// When the latest header was read.
     latest: Option<Instant>,
-    /// The modes that the headers of intact packets have named.
-    modes: Vec<String>,
-    /// Over all packets.
-    carrier_offset_sum: f64,
-    passes_sum: u64,
     /// Whether a packet passed its CRC, but does not hold the test sequence that was expected.
     has_seen_data: bool,
     foreign: ForeignHeaders,
@@ -68,7 +56,7 @@ impl Reception {
         registry: &Registry,
         is_test: bool,
         keeps_plot_data: bool,
-        assembler: Assembler,
+        assembler: Assembler<DataWriter>,
     ) -> Result<Self> {
         let mut receiver = Receiver::new(curve.link(), registry)?;
         if is_test {
@@ -80,24 +68,15 @@ impl Reception {
         Ok(Self {
             label: curve.label().into(),
             receiver,
-            ledger: Ledger::default(),
             assembler,
-            is_test,
-            has_output: false,
-            test_packets: 0,
-            latest_test: None,
             latest: None,
-            modes: Vec::new(),
-            carrier_offset_sum: 0.0,
-            passes_sum: 0,
             has_seen_data: false,
             foreign: ForeignHeaders::default(),
         })
     }
 
-    pub(super) fn write_to(&mut self, assembler: Assembler) {
-        self.assembler = assembler;
-        self.has_output = true;
+    pub(super) fn ledger(&self) -> &Ledger {
+        self.assembler.ledger()
     }
 
     pub(super) fn receive(&mut self, chunk: &Chunk, flushes: bool) -> Result<()> {
@@ -106,38 +85,15 @@ impl Reception {
             packets.extend(self.receiver.flush()?);
         }
         for packet in &packets {
-            let is_unwanted = self.has_output && packet.is_test();
-            if is_unwanted && !self.is_test {
-                self.test_packets += 1;
-                self.latest_test = Some(packet.sequence);
-                continue;
-            }
-            // A damaged packet that goes on with a test's numbers is no lost data.
-            if packet.outcome == Err(Fault::Damaged) && self.latest_test.is_some_and(|latest| latest < packet.sequence)
-            {
-                continue;
-            }
-            self.latest_test = None;
-            if let Some(placement) = self.ledger.place(packet) {
-                if !is_unwanted {
-                    self.assembler.add(packet, &placement)?;
-                }
-                let mode = packet.mode();
-                if !mode.is_empty() && !self.modes.contains(&mode) {
-                    self.modes.push(mode);
-                }
-            }
+            self.assembler.add(packet)?;
             if let Err(Fault::Mismatch { difference }) = &packet.outcome {
                 self.foreign.record(packet.sequence, difference);
             }
             self.has_seen_data |=
                 packet.outcome.is_ok() && packet.errors.is_some_and(|errors| errors.after_decoding.errors() > 0);
-            self.carrier_offset_sum += f64::from(packet.carrier_offset);
-            self.passes_sum += packet.passes as u64;
         }
         if !packets.is_empty() {
             self.latest = Some(Instant::now());
-            self.assembler.has_whole_unnamed = self.ledger.has_whole_unnamed();
             self.assembler.flush()?;
         }
         Ok(())
@@ -149,14 +105,14 @@ impl Reception {
         if is_silent {
             self.assembler.repair()?;
         }
-        let has_ended = self.ledger.has_ended();
+        let has_ended = self.ledger().has_ended();
         Ok(match self.assembler.chosen() {
             None => has_ended && self.assembler.wanted().is_none(),
-            Some(Summary { transmission: Transmission::Unnamed, .. }) => has_ended,
-            Some(Summary { transmission: Transmission::Stream { .. }, size: Some(_), .. }) => true,
-            Some(Summary { state: Completeness::Whole, .. }) => has_ended || is_silent,
+            Some(Heard { transmission: Transmission::Unnamed, .. }) => has_ended,
+            Some(Heard { transmission: Transmission::Stream { .. }, size: Some(_), .. }) => true,
+            Some(Heard { completeness: Completeness::Whole, .. }) => has_ended || is_silent,
             // A stream may pause for any time.
-            Some(Summary { transmission, .. }) => is_silent && (has_ended || transmission.is_file()),
+            Some(Heard { transmission, .. }) => is_silent && (has_ended || transmission.is_file()),
         })
     }
 }

@@ -1,49 +1,19 @@
 //! What `rx` says of a reception: the status line, the summary, the JSON report, and why it failed.
 
-use std::ops::Range;
-
 use anyhow::{Result, bail};
 use serde_json::{Value, json};
 
 use super::Reception;
 use crate::measure::Tally;
 use crate::packet::format::Transmission;
-use crate::packet::transfer::{Completeness, Summary};
+use crate::packet::transfer::{Completeness, Heard};
 
 const MOST_TRANSMISSIONS_SHOWN: usize = 8;
-const MOST_GAPS_SHOWN: usize = 30;
 const MOST_NUMBERS_REPORTED: usize = 100_000;
 
 impl Reception {
-    /// Whether the output holds all that was sent. None if no packet is missing, but there is no checksum to tell.
-    fn is_whole(&self, heard: &Summary) -> Option<bool> {
-        match heard.transmission {
-            Transmission::Unnamed if self.ledger.has_whole_unnamed() && !self.assembler.has_late_packet() => None,
-            _ => Some(heard.state == Completeness::Whole),
-        }
-    }
-
-    fn is_complete(&self) -> Option<bool> {
-        self.assembler.chosen().map_or(Some(false), |chosen| self.is_whole(&chosen))
-    }
-
-    /// Whether the output lacks nothing, as far as that can be told.
-    pub(in crate::cli) fn lacks_nothing(&self) -> bool {
-        self.is_complete() != Some(false)
-    }
-
-    /// How many packets of the output's transmission were lost on the air, and their numbers.
-    fn missing(&self) -> (u64, Vec<Range<u64>>) {
-        self.ledger.missing_from(self.assembler.chosen().map_or(Transmission::Unnamed, |chosen| chosen.transmission))
-    }
-
-    fn mean(&self, sum: f64) -> Option<f64> {
-        let mean = sum / (self.ledger.intact() + self.ledger.failed()) as f64;
-        if mean.is_finite() { Some(mean) } else { None }
-    }
-
     pub(in crate::cli) fn status(&self) -> String {
-        let ledger = &self.ledger;
+        let ledger = self.ledger();
         let samples = self.receiver.samples();
         let counts = format!(
             "{} packets ok, {} failed, {} missing; {} bytes from {samples} samples",
@@ -52,7 +22,7 @@ impl Reception {
             ledger.missing(),
             ledger.bytes()
         );
-        match (ledger.snr_db(), self.mean(self.carrier_offset_sum), self.mean(self.passes_sum as f64)) {
+        match (ledger.snr_db(), ledger.mean_carrier_offset(), ledger.mean_passes()) {
             (Some(snr), Some(offset), Some(passes)) => {
                 // Adding zero turns -0.00 into +0.00.
                 let offset = (offset * 100.0).round() / 100.0 + 0.0;
@@ -65,34 +35,19 @@ impl Reception {
     /// The status, with the share of a file whose size is known.
     pub(in crate::cli) fn progress(&self) -> String {
         match self.assembler.chosen() {
-            Some(Summary { bytes, size: Some(size @ 1..), .. }) => {
+            Some(Heard { bytes, size: Some(size @ 1..), .. }) => {
                 format!("{}%; {}", 100 * bytes / size, self.status())
             }
             _ => self.status(),
         }
     }
 
-    /// One transmission in words.
-    fn describe(&self, heard: &Summary) -> String {
-        let name = match heard.transmission {
-            Transmission::Unnamed => "packets without a name".into(),
-            Transmission::Stream { name } => format!("stream {name:08x}"),
-            Transmission::File { name, .. } => format!("file {name:08x}"),
-        };
-        match heard.size {
-            _ if self.is_whole(heard) == Some(true) => format!("{name} (whole, {} bytes)", heard.bytes),
-            _ if self.is_whole(heard).is_none() => format!("{name} ({} bytes, with no checksum)", heard.bytes),
-            Some(size) => format!("{name} ({} of {size} bytes)", heard.bytes),
-            None => format!("{name} ({} bytes, incomplete)", heard.bytes),
-        }
-    }
-
     pub(in crate::cli) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::from_iter(self.other_transmissions());
-        if self.test_packets > 0 && self.ledger.intact() > 0 {
-            warnings.push(format!("left out {} test packets", self.test_packets));
+        if self.assembler.test_packets() > 0 && self.ledger().intact() > 0 {
+            warnings.push(format!("left out {} test packets", self.assembler.test_packets()));
         }
-        if self.has_output && self.is_complete().is_none() {
+        if self.assembler.has_output() && self.assembler.chosen().is_some_and(|chosen| is_complete(&chosen).is_none()) {
             warnings.push("no packet is missing, but format 1 has no checksum to verify the data".into());
         }
         let non_finite = self.receiver.non_finite_samples();
@@ -116,8 +71,8 @@ impl Reception {
         let chosen = self.assembler.chosen()?;
         let heard = self.assembler.heard();
         let others = heard.iter().filter(|other| other.transmission != chosen.transmission);
-        let others: Vec<String> = others.take(MOST_TRANSMISSIONS_SHOWN).map(|other| self.describe(other)).collect();
-        let chosen = self.describe(&chosen);
+        let others: Vec<String> = others.take(MOST_TRANSMISSIONS_SHOWN).map(describe).collect();
+        let chosen = describe(&chosen);
         let others = others.join(", ");
         match count {
             0 | 1 => None,
@@ -134,19 +89,20 @@ impl Reception {
     /// The line on the transmission that is written, if it has a name or packets were dropped.
     fn outcome(&self) -> Option<String> {
         let chosen = self.assembler.chosen()?;
-        let duplicates = self.ledger.duplicates();
+        let duplicates = self.ledger().duplicates();
         if chosen.transmission.name().is_none() && duplicates == 0 {
             return None;
         }
-        let mut parts = vec![self.describe(&chosen)];
+        let mut parts = vec![describe(&chosen)];
         if chosen.repaired_packets > 0 {
             parts.push(format!("{} packets repaired", chosen.repaired_packets));
         }
         if duplicates > 0 {
             parts.push(format!("{duplicates} duplicates"));
         }
-        if !self.modes.is_empty() {
-            parts.push(format!("mode {}", self.modes.join(" and ")));
+        let modes = self.ledger().modes();
+        if !modes.is_empty() {
+            parts.push(format!("mode {}", modes.join(" and ")));
         }
         Some(format!("\n  {}", parts.join("; ")))
     }
@@ -154,7 +110,7 @@ impl Reception {
     pub(in crate::cli) fn summary(&self, is_labelled: bool) -> String {
         let rate =
             |tally: Tally| Some(format!("{:.3e} ({} of {} bits)", tally.rate()?, tally.errors(), tally.trials()));
-        let errors = rate(self.ledger.errors().before_decoding).zip(rate(self.ledger.errors().after_decoding));
+        let errors = rate(self.ledger().errors().before_decoding).zip(rate(self.ledger().errors().after_decoding));
         let errors = errors.map(|(before, after)| format!("\n  BER before decoding {before}, after decoding {after}"));
         format!(
             "{}{}{}{}",
@@ -166,16 +122,16 @@ impl Reception {
     }
 
     pub(in crate::cli) fn report(&self) -> Value {
-        let ledger = &self.ledger;
+        let ledger = self.ledger();
         let chosen = self.assembler.chosen();
-        let (missing, gaps) = self.missing();
-        let name = |heard: &Summary| heard.transmission.name().map(|name| format!("{name:08x}"));
-        let transmission = |heard: &Summary| {
+        let (missing, gaps) = self.assembler.missing();
+        let name = |heard: &Heard| heard.transmission.name().map(|name| format!("{name:08x}"));
+        let transmission = |heard: &Heard| {
             json!({
                 "name": name(heard),
                 "bytes": heard.bytes,
                 "size": heard.size,
-                "complete": self.is_whole(heard),
+                "complete": is_complete(heard),
             })
         };
         json!({
@@ -190,17 +146,17 @@ impl Reception {
             "size": chosen.as_ref().and_then(|chosen| chosen.size),
             "transmission": chosen.as_ref().and_then(name),
             "transmissions": self.assembler.heard().iter().map(transmission).collect::<Vec<_>>(),
-            "modes": self.modes,
+            "modes": ledger.modes(),
             "unreadable_headers": self.receiver.unreadable_headers(),
-            "complete": self.is_complete(),
+            "complete": chosen.as_ref().map_or(Some(false), is_complete),
             "mismatch": self.foreign.confirmed,
             "samples": self.receiver.samples(),
             "non_finite_samples": self.receiver.non_finite_samples(),
             "bytes": chosen.as_ref().map_or(0, |chosen| chosen.bytes),
             "snr_db": ledger.snr_db(),
             "snr_kind": "snr",
-            "carrier_offset": self.mean(self.carrier_offset_sum),
-            "passes": self.mean(self.passes_sum as f64),
+            "carrier_offset": ledger.mean_carrier_offset(),
+            "passes": ledger.mean_passes(),
             "ber_before_decoding": ledger.errors().before_decoding.rate(),
             "ber_after_decoding": ledger.errors().after_decoding.rate(),
         })
@@ -209,30 +165,29 @@ impl Reception {
     /// Names what is missing. In a test, losses are the result and no failure. If nothing arrived, `diagnose` is
     /// asked why, and told whether there were headers.
     pub(in crate::cli) fn verdict(&self, is_test: bool, diagnose: impl FnOnce(bool) -> Option<String>) -> Result<()> {
-        let ledger = &self.ledger;
+        let ledger = self.ledger();
         if self.has_seen_data {
             bail!("these are not test packets, so the error rates mean nothing; send with `tx --test`");
         }
-        if self.leaves_out_a_stream() && self.lacks_nothing() {
+        if self.assembler.leaves_out_a_stream() && self.assembler.lacks_nothing() {
             bail!(
                 "the output holds one of several streams, as after a sender's restart; --transmission NAME takes each"
             );
         }
-        if self.lacks_nothing() || (is_test && ledger.errors().before_decoding.trials() > 0) {
+        if self.assembler.lacks_nothing() || (is_test && ledger.errors().before_decoding.trials() > 0) {
             return Ok(());
         }
-        if self.test_packets > 0 && ledger.intact() == 0 {
+        if self.assembler.test_packets() > 0 && ledger.intact() == 0 {
             bail!(
                 "only {} test packets arrived, which are no data; `rx --test` counts their errors",
-                self.test_packets
+                self.assembler.test_packets()
             );
         }
-        let chosen = self.assembler.chosen();
         if let Some(name) = self.assembler.wanted()
-            && chosen.is_none()
+            && self.assembler.chosen().is_none()
             && ledger.intact() > 0
         {
-            let heard: Vec<String> = self.assembler.heard().iter().map(|heard| self.describe(heard)).collect();
+            let heard: Vec<String> = self.assembler.heard().iter().map(describe).collect();
             bail!("the transmission {name:08x} was not heard, only {}", heard.join(", "));
         }
         let mismatch = self.foreign.confirmed.as_ref().map(|difference| format!("link mismatch: {difference}"));
@@ -252,46 +207,26 @@ impl Reception {
         if !has_headers {
             bail!("no packet was found{cause}");
         }
-        bail!("{}{cause}", self.shortfall(chosen.as_ref()))
+        bail!("{}{cause}", self.assembler.shortfall())
     }
+}
 
-    /// Whether one stream is written and another is not, though none was chosen. Unlike a file, that may be the rest of
-    /// the same data.
-    fn leaves_out_a_stream(&self) -> bool {
-        let is_stream = |heard: &Summary| matches!(heard.transmission, Transmission::Stream { .. });
-        let has_choice = self.has_output && self.assembler.wanted().is_none() && !self.assembler.passes_every_stream();
-        has_choice
-            && self.assembler.chosen().as_ref().is_some_and(is_stream)
-            && self.assembler.heard().into_iter().filter(is_stream).count() > 1
+/// One transmission in words.
+fn describe(heard: &Heard) -> String {
+    let name = match heard.transmission {
+        Transmission::Unnamed => "packets without a name".into(),
+        Transmission::Stream { name } => format!("stream {name:08x}"),
+        Transmission::File { name, .. } => format!("file {name:08x}"),
+    };
+    match (heard.completeness, heard.size) {
+        (Completeness::Whole, _) => format!("{name} (whole, {} bytes)", heard.bytes),
+        (Completeness::Unverified, _) => format!("{name} ({} bytes, with no checksum)", heard.bytes),
+        (_, Some(size)) => format!("{name} ({} of {size} bytes)", heard.bytes),
+        (_, None) => format!("{name} ({} bytes, incomplete)", heard.bytes),
     }
+}
 
-    /// Why the output is not whole.
-    fn shortfall(&self, chosen: Option<&Summary>) -> String {
-        let (missing, gaps) = self.missing();
-        let is_named = chosen.is_some_and(|chosen| chosen.transmission.name().is_some());
-        if chosen.is_some_and(|chosen| chosen.state == Completeness::Corrupt) {
-            return "no packet is missing, but the checksum fails: two transmissions had one name".into();
-        }
-        if missing == 0 && self.assembler.has_late_packet() {
-            return "packets came too late for the pipe; give the samples or the output as a file".into();
-        }
-        if missing == 0 && !is_named && self.ledger.has_doubtful_join() {
-            return "these may be parts of two transmissions, which format 1 cannot tell apart".into();
-        }
-        let name = |gap: &Range<u64>| {
-            if gap.end - gap.start == 1 { gap.start.to_string() } else { format!("{}-{}", gap.start, gap.end - 1) }
-        };
-        let mut parts: Vec<String> = gaps.iter().take(MOST_GAPS_SHOWN).map(name).collect();
-        if gaps.len() > MOST_GAPS_SHOWN {
-            parts.push(format!("and more, {missing} in all"));
-        }
-        let is_end_known = self.ledger.has_ended() || chosen.is_some_and(|chosen| chosen.size.is_some());
-        if !is_end_known || parts.is_empty() {
-            parts.push("those at the end of a transmission, whose last packet never came".into());
-        }
-        let is_file = chosen.is_some_and(|chosen| chosen.transmission.is_file());
-        let advice =
-            if is_file { "; send it again and give rx both recordings, or use more `tx --redundancy`" } else { "" };
-        format!("missing packets, by number: {}{advice}", parts.join(", "))
-    }
+/// Whether its checksum holds. None if no packet is missing, but there is no checksum to tell.
+fn is_complete(heard: &Heard) -> Option<bool> {
+    (heard.completeness != Completeness::Unverified).then_some(heard.completeness == Completeness::Whole)
 }

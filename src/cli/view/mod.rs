@@ -79,7 +79,7 @@ impl LiveView {
     fn snapshot(&mut self, reception: &mut Reception) -> Snapshot {
         self.offered = Instant::now();
         self.packet = reception.receiver.take_plot_data().or(self.packet.take());
-        let ledger = &reception.ledger;
+        let ledger = reception.ledger();
         let headers = ledger.intact() + ledger.failed();
         let snr_sum = ledger.snr_db().unwrap_or(0.0) * headers as f64;
         Snapshot {

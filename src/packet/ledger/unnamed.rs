@@ -4,24 +4,23 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Ledger, Placement, Progress};
+use super::arrivals::Arrivals;
+use super::number_set::unwrapped;
 use crate::packet::Packet;
-use crate::packet::format::Transmission;
-use crate::packet::number_set::unwrapped;
 
 /// The most packets at the start of a transmission of format 1 that may be just like those of the one before.
-pub(crate) const MOST_REPEATS: usize = 1024;
+const MOST_REPEATS: usize = 1024;
 
-/// What is kept of the present unnamed transmission.
+/// What is kept of the present unnamed transmission, to tell it from the next.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Unnamed {
-    /// The packets of all earlier transmissions.
-    earlier: u64,
+    /// Whether an earlier one was not whole.
     has_unfinished: bool,
     /// The CRC of the payload with each sequence number.
     contents: HashMap<u16, u32>,
-    /// The numbers of the duplicates in a row up to now, which may turn out to be the start of another transmission.
-    repeats: Vec<u64>,
+    /// The numbers and payloads of the duplicates in a row up to now, which may turn out to be the start of another
+    /// transmission.
+    repeats: Vec<(u64, Vec<u8>)>,
     has_repeated: bool,
     /// Whether a gap was filled after the end, by what may be a part of another transmission.
     was_filled_late: bool,
@@ -30,91 +29,91 @@ pub(super) struct Unnamed {
     spans_recordings: bool,
 }
 
-impl Ledger {
-    /// Says that the next packets come from another recording.
-    pub(crate) fn start_recording(&mut self) {
-        self.unnamed.inherited = self.unnamed.contents.keys().copied().collect();
+impl Unnamed {
+    pub(super) fn start_recording(&mut self) {
+        self.inherited = self.contents.keys().copied().collect();
     }
 
-    pub(super) fn place_unnamed(&mut self, packet: &Packet) -> Option<Placement> {
+    /// Notes that `packet` was sent, and gives its number in `arrivals`. If it shows that the last duplicates were
+    /// none, they have now arrived, and it gives their new numbers and their payloads too.
+    pub(super) fn note_sent(
+        &mut self,
+        packet: &Packet,
+        follows_a_last: bool,
+        arrivals: &mut Arrivals,
+    ) -> (u64, Vec<(u64, Vec<u8>)>) {
         let sequence = u64::from(packet.sequence);
-        let content = packet.payload().map(crc32fast::hash);
-        let earlier_content = self.unnamed.contents.get(&packet.sequence).copied();
-        let has_ended = self.has_ended;
-        let progress = self.select(Transmission::Unnamed);
-        let is_past_the_end = |number: u64| progress.data_packets.is_some_and(|count| number >= count);
-        let mut number = unwrapped(sequence, u16::BITS, progress.latest);
-        if is_past_the_end(number) {
-            number = sequence;
+        let first = arrivals.first;
+        let mut number = first + unwrapped(sequence, u16::BITS, arrivals.latest - first);
+        if !arrivals.is_data(number) {
+            number = first + sequence;
         }
         // Every test has the same payloads, and is a measurement of its own.
-        let is_test = packet.envelope.is_some() || packet.errors.is_some();
-        let is_another = if is_test {
-            progress.sent > 0 && (has_ended || number < progress.latest)
+        let is_another = if is_of_a_test(packet) {
+            arrivals.sent > first && (follows_a_last || number < arrivals.latest)
         } else {
-            let differs = content.is_some() && content != earlier_content && progress.arrived.contains(number);
-            differs || is_past_the_end(number) || (packet.is_last && number + 1 < progress.sent)
+            let is_unlike = |payload| self.contents.get(&packet.sequence) != Some(&crc32fast::hash(payload));
+            let differs = packet.payload().is_some_and(is_unlike) && arrivals.has(number);
+            differs || !arrivals.is_data(number) || (packet.is_last && number + 1 < arrivals.sent)
         };
         let mut renumbered = Vec::new();
         if is_another {
-            number = sequence;
-            renumbered = self.start_another_unnamed(number);
+            renumbered = self.start_another(sequence, arrivals);
+            number = arrivals.first + sequence;
         }
-
-        let progress = &mut self.transmissions[self.current];
-        let unnamed = &mut self.unnamed;
-        let is_late = progress.data_packets.is_some();
-        progress.note_sent(number, if packet.is_last { Some(number + 1) } else { None });
-        // A damaged packet only shows that it was sent.
-        let content = content?;
-        unnamed.contents.insert(packet.sequence, content);
-        let is_duplicate = !progress.arrived.insert(number);
-        if !is_duplicate || unnamed.repeats.last() >= Some(&number) || unnamed.repeats.len() == MOST_REPEATS {
-            unnamed.repeats.clear();
+        if let Some(payload) = packet.payload() {
+            self.note_payload(packet, number, payload, arrivals);
         }
-        if is_duplicate && !is_test {
-            unnamed.repeats.push(number);
-            unnamed.inherited.remove(&packet.sequence);
-        }
-        unnamed.has_repeated |= is_duplicate;
-        unnamed.spans_recordings |= !is_duplicate && !is_test;
-        unnamed.spans_recordings &= !unnamed.inherited.is_empty();
-        unnamed.was_filled_late |= is_late && !is_duplicate;
-        Some(Placement {
-            transmission: Transmission::Unnamed,
-            number: unnamed.earlier + number,
-            is_duplicate,
-            renumbered,
-        })
+        arrivals.note_sent(number, if packet.is_last { Some(number + 1) } else { None });
+        (number, renumbered)
     }
 
-    /// Closes the unnamed transmission for one that has got to packet `number`. It gives the new numbers of the
-    /// duplicates that led up to that.
-    fn start_another_unnamed(&mut self, number: u64) -> Vec<u64> {
-        let has_unfinished = !self.has_whole_unnamed();
-        let earlier = self.unnamed.earlier + self.transmissions[self.current].sent;
-        let old = std::mem::replace(&mut self.unnamed, Unnamed { earlier, has_unfinished, ..Unnamed::default() });
-        self.closed.has_unfinished |= has_unfinished;
-        self.close(self.current);
-        let repeats = if old.repeats.last() < Some(&number) { old.repeats } else { Vec::new() };
-        let progress = self.select(Transmission::Unnamed);
-        for &number in &repeats {
-            progress.arrived.insert(number);
+    /// Takes a payload that `arrivals` is yet to be told of.
+    fn note_payload(&mut self, packet: &Packet, number: u64, payload: &[u8], arrivals: &Arrivals) {
+        let is_duplicate = arrivals.has(number);
+        let own_number = number - arrivals.first;
+        self.contents.insert(packet.sequence, crc32fast::hash(payload));
+        if !is_duplicate || !self.repeats_lead_up_to(own_number) || self.repeats.len() == MOST_REPEATS {
+            self.repeats.clear();
         }
-        self.duplicates -= repeats.len() as u64;
-        let content = |&number: &u64| Some((number as u16, *old.contents.get(&(number as u16))?));
-        self.unnamed.contents.extend(repeats.iter().filter_map(content));
-        repeats.iter().map(|number| earlier + number).collect()
+        if is_duplicate && !is_of_a_test(packet) {
+            self.repeats.push((own_number, payload.to_vec()));
+            self.inherited.remove(&packet.sequence);
+        }
+        self.has_repeated |= is_duplicate;
+        self.spans_recordings |= !is_duplicate && !is_of_a_test(packet);
+        self.spans_recordings &= !self.inherited.is_empty();
+        self.was_filled_late |= arrivals.data_packets.is_some() && !is_duplicate;
+    }
+
+    fn repeats_lead_up_to(&self, number: u64) -> bool {
+        self.repeats.last().is_none_or(|&(last, _)| last < number)
+    }
+
+    /// Closes the transmission for one that has got to packet `number`, and gives the duplicates that led up to that.
+    fn start_another(&mut self, number: u64, arrivals: &mut Arrivals) -> Vec<(u64, Vec<u8>)> {
+        let mut repeats = if self.repeats_lead_up_to(number) { std::mem::take(&mut self.repeats) } else { Vec::new() };
+        *self = Self { has_unfinished: !self.is_whole(arrivals), ..Self::default() };
+        arrivals.start_another();
+        for (number, payload) in &mut repeats {
+            self.contents.insert(*number as u16, crc32fast::hash(payload));
+            *number += arrivals.first;
+            arrivals.arrived.insert(*number);
+        }
+        repeats
     }
 
     /// Whether all transmissions without a name arrived whole, as far as that can be told.
-    pub(crate) fn has_whole_unnamed(&self) -> bool {
-        let progress = self.transmissions.iter().find(|progress| progress.transmission == Transmission::Unnamed);
-        progress.is_some_and(Progress::is_whole) && !self.unnamed.has_unfinished && !self.has_doubtful_join()
+    pub(super) fn is_whole(&self, arrivals: &Arrivals) -> bool {
+        arrivals.is_whole() && !self.has_unfinished && !self.has_doubtful_join()
     }
 
     /// Whether packets of format 1 were joined with nothing to show that they belong together.
-    pub(crate) fn has_doubtful_join(&self) -> bool {
-        self.unnamed.spans_recordings || (self.unnamed.was_filled_late && !self.unnamed.has_repeated)
+    pub(super) fn has_doubtful_join(&self) -> bool {
+        self.spans_recordings || (self.was_filled_late && !self.has_repeated)
     }
+}
+
+fn is_of_a_test(packet: &Packet) -> bool {
+    packet.envelope.is_some() || packet.errors.is_some()
 }

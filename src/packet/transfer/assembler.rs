@@ -1,25 +1,21 @@
 //! From packets in any order to the bytes of one transmission.
 
 use std::cmp::Reverse;
-use std::collections::VecDeque;
 use std::ops::Range;
 use std::path::Path;
 
-use super::assembly::{Assembly, AtHole};
+use super::assembly::{Assembly, Completeness};
+use super::outlet::{Destination, DestinationKind, Outlet};
 use super::store::PayloadStore;
-use super::{Completeness, Outlet, Summary};
 use crate::Result;
-use crate::io::replace::Part;
-use crate::packet::format::{Role, Transmission};
-use crate::packet::{MOST_REPEATS, Packet, Placement};
-
-/// Past this many transmissions, the smallest is forgotten.
-const MOST_ASSEMBLIES: usize = 64;
+use crate::packet::format::Transmission;
+use crate::packet::ledger::Arrivals;
+use crate::packet::{Fault, Ledger, Packet};
 
 /// When bytes go out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Delivery {
-    /// Once all samples have been read.
+pub(crate) enum WriteTime {
+    /// Once all packets have come.
     AtTheEnd,
     /// As soon as they are in order. A stream does not wait for what it has lost.
     AtOnce,
@@ -27,18 +23,19 @@ pub(crate) enum Delivery {
 
 /// Keeps transmissions apart, and writes one: the first that is whole, or else the largest. A pipe stays with the
 /// one that it has begun.
-pub(crate) struct Assembler {
-    outlet: Outlet,
-    delivery: Delivery,
+pub(crate) struct Assembler<D> {
+    ledger: Ledger,
+    /// One for each of the ledger's transmissions that has brought data, in the order in which they were first heard.
+    assemblies: Vec<Assembly>,
+    outlet: Outlet<D>,
+    write_time: WriteTime,
     /// The name of the only transmission that may be written.
     wanted: Option<u32>,
-    assemblies: Vec<Assembly>,
-    forgotten: u64,
     writing: Option<Writing>,
-    /// The payloads of the last unnamed duplicates, which may turn out to be none.
-    repeats: VecDeque<Vec<u8>>,
-    /// Packets without a name have no checksum, so only the ledger can tell.
-    pub(crate) has_whole_unnamed: bool,
+    /// The test packets that were left out, since they are no data.
+    test_packets: u64,
+    /// The number of the latest of them, unless data have come since.
+    latest_test: Option<u16>,
 }
 
 /// How far the outlet has got.
@@ -50,82 +47,128 @@ struct Writing {
     has_late_packet: bool,
 }
 
-impl Assembler {
-    pub(crate) fn new(outlet: Outlet, delivery: Delivery, wanted: Option<u32>) -> Self {
+/// What writing does where a packet is missing.
+#[derive(Clone, Copy, PartialEq)]
+enum AtHole {
+    Wait,
+    Skip,
+}
+
+/// What there is of one transmission.
+#[derive(Clone, Debug)]
+pub(crate) struct Heard {
+    pub(crate) transmission: Transmission,
+    pub(crate) completeness: Completeness,
+    /// The bytes that are there, and those that were sent if that is known.
+    pub(crate) bytes: u64,
+    pub(crate) size: Option<u64>,
+    pub(crate) repaired_packets: u64,
+}
+
+impl<D: Destination> Assembler<D> {
+    pub(crate) fn new(destination: D, write_time: WriteTime, wanted: Option<u32>) -> Self {
         Self {
-            outlet,
-            delivery,
-            wanted,
+            ledger: Ledger::default(),
             assemblies: Vec::new(),
-            forgotten: 0,
+            outlet: Outlet::new(destination),
+            write_time,
+            wanted,
             writing: None,
-            repeats: VecDeque::new(),
-            has_whole_unnamed: false,
+            test_packets: 0,
+            latest_test: None,
         }
     }
 
-    /// Takes an intact packet, and where the ledger has placed it.
-    pub(crate) fn add(&mut self, packet: &Packet, placement: &Placement) -> Result<()> {
-        let payload = if packet.is_repair() { &packet.repair } else { packet.payload().unwrap_or_default() };
-        let role = packet.envelope.map_or(Role::Data { offset: 0 }, |envelope| envelope.role);
-        if placement.transmission == Transmission::Unnamed {
-            if placement.is_duplicate {
-                self.repeats.push_back(payload.to_vec());
-                self.repeats.drain(..self.repeats.len().saturating_sub(MOST_REPEATS));
-                return Ok(());
-            }
-            let mut repeats = std::mem::take(&mut self.repeats);
-            repeats.drain(..repeats.len().saturating_sub(placement.renumbered.len()));
-            for (&number, payload) in placement.renumbered.iter().zip(repeats) {
-                self.add_payload(placement.transmission, number, role, &payload)?;
-            }
+    /// Says that the next packets come from another recording.
+    pub(crate) fn start_recording(&mut self) {
+        self.ledger.start_recording();
+    }
+
+    /// Takes the next packet, whether or not it is intact.
+    pub(crate) fn add(&mut self, packet: &Packet) -> Result<()> {
+        let is_test = self.has_output() && packet.is_test();
+        if is_test && packet.errors.is_none() {
+            self.test_packets += 1;
+            self.latest_test = Some(packet.sequence);
+            return Ok(());
         }
-        let is_new = self.add_payload(placement.transmission, placement.number, role, payload)?;
-        // Each datagram stands alone, so those of all streams go out as they come.
-        let only_closes = packet.is_last && payload.is_empty();
-        if let Some(socket) = self.outlet.datagrams()
-            && is_new
-            && !placement.transmission.is_file()
-            && self.is_wanted(placement.transmission)
-            && !only_closes
+        // A damaged packet that goes on with a test's numbers is no lost data.
+        if packet.outcome == Err(Fault::Damaged) && self.latest_test.is_some_and(|latest| latest < packet.sequence) {
+            return Ok(());
+        }
+        self.latest_test = None;
+        self.make_room_for(packet);
+        if let Some(new) = self.ledger.place(packet)
+            && !is_test
         {
-            socket.send(payload)?;
+            for (number, payload) in &new.renumbered {
+                self.add_payload(new.transmission, *number, Some(0), payload)?;
+                self.pass_datagram(new.transmission, payload)?;
+            }
+            let (offset, payload) = match &packet.outcome {
+                Ok(payload) if !packet.is_repair() => (packet.offset().or(Some(0)), payload),
+                _ => (None, &packet.repair),
+            };
+            self.add_payload(new.transmission, new.number, offset, payload)?;
+            let only_closes = packet.is_last && payload.is_empty();
+            if !only_closes {
+                self.pass_datagram(new.transmission, payload)?;
+            }
         }
-        if packet.is_last && self.delivery == Delivery::AtOnce { self.repair() } else { Ok(()) }
+        let ends_a_round = packet.is_last && packet.outcome.is_ok();
+        if ends_a_round && self.write_time == WriteTime::AtOnce { self.repair() } else { Ok(()) }
     }
 
-    /// Says whether it was new.
-    fn add_payload(&mut self, transmission: Transmission, number: u64, role: Role, payload: &[u8]) -> Result<bool> {
-        let place = self.find_or_add(transmission);
-        if !self.assemblies[place].add(number, role, payload)? {
-            return Ok(false);
+    /// The ledger may forget any transmission but the one that is, or is to be, written.
+    fn make_room_for(&mut self, packet: &Packet) {
+        if self.ledger.is_full() {
+            let chosen = self.choice().map(|place| self.assemblies[place].transmission);
+            let spared = Vec::from_iter(chosen.into_iter().chain(self.writing.map(|writing| writing.transmission)));
+            let forgotten = self.ledger.make_room_for(packet, &spared);
+            self.assemblies.retain(|assembly| Some(assembly.transmission) != forgotten);
         }
-        let (Role::Data { offset } | Role::Final { offset, .. }) = role else { return Ok(true) };
+    }
+
+    /// Keeps a new payload, and writes it if its turn has come. A repair packet has no `offset`.
+    fn add_payload(
+        &mut self,
+        transmission: Transmission,
+        number: u64,
+        offset: Option<u64>,
+        payload: &[u8],
+    ) -> Result<()> {
+        let place = self.find_or_add(transmission);
+        let Some(arrivals) = self.ledger.arrivals(transmission) else { return Ok(()) };
+        self.assemblies[place].add(arrivals, number, offset, payload)?;
+        let Some(offset) = offset else { return Ok(()) };
         let can_begin = self.is_wanted(transmission) && (number == 0 || !transmission.is_file());
-        if self.writing.is_none() && can_begin && self.delivery == Delivery::AtOnce {
+        if self.writing.is_none() && can_begin && self.write_time == WriteTime::AtOnce {
             self.writing = Some(Writing { transmission, next: 0, has_late_packet: false });
         }
         let writing = match &mut self.writing {
             Some(writing) if writing.transmission == transmission => writing,
-            _ => return Ok(true),
+            _ => return Ok(()),
         };
         writing.has_late_packet |= number < writing.next;
         let is_due = number == writing.next || (number > writing.next && !transmission.is_file());
-        if is_due && self.assemblies[place].is_data(number) {
+        if is_due && arrivals.is_data(number) {
             writing.next = number + 1;
             self.write(transmission, offset, payload)?;
-            self.write_stored(place, AtHole::Wait)?;
+            if transmission.is_file() {
+                self.write_stored(AtHole::Wait)?;
+            }
         }
-        Ok(true)
+        Ok(())
     }
 
-    pub(crate) fn wanted(&self) -> Option<u32> {
-        self.wanted
+    /// Each datagram stands alone, so those of all streams go out as they come.
+    fn pass_datagram(&mut self, transmission: Transmission, payload: &[u8]) -> Result<()> {
+        let passes = self.is_of_datagrams(transmission) && self.is_wanted(transmission);
+        if passes { self.outlet.destination.write(payload) } else { Ok(()) }
     }
 
-    /// Whether the output gets the packets of all streams, and not just of one.
-    pub(crate) fn passes_every_stream(&self) -> bool {
-        self.outlet.datagrams().is_some() && self.wanted.is_none()
+    fn is_of_datagrams(&self, transmission: Transmission) -> bool {
+        self.kind() == DestinationKind::Datagrams && !transmission.is_file()
     }
 
     fn is_wanted(&self, transmission: Transmission) -> bool {
@@ -137,18 +180,13 @@ impl Assembler {
         if let Some(place) = self.find(transmission) {
             return place;
         }
-        if self.assemblies.len() == MOST_ASSEMBLIES {
-            let kept = [self.choice(), self.writing.and_then(|writing| self.find(writing.transmission))];
-            let others = (0..MOST_ASSEMBLIES).filter(|&place| !kept.contains(&Some(place)));
-            self.assemblies.remove(others.min_by_key(|&place| self.assemblies[place].packets()).unwrap_or(0));
-            self.forgotten += 1;
-        }
         let passes_through = match transmission {
             Transmission::File { .. } => false,
-            Transmission::Unnamed if self.outlet.is_nowhere() => true,
-            _ => self.delivery == Delivery::AtOnce && !self.outlet.is_file(),
+            Transmission::Unnamed if !self.has_output() => true,
+            _ => self.write_time == WriteTime::AtOnce && self.kind() != DestinationKind::File,
         };
-        let store = if passes_through { None } else { Some(PayloadStore::new(self.outlet.folder.clone())) };
+        let folder = self.outlet.destination.folder().map(Path::to_owned);
+        let store = if passes_through { None } else { Some(PayloadStore::new(folder)) };
         self.assemblies.push(Assembly::new(transmission, store));
         self.assemblies.len() - 1
     }
@@ -160,110 +198,148 @@ impl Assembler {
     fn write(&mut self, transmission: Transmission, offset: u64, payload: &[u8]) -> Result<()> {
         // Packets without a name do not tell their offset.
         let offset = if transmission == Transmission::Unnamed { None } else { Some(offset) };
-        let was_sent = self.outlet.datagrams().is_some() && !transmission.is_file();
-        if was_sent { self.outlet.advance(offset, payload.len()) } else { self.outlet.write(offset, payload) }
+        let was_passed = self.is_of_datagrams(transmission);
+        if was_passed { self.outlet.advance(offset, payload.len()) } else { self.outlet.write(offset, payload) }
     }
 
-    /// Writes the stored packets of the assembly that follow those already written.
-    fn write_stored(&mut self, place: usize, at_hole: AtHole) -> Result<()> {
-        while let Some(writing) = &mut self.writing
-            && let Some(number) = self.assemblies[place].next_data(writing.next, at_hole)
+    /// Writes the stored packets that follow those already written.
+    fn write_stored(&mut self, at_hole: AtHole) -> Result<()> {
+        while let Some(writing @ Writing { transmission, next, .. }) = self.writing
+            && let Some(place) = self.find(transmission)
+            && let Some(arrivals) = self.ledger.arrivals(transmission)
+            && (at_hole == AtHole::Skip || arrivals.has(next))
+            && let Some(number) = arrivals.first_from(next).filter(|&number| arrivals.is_data(number))
             && let Some((offset, payload)) = self.assemblies[place].get(number)?
         {
-            writing.next = number + 1;
-            self.write(self.assemblies[place].transmission, offset, &payload)?;
+            self.writing = Some(Writing { next: number + 1, ..writing });
+            self.write(transmission, offset, &payload)?;
         }
         Ok(())
     }
 
     /// Rebuilds what the repair packets so far allow.
     pub(crate) fn repair(&mut self) -> Result<()> {
-        self.assemblies.iter_mut().try_for_each(Assembly::repair)?;
-        match self.writing.and_then(|writing| self.find(writing.transmission)) {
-            Some(place) => self.write_stored(place, AtHole::Wait),
-            None => Ok(()),
+        for assembly in &mut self.assemblies {
+            if let Some(arrivals) = self.ledger.arrivals_mut(assembly.transmission) {
+                assembly.repair(arrivals)?;
+            }
         }
+        self.write_stored(AtHole::Wait)
     }
 
     /// Lets a reader of the output file see what has been written.
     pub(crate) fn flush(&mut self) -> Result<()> {
-        if self.writing.is_some() { self.outlet.flush() } else { Ok(()) }
-    }
-
-    /// Whether the output waits for no reader.
-    pub(crate) fn writes_a_file(&self) -> bool {
-        self.outlet.is_file()
-    }
-
-    /// Lets what was written replace the file that existed before, if one did.
-    pub(crate) fn replace_old_file(&mut self) -> Result<()> {
-        self.outlet.part.take().map_or(Ok(()), Part::replace)
-    }
-
-    /// Where the data lie, if they have not replaced the file that existed before.
-    pub(crate) fn part(&self) -> Option<&Path> {
-        self.outlet.part.as_ref().filter(|part| !part.is_empty()).map(|part| &*part.path)
+        if self.writing.is_some() { self.outlet.destination.flush() } else { Ok(()) }
     }
 
     /// Writes all that is still to be written.
     pub(crate) fn finish(&mut self) -> Result<()> {
         self.repair()?;
-        let Some(place) = self.choice() else { return Ok(()) };
-        let Summary { transmission, size, bytes, state, .. } = self.assemblies[place].summary();
+        let Some(Heard { transmission, size, bytes, completeness, .. }) = self.chosen() else { return Ok(()) };
         let starts_afresh = self.writing.is_none_or(|writing| {
-            writing.transmission != transmission || (writing.has_late_packet && self.outlet.is_file())
+            writing.transmission != transmission || (writing.has_late_packet && self.kind() == DestinationKind::File)
         });
         if starts_afresh {
-            if bytes == 0 && state != Completeness::Whole && transmission.is_file() && self.writing.is_none() {
+            if bytes == 0 && completeness != Completeness::Whole && transmission.is_file() && self.writing.is_none() {
                 self.outlet.holes.extend(size.map(|size| 0..size));
                 return Ok(());
             }
             self.outlet.restart()?;
             self.writing = Some(Writing { transmission, next: 0, has_late_packet: false });
         }
-        self.write_stored(place, AtHole::Skip)?;
+        self.write_stored(AtHole::Skip)?;
         self.outlet.skip_to(size.unwrap_or(0))?;
-        self.outlet.flush()
+        self.outlet.destination.flush()
     }
 
     /// The place of the assembly that is, or is to be, written.
     fn choice(&self) -> Option<usize> {
-        let is_committed = !self.outlet.is_file() && !self.outlet.is_nowhere();
+        let is_committed = matches!(self.kind(), DestinationKind::Pipe | DestinationKind::Datagrams);
         if is_committed && let Some(writing) = self.writing {
             return self.find(writing.transmission);
         }
         let rank = |&place: &usize| {
-            let Summary { transmission, state, bytes, .. } = self.assemblies[place].summary();
-            let is_whole =
-                state == Completeness::Whole || (transmission == Transmission::Unnamed && self.has_whole_unnamed);
-            (if is_whole { u64::MAX } else { bytes }, Reverse(place))
+            let assembly = &self.assemblies[place];
+            (if self.completeness(assembly).lacks_nothing() { u64::MAX } else { assembly.bytes }, Reverse(place))
         };
         (0..self.assemblies.len()).filter(|&place| self.is_wanted(self.assemblies[place].transmission)).max_by_key(rank)
     }
 
-    /// The transmission that is written.
-    pub(crate) fn chosen(&self) -> Option<Summary> {
-        Some(self.assemblies[self.choice()?].summary())
+    fn completeness(&self, assembly: &Assembly) -> Completeness {
+        match assembly.transmission {
+            Transmission::Unnamed if self.ledger.has_whole_unnamed() && !self.has_late_packet() => {
+                Completeness::Unverified
+            }
+            _ => assembly.completeness,
+        }
     }
 
-    /// Whether a pipe went without a packet that came too late for it.
-    pub(crate) fn has_late_packet(&self) -> bool {
-        let is_pipe = !self.outlet.is_file() && !self.outlet.is_nowhere() && self.outlet.datagrams().is_none();
-        is_pipe && self.writing.is_some_and(|writing| writing.has_late_packet)
+    fn describe(&self, assembly: &Assembly) -> Heard {
+        let arrivals = self.ledger.arrivals(assembly.transmission);
+        Heard {
+            transmission: assembly.transmission,
+            completeness: self.completeness(assembly),
+            bytes: assembly.bytes,
+            size: arrivals.and_then(|arrivals| arrivals.size),
+            repaired_packets: arrivals.map_or(0, Arrivals::repaired_packets),
+        }
+    }
+
+    /// The transmission that is written.
+    pub(crate) fn chosen(&self) -> Option<Heard> {
+        Some(self.describe(&self.assemblies[self.choice()?]))
     }
 
     /// The transmissions in the order in which they were first heard.
-    pub(crate) fn heard(&self) -> Vec<Summary> {
-        self.assemblies.iter().map(Assembly::summary).collect()
+    pub(crate) fn heard(&self) -> Vec<Heard> {
+        self.assemblies.iter().map(|assembly| self.describe(assembly)).collect()
     }
 
     /// Their number, with those that have been forgotten.
     pub(crate) fn count(&self) -> u64 {
-        self.assemblies.len() as u64 + self.forgotten
+        self.assemblies.len() as u64 + self.ledger.forgotten_transmissions()
+    }
+
+    /// Whether a pipe went without a packet that came too late for it.
+    pub(super) fn has_late_packet(&self) -> bool {
+        self.kind() == DestinationKind::Pipe && self.writing.is_some_and(|writing| writing.has_late_packet)
     }
 
     /// The bytes that the output lacks before its end. They are not known in format 1.
     pub(crate) fn holes(&self) -> &[Range<u64>] {
         &self.outlet.holes
+    }
+
+    pub(crate) fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    pub(crate) fn test_packets(&self) -> u64 {
+        self.test_packets
+    }
+
+    pub(crate) fn wanted(&self) -> Option<u32> {
+        self.wanted
+    }
+
+    pub(crate) fn destination(&self) -> &D {
+        &self.outlet.destination
+    }
+
+    pub(crate) fn destination_mut(&mut self) -> &mut D {
+        &mut self.outlet.destination
+    }
+
+    pub(crate) fn kind(&self) -> DestinationKind {
+        self.outlet.destination.kind()
+    }
+
+    pub(crate) fn has_output(&self) -> bool {
+        self.kind() != DestinationKind::Nowhere
+    }
+
+    /// Whether the output gets the packets of all streams, and not just of one.
+    pub(crate) fn passes_every_stream(&self) -> bool {
+        self.kind() == DestinationKind::Datagrams && self.wanted.is_none()
     }
 }

@@ -1,22 +1,26 @@
-//! Whole files and streams over packets: cutting a file up and adding repair packets, and putting it together again.
+//! Whole files and streams over packets.
 //!
-//! `tx` takes a file's packets from [`Pieces`]. In `rx`, the [`Assembler`] keeps an assembly for each transmission
-//! that it hears, rebuilds lost pieces with the RaptorQ erasure code, and writes one of them to an [`Outlet`].
-//! What does not fit into a little memory waits in temporary files.
+//! The [`Segmenter`] cuts data into bursts, and takes a file's packets and repair packets from its [`Pieces`]. The
+//! [`Assembler`] counts packets in a ledger, keeps the payloads of each transmission, rebuilds lost pieces with the
+//! RaptorQ erasure code, and writes one transmission to a [`Destination`]. What does not fit into a little memory
+//! waits in temporary files.
 
 mod assembler;
 mod assembly;
 mod outlet;
 mod pieces;
 mod repair;
+mod segmenter;
+mod shortfall;
 mod spool;
 mod store;
 
-#[cfg(test)]
+#[cfg(all(test, feature = "flowgraph"))]
 mod tests;
 
-pub(crate) use assembler::{Assembler, Delivery};
-pub(crate) use assembly::{Completeness, Summary};
-pub(crate) use outlet::Outlet;
+pub(crate) use assembler::{Assembler, Heard, WriteTime};
+pub(crate) use assembly::Completeness;
+pub(crate) use outlet::{Destination, DestinationKind};
 pub(crate) use pieces::Pieces;
+pub(crate) use segmenter::Segmenter;
 pub(crate) use spool::temporary_file;

@@ -8,10 +8,14 @@ use super::spool::Spool;
 use crate::packet::format::{Checksum, Envelope, NUMBER_BITS};
 use crate::{Error, Result};
 
+trait SeekableReader: Read + Seek + Send + Sync {}
+
+impl<R: Read + Seek + Send + Sync> SeekableReader for R {}
+
 /// Gives the pieces of a file in order, and then its repair packets.
-pub(crate) struct Pieces<R> {
+pub(crate) struct Pieces {
     path: PathBuf,
-    source: BufReader<R>,
+    source: BufReader<Box<dyn SeekableReader>>,
     name: u32,
     size: u64,
     piece_bytes: usize,
@@ -25,9 +29,21 @@ pub(crate) struct Pieces<R> {
     checksum: Checksum,
 }
 
-impl<R: Read + Seek> Pieces<R> {
+/// One packet of a file.
+pub(super) struct Piece {
+    pub(super) envelope: Envelope,
+    pub(super) payload: Vec<u8>,
+    pub(super) is_last: bool,
+}
+
+impl Pieces {
     /// Reads `source` to its end, to name it and to make `redundancy` repair packets per hundred. Errors name `path`.
-    pub(crate) fn new(path: &Path, mut source: R, most_bytes: usize, redundancy: f64) -> Result<Self> {
+    pub(crate) fn new(
+        path: &Path,
+        mut source: impl Read + Seek + Send + Sync + 'static,
+        most_bytes: usize,
+        redundancy: f64,
+    ) -> Result<Self> {
         let failure = |cause| Error::file(path, cause);
         let start = source.stream_position().map_err(failure)?;
         let (name, size) = checksum_and_size(&mut source).map_err(failure)?;
@@ -57,7 +73,7 @@ impl<R: Read + Seek> Pieces<R> {
         source.seek(SeekFrom::Start(start)).map_err(failure)?;
         Ok(Self {
             path: path.into(),
-            source: BufReader::with_capacity(1 << 16, source),
+            source: BufReader::with_capacity(1 << 16, Box::new(source)),
             name,
             size,
             piece_bytes,
@@ -83,25 +99,23 @@ impl<R: Read + Seek> Pieces<R> {
         self.packets - self.data_packets
     }
 
-    /// Puts the next packet's payload into `payload`, and gives its envelope and whether it is the last.
-    pub(crate) fn next_into(&mut self, payload: &mut Vec<u8>) -> Result<Option<(Envelope, bool)>> {
+    /// The next packet. None follows the last.
+    pub(super) fn next_piece(&mut self) -> Result<Piece> {
         let number = self.next;
         let piece_bytes = self.piece_bytes as u64;
-        if number == self.packets {
-            return Ok(None);
-        }
+        let mut payload = vec![0; self.piece_bytes];
         self.next += 1;
         if number < self.data_packets {
-            payload.resize(piece_bytes.min(self.size - number * piece_bytes) as usize, 0);
-            self.read_piece(payload)?;
+            payload.truncate(piece_bytes.min(self.size - number * piece_bytes) as usize);
+            self.read_piece(&mut payload)?;
         } else {
             let blocks = SourceBlocks::new(self.size, self.piece_bytes);
             let block = number % blocks.count;
             let place = block * self.repairs_per_block + number / blocks.count - blocks.data_in(block) as u64;
-            payload.resize(self.piece_bytes, 0);
-            self.repairs.read(place * piece_bytes, payload)?;
+            self.repairs.read(place * piece_bytes, &mut payload)?;
         }
-        Ok(Some((Envelope::in_file(self.name, self.size, self.piece_bytes, number as u32), self.next == self.packets)))
+        let envelope = Envelope::in_file(self.name, self.size, self.piece_bytes, number as u32);
+        Ok(Piece { envelope, payload, is_last: self.next == self.packets })
     }
 
     fn read_piece(&mut self, payload: &mut [u8]) -> Result<()> {

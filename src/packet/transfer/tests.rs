@@ -8,6 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
 use super::*;
+use crate::io::DataWriter;
 use crate::packet::format::{Checksum, Envelope, Header, Mode, NUMBER_BITS, Role, Signature, Transmission};
 use crate::packet::{Fault, Ledger, Packet};
 use crate::receive::FrameInfo;
@@ -47,13 +48,9 @@ fn packet(envelope: Envelope, payload: &[u8], is_last: bool) -> Packet {
 }
 
 fn file(data: &[u8], piece_bytes: usize, redundancy: f64) -> Vec<Packet> {
-    let mut pieces = Pieces::new(Path::new("data"), Cursor::new(data), piece_bytes, redundancy).unwrap();
-    let mut packets = Vec::new();
-    let mut payload = Vec::new();
-    while let Some((envelope, is_last)) = pieces.next_into(&mut payload).unwrap() {
-        packets.push(packet(envelope, &payload, is_last));
-    }
-    packets
+    let mut pieces = Pieces::new(Path::new("data"), Cursor::new(data.to_vec()), piece_bytes, redundancy).unwrap();
+    let all = (0..pieces.packets()).map(|_| pieces.next_piece().unwrap());
+    all.map(|piece| packet(piece.envelope, &piece.payload, piece.is_last)).collect()
 }
 
 /// `length` gives the bytes in each packet.
@@ -89,7 +86,7 @@ fn format_1(words: &str) -> Vec<Packet> {
 
 struct Received {
     bytes: Vec<u8>,
-    chosen: Option<Summary>,
+    chosen: Option<Heard>,
     holes: Vec<Range<u64>>,
     transmissions: u64,
     ledger: Ledger,
@@ -97,36 +94,31 @@ struct Received {
 
 impl Received {
     fn is_whole(&self) -> bool {
-        self.chosen.as_ref().is_some_and(|chosen| chosen.state == Completeness::Whole)
+        self.chosen.as_ref().is_some_and(|chosen| chosen.completeness == Completeness::Whole)
     }
 }
 
-fn receive_at<'a>(path: &Path, packets: impl IntoIterator<Item = &'a Packet>, delivery: Delivery) -> Received {
-    let mut ledger = Ledger::default();
-    let mut assembler = Assembler::new(Outlet::open(path).unwrap(), delivery, None);
-    for packet in packets {
-        if let Some(placement) = ledger.place(packet) {
-            assembler.add(packet, &placement).unwrap();
-        }
-    }
+fn receive_at<'a>(path: &Path, packets: impl IntoIterator<Item = &'a Packet>, write_time: WriteTime) -> Received {
+    let mut assembler = Assembler::new(DataWriter::open(path).unwrap(), write_time, None);
+    packets.into_iter().for_each(|packet| assembler.add(packet).unwrap());
     assembler.finish().unwrap();
     let chosen = assembler.chosen();
     let holes = assembler.holes().to_vec();
-    Received { bytes: Vec::new(), chosen, holes, transmissions: assembler.count(), ledger }
+    Received { bytes: Vec::new(), chosen, holes, transmissions: assembler.count(), ledger: assembler.ledger().clone() }
 }
 
-fn into_file<'a>(packets: impl IntoIterator<Item = &'a Packet>, delivery: Delivery) -> Received {
+fn into_file<'a>(packets: impl IntoIterator<Item = &'a Packet>, write_time: WriteTime) -> Received {
     let file = tempfile::NamedTempFile::new().unwrap();
-    let received = receive_at(file.path(), packets, delivery);
+    let received = receive_at(file.path(), packets, write_time);
     Received { bytes: std::fs::read(file.path()).unwrap(), ..received }
 }
 
 /// The bytes must fit the pipe's buffer.
 #[cfg(unix)]
-fn into_pipe(packets: &[Packet], delivery: Delivery) -> Received {
+fn into_pipe(packets: &[Packet], write_time: WriteTime) -> Received {
     let (mut reader, writer) = std::io::pipe().unwrap();
     let path = format!("/dev/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&writer));
-    let mut received = receive_at(Path::new(&path), packets, delivery);
+    let mut received = receive_at(Path::new(&path), packets, write_time);
     drop(writer);
     reader.read_to_end(&mut received.bytes).unwrap();
     received
@@ -170,9 +162,9 @@ fn no_mix_of_lost_repeated_reordered_or_foreign_packets_passes_for_a_wrong_file(
     for seed in 0..1500 {
         let mut sent = Vec::new();
         let mix = random_mix(&mut Dice::new(seed), &mut sent);
-        for delivery in [Delivery::AtTheEnd, Delivery::AtOnce] {
-            for (received, is_file) in [(into_file(&mix, delivery), true), (into_pipe(&mix, delivery), false)] {
-                let case = format!("seed {seed}, {delivery:?}, file {is_file}");
+        for write_time in [WriteTime::AtTheEnd, WriteTime::AtOnce] {
+            for (received, is_file) in [(into_file(&mix, write_time), true), (into_pipe(&mix, write_time), false)] {
+                let case = format!("seed {seed}, {write_time:?}, file {is_file}");
                 let Some(chosen) = received.chosen.as_ref().filter(|chosen| chosen.bytes > 0) else {
                     assert!(received.bytes.is_empty(), "{case}");
                     continue;
@@ -204,7 +196,7 @@ fn no_mix_of_lost_repeated_reordered_or_foreign_packets_passes_for_a_wrong_file(
             let is_final = |packet: &&Packet| matches!(packet.envelope.unwrap().role, Role::Final { .. });
             !data.is_empty() && own.clone().find(is_final).is_some_and(|end| usize::from(end.sequence) < numbers.len())
         };
-        assert!(!sent.iter().any(has_every_byte) || into_file(&mix, Delivery::AtOnce).is_whole(), "seed {seed}");
+        assert!(!sent.iter().any(has_every_byte) || into_file(&mix, WriteTime::AtOnce).is_whole(), "seed {seed}");
     }
     assert!(whole > 3000 && incomplete > 500, "{whole} {incomplete}");
 }
@@ -222,7 +214,7 @@ fn transmissions_that_share_a_name_fail_the_checksum() {
         forged.envelope = original.envelope;
     }
     for mix in [[&first[..5], &second[5..]], [&original[..5], &forged[5..]], [&original[..7], &forged[10..]]] {
-        assert_eq!(into_file(&mix.concat(), Delivery::AtTheEnd).chosen.unwrap().state, Completeness::Corrupt);
+        assert_eq!(into_file(&mix.concat(), WriteTime::AtTheEnd).chosen.unwrap().completeness, Completeness::Corrupt);
     }
 }
 
@@ -240,7 +232,7 @@ fn five_megabytes_with_15_percent_redundancy_come_through_8_percent_loss() {
             is_lost[dice.below(count - burst)..][..burst].fill(true);
         }
         let heard = packets.iter().zip(&is_lost).filter(|(_, is_lost)| !**is_lost).map(|(packet, _)| packet);
-        let received = into_file(heard, Delivery::AtTheEnd);
+        let received = into_file(heard, WriteTime::AtTheEnd);
         assert!(received.is_whole() && received.bytes == data, "bursts of {burst}");
     }
 }
@@ -249,9 +241,9 @@ fn five_megabytes_with_15_percent_redundancy_come_through_8_percent_loss() {
 fn repair_packets_alone_give_a_file_and_too_few_leave_holes() {
     let data = Dice::new(3).bytes(1234);
     let packets = file(&data, 100, 120.0);
-    let received = into_file(&packets[13..], Delivery::AtTheEnd);
+    let received = into_file(&packets[13..], WriteTime::AtTheEnd);
     assert!(received.is_whole() && received.bytes == data && received.chosen.unwrap().repaired_packets == 13);
-    let received = into_file(packets[2..11].iter().chain(&packets[20..22]), Delivery::AtTheEnd);
+    let received = into_file(packets[2..11].iter().chain(&packets[20..22]), WriteTime::AtTheEnd);
     assert_eq!(received.holes, [0..200, 1100..1234]);
     assert!(!received.is_whole() && received.bytes == [&[0; 200], &data[200..1100], &[0; 134]].concat());
 }
@@ -267,7 +259,7 @@ fn a_file_is_found_among_more_strays_than_are_kept() {
             mix.push(file(&dice.bytes(30), 10, 0.0).remove(1));
         }
     }
-    let received = into_file(&mix, Delivery::AtOnce);
+    let received = into_file(&mix, WriteTime::AtOnce);
     assert!(received.is_whole() && received.bytes == data);
     assert_eq!((received.transmissions, received.ledger.missing()), (1000, 999));
 }
@@ -285,8 +277,8 @@ fn any_envelope_is_refused_or_taken_without_harm() {
         packets.push(with_body(header(length, dice.below(16) as u32, dice.below(4) == 0), &body));
     }
     assert!(packets.iter().filter(|packet| packet.is_repair()).count() > 100);
-    for (some, delivery) in packets.chunks(200).zip([Delivery::AtOnce, Delivery::AtTheEnd].into_iter().cycle()) {
-        assert!(!into_file(some, delivery).is_whole());
+    for (some, write_time) in packets.chunks(200).zip([WriteTime::AtOnce, WriteTime::AtTheEnd].into_iter().cycle()) {
+        assert!(!into_file(some, write_time).is_whole());
     }
 }
 
@@ -318,11 +310,11 @@ fn format_1_drops_duplicates_and_joins_only_what_repeats() {
         ("0a 1b 0x 1y!", "abxy", 0, false),
         ("2c 3d! 0x 1y", "xycd", 0, false),
     ] {
-        for delivery in [Delivery::AtOnce, Delivery::AtTheEnd] {
-            let Received { bytes, ledger, .. } = into_file(&format_1(heard), delivery);
+        for write_time in [WriteTime::AtOnce, WriteTime::AtTheEnd] {
+            let Received { bytes, ledger, .. } = into_file(&format_1(heard), write_time);
             let outcome = (str::from_utf8(&bytes).unwrap(), ledger.missing(), ledger.has_whole_unnamed());
             assert_eq!(outcome, (written, missing, is_whole), "{heard}");
-            assert_eq!(ledger.is_complete(), is_whole, "{heard}");
+            assert_eq!((ledger.is_complete(), ledger.bytes()), (is_whole, written.len() as u64), "{heard}");
         }
     }
 }
@@ -334,7 +326,17 @@ fn a_file_that_changes_while_it_is_sent_is_refused() {
         std::fs::write(file.path(), vec![1; 200_000]).unwrap();
         let mut pieces = Pieces::new(file.path(), file.reopen().unwrap(), 500, 0.0).unwrap();
         std::fs::write(file.path(), changed).unwrap();
-        let refusal = std::iter::from_fn(|| pieces.next_into(&mut Vec::new()).transpose()).find_map(Result::err);
+        let refusal = (0..pieces.packets()).find_map(|_| pieces.next_piece().err());
         assert!(refusal.unwrap().to_string().contains("changed while"));
     }
+}
+
+#[test]
+fn a_packet_that_arrives_after_its_repair_is_neither_a_duplicate_nor_written_twice() {
+    let data = Dice::new(6).bytes(1000);
+    let packets = file(&data, 100, 30.0);
+    let received = into_file(packets[1..].iter().chain(&packets[..1]), WriteTime::AtOnce);
+    assert!(received.is_whole() && received.bytes == data);
+    let Heard { bytes, repaired_packets, .. } = received.chosen.unwrap();
+    assert_eq!((bytes, repaired_packets, received.ledger.duplicates(), received.ledger.missing()), (1000, 1, 0, 0));
 }

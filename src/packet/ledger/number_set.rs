@@ -8,14 +8,14 @@ const PAGE: u64 = 64 * WORDS as u64;
 
 /// It takes about a bit for each number, however they are scattered, and nothing for long gaps.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct NumberSet {
+pub(super) struct NumberSet {
     pages: BTreeMap<u64, [u64; WORDS]>,
     count: u64,
 }
 
 impl NumberSet {
     /// Says whether the number is new.
-    pub(crate) fn insert(&mut self, number: u64) -> bool {
+    pub(super) fn insert(&mut self, number: u64) -> bool {
         let word = &mut self.pages.entry(number / PAGE).or_default()[(number % PAGE / 64) as usize];
         let is_new = *word >> (number % 64) & 1 == 0;
         *word |= 1 << (number % 64);
@@ -23,24 +23,24 @@ impl NumberSet {
         is_new
     }
 
-    pub(crate) fn contains(&self, number: u64) -> bool {
+    pub(super) fn contains(&self, number: u64) -> bool {
         self.pages.get(&(number / PAGE)).is_some_and(|page| is_set(page, number))
     }
 
-    pub(crate) fn count(&self) -> u64 {
+    pub(super) fn count(&self) -> u64 {
         self.count
     }
 
     /// The least number from `start` on.
-    pub(crate) fn first_from(&self, start: u64) -> Option<u64> {
+    pub(super) fn first_from(&self, start: u64) -> Option<u64> {
         self.pages.range(start / PAGE..).find_map(|(place, page)| {
             (start.max(place * PAGE)..(place + 1) * PAGE).find(|&number| is_set(page, number))
         })
     }
 
-    /// The runs of numbers below `end` that are absent.
-    pub(crate) fn gaps(&self, end: u64) -> impl Iterator<Item = Range<u64>> {
-        let mut next = 0;
+    /// The runs of these numbers that are absent.
+    pub(super) fn gaps(&self, numbers: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let Range { start: mut next, end } = numbers;
         std::iter::from_fn(move || {
             let start = (next..end).find(|&number| !self.contains(number))?;
             next = self.first_from(start).unwrap_or(end).min(end);
