@@ -1,4 +1,3 @@
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -9,10 +8,11 @@ use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_
 use super::frames::FrameStart;
 use super::messages::reply;
 use super::output_queue::OutputQueue;
-use super::ports::{Available, reader, room, writer};
+use super::ports::{Available, consume, reader, room, writer};
 use crate::error::check_range;
 use crate::io::frame_tag;
 use crate::link::Link;
+use crate::packet::transfer::Segmenter;
 use crate::packet::{MAX_BYTES, Transmitter};
 
 /// Past this many waiting payloads, a message is answered only once there is room.
@@ -21,13 +21,6 @@ const MOST_QUEUED: usize = 16;
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 /// Past this many, a payload is refused.
 const MOST_HELD: usize = 4096;
-/// The most idle samples that are made at once.
-const IDLE_PIECE: usize = 1 << 14;
-
-struct Payload {
-    bytes: Vec<u8>,
-    is_last: bool,
-}
 
 /// Turns payloads into bursts, each tagged as a frame and followed by `packet.gap` idle samples.
 ///
@@ -59,21 +52,18 @@ pub struct PacketTransmitter<B: Buffers = DefaultBuffers> {
     payloads: Vec<In<u8, B>>,
     #[output]
     outputs: Vec<Out<Complex32, B>>,
+    segmenter: Segmenter,
     transmitter: Transmitter,
-    bytes: usize,
-    queue: VecDeque<Payload>,
-    test_packets: u64,
     samples: OutputQueue<Complex32>,
-    idle_left: usize,
+    /// Whether no more payloads will come.
     is_closed: bool,
-    has_sent_last: bool,
     is_stalled: bool,
     cancelled: Arc<AtomicBool>,
 }
 
 impl_with_buffers!(
     PacketTransmitter: payloads, outputs;
-    transmitter, bytes, queue, test_packets, samples, idle_left, is_closed, has_sent_last, is_stalled, cancelled
+    segmenter, transmitter, samples, is_closed, is_stalled, cancelled
 );
 impl_first_antenna!(PacketTransmitter: output);
 
@@ -87,14 +77,10 @@ impl PacketTransmitter {
         Ok(Self {
             payloads: Vec::new(),
             outputs: (0..tx).map(|_| writer(burst)).collect(),
+            segmenter: Segmenter::new(link.packets.bytes),
             transmitter: Transmitter::new(link)?,
-            bytes: link.packets.bytes,
-            queue: VecDeque::new(),
-            test_packets: 0,
             samples: OutputQueue::new(tx),
-            idle_left: 0,
             is_closed: false,
-            has_sent_last: false,
             is_stalled: false,
             cancelled: Arc::default(),
         })
@@ -111,8 +97,9 @@ impl PacketTransmitter {
     }
 
     /// Sends `count` test packets of `packet.bytes`, and ends.
-    pub fn sending_test_packets(self, count: u64) -> Self {
-        Self { test_packets: count, is_closed: true, ..self }
+    pub fn sending_test_packets(mut self, count: u64) -> Self {
+        self.segmenter.push_test(count);
+        Self { is_closed: true, ..self }
     }
 
     pub(crate) fn until(self, cancelled: Arc<AtomicBool>) -> Self {
@@ -126,13 +113,13 @@ impl<B: Buffers> PacketTransmitter<B> {
             self.is_closed |= self.payloads.is_empty();
             return Ok(Pmt::Ok);
         }
-        if self.queue.len() >= MOST_HELD {
+        if self.segmenter.queued() >= MOST_HELD {
             let problem = format!("{MOST_HELD} payloads wait for a reader of the output, so this one is refused");
             return Ok(reply(Err(crate::Error::input("packet transmitter", problem))));
         }
-        let answer = reply(payload_of(message).map(|payload| self.queue.push_back(payload)));
+        let answer = reply(payload_of(message).map(|(bytes, is_last)| self.segmenter.push_payload(bytes, is_last)));
         let mut progress = Instant::now();
-        while self.queue.len() > MOST_QUEUED && !self.is_stalled {
+        while self.segmenter.queued() > MOST_QUEUED && !self.is_stalled {
             if room(&mut self.outputs) > 0 {
                 self.pump()?;
                 progress = Instant::now();
@@ -146,57 +133,55 @@ impl<B: Buffers> PacketTransmitter<B> {
     /// Sends until the output is full or nothing is left, and says whether nothing is left.
     fn pump(&mut self) -> crate::Result<bool> {
         while self.samples.send(&mut self.outputs) {
-            if self.idle_left > 0 {
-                let count = self.idle_left.min(IDLE_PIECE);
-                self.samples.streams.iter_mut().for_each(|stream| stream.resize(count, Complex32::ZERO));
-                self.idle_left -= count;
-                continue;
+            if self.cancelled.load(Ordering::Relaxed) {
+                self.segmenter.end_test();
             }
-            let next = if self.queue.is_empty() { self.next_from_stream()? } else { self.queue.pop_front() };
-            if let Some(payload) = next {
-                self.transmitter.send(&payload.bytes, payload.is_last, &mut self.samples.streams)?;
-                self.has_sent_last = payload.is_last;
-            } else if self.test_packets > 0 && !self.cancelled.load(Ordering::Relaxed) {
-                self.test_packets -= 1;
-                self.transmitter.send_test(self.bytes, self.test_packets == 0, &mut self.samples.streams)?;
-            } else {
+            if let Some(segment) = self.segmenter.next_segment(&mut self.transmitter, &mut self.samples.streams)? {
+                self.samples
+                    .tags
+                    .extend(segment.burst_samples.map(|length| ItemTag { index: 0, tag: frame_tag(length) }));
+            } else if !self.read_stream()? {
                 return Ok(true);
             }
-            self.samples.tags.push(ItemTag { index: 0, tag: frame_tag(self.samples.streams[0].len()) });
-            self.idle_left = self.transmitter.gap();
         }
         Ok(false)
     }
 
-    fn next_from_stream(&mut self) -> crate::Result<Option<Payload>> {
-        let Some(port) = self.payloads.first_mut() else { return Ok(None) };
+    /// Gives the segmenter up to a packet from the stream, and says whether there was anything to give.
+    fn read_stream(&mut self) -> crate::Result<bool> {
+        let Some(port) = self.payloads.first_mut() else { return Ok(false) };
         let has_ended = Available::of(port).is_last;
         let (bytes, tags) = port.slice_with_tags();
-        self.is_closed = has_ended && bytes.is_empty();
-        if self.is_closed && !self.has_sent_last {
-            return Ok(Some(Payload { bytes: Vec::new(), is_last: true }));
-        }
-        let next_frame = FrameStart::not_empty(tags).min();
-        let is_tagged = next_frame.is_some_and(|frame| frame.index == 0);
-        let length = match next_frame {
-            Some(frame) if is_tagged => frame.length,
-            Some(frame) if frame.index <= self.bytes => frame.index,
-            _ => self.bytes.max(1),
+        let count = match FrameStart::not_empty(tags).filter(|frame| frame.index < bytes.len()).min() {
+            Some(FrameStart { index: 0, length }) => {
+                check_range("the length of a tagged payload", length, 1..=MAX_BYTES)?;
+                self.segmenter.flush();
+                let count = if has_ended || bytes.len() >= length { length.min(bytes.len()) } else { 0 };
+                if count > 0 {
+                    self.segmenter.push_payload(bytes[..count].to_vec(), false);
+                }
+                count
+            }
+            None if has_ended && bytes.len() <= 1 => {
+                self.segmenter.close(bytes);
+                self.is_closed = true;
+                bytes.len()
+            }
+            next_frame => {
+                // The latest byte waits, since its packet may be the last.
+                let untagged = next_frame.map_or(bytes.len().saturating_sub(1), |frame| frame.index);
+                let count = untagged.min(self.segmenter.room());
+                self.segmenter.push_bytes(&bytes[..count]);
+                count
+            }
         };
-        // Untagged bytes wait for one more, which shows that they are not the last.
-        let needed = if is_tagged { length } else { length + 1 };
-        check_range("the length of a tagged payload", length, 1..=MAX_BYTES)?;
-        if bytes.is_empty() || (bytes.len() < needed && !has_ended) {
-            return Ok(None);
-        }
-        let payload = bytes[..length.min(bytes.len())].to_vec();
-        let is_last = !is_tagged && bytes.len() < needed;
-        port.consume(payload.len());
-        Ok(Some(Payload { bytes: payload, is_last }))
+        consume(&mut self.payloads, count);
+        Ok(count > 0 || self.segmenter.queued() > 0)
     }
 }
 
-fn payload_of(message: Pmt) -> crate::Result<Payload> {
+/// The bytes in a message, and whether they are the last.
+fn payload_of(message: Pmt) -> crate::Result<(Vec<u8>, bool)> {
     let refuse = |problem: String| Err(crate::Error::input("packet transmitter", problem));
     let (payload, last) = match message {
         Pmt::MapStrPmt(mut map) => {
@@ -219,7 +204,7 @@ fn payload_of(message: Pmt) -> crate::Result<Payload> {
         other => return refuse(format!("got a payload of kind {}, but takes a Blob", other.kind())),
     };
     check_range("the length of a payload", payload.len(), 0..=MAX_BYTES)?;
-    Ok(Payload { bytes: payload, is_last })
+    Ok((payload, is_last))
 }
 
 #[doc(hidden)]

@@ -8,7 +8,7 @@ use futuresdr::blocks::{Apply, NullSink};
 use futuresdr::runtime::dev::prelude::*;
 use ofdm_im::blocks::*;
 
-use crate::packets::{modem, receive};
+use crate::packets::{delivered, modem, receive};
 use crate::support::{Feed, Keep, in_time, random_bytes, run};
 
 fn frame(length: usize) -> Tag {
@@ -135,5 +135,28 @@ fn test_packets_are_counted_and_not_delivered() -> Result<()> {
     let ended = run(graph)?;
     let sink = ended.block(&sink)?;
     assert!(ended.block(&receiver)?.ledger().intact() == 3 && sink.items.is_empty() && sink.messages.is_empty());
+    Ok(())
+}
+
+#[test]
+fn untagged_bytes_are_cut_into_packets_around_the_tagged_frames() -> Result<()> {
+    let link = modem("packet.bytes=100");
+    for (bytes, tags, lengths) in [
+        (0, vec![], vec![0]),
+        (200, vec![], vec![100, 100]),
+        (201, vec![], vec![100, 100, 1]),
+        (500, vec![(130, frame(250))], vec![100, 30, 250, 100, 20]),
+        (150, vec![(100, frame(250))], vec![100, 50, 0]),
+    ] {
+        let source = Feed::new(random_bytes(1, bytes), tags, &[1, 7, 333]);
+        let transmitter = PacketTransmitter::new(&link)?.with_stream();
+        let sink = Keep::<Complex32>::default();
+        let mut graph = Flowgraph::new();
+        connect!(graph, source > payloads[0].transmitter > sink);
+        let packets = receive(&link, &run(graph)?.block(&sink)?.items);
+        let payloads = delivered(&packets);
+        assert!(payloads.iter().map(Vec::len).eq(lengths) && payloads.concat() == random_bytes(1, bytes), "{bytes}");
+        assert_eq!(packets.iter().position(|packet| packet.is_last), Some(packets.len() - 1));
+    }
     Ok(())
 }
