@@ -5,7 +5,7 @@ use clap::Args;
 
 use super::common::{LinkArguments, check_distinct, say};
 use super::diagnosis::{WrongFormat, check_presumed_type};
-use super::samples::{Output, SampleArguments, Stop, open_input, warn, warn_of_unused_keys};
+use super::samples::{SampleArguments, SampleOutput, Stop, open_input, warn, warn_of_unused_keys};
 use super::stream_emulator::{ChunkEmulator, active_power};
 use crate::Error;
 use crate::io::recording::Capture;
@@ -69,7 +69,7 @@ impl ChannelCommand {
             link.noise_power()
         ));
 
-        let mut output = Output::open(&sink, &stop)?;
+        let mut output = SampleOutput::open(&sink, &stop)?;
         let outcome = emulate(&mut source, input.is_live(), &mut emulator, &mut output, &stop, &link);
         warn(source.reader.warning());
         if outcome.is_err() || (stop.is_set() && !input.is_live()) {
@@ -102,7 +102,7 @@ fn emulate(
     source: &mut Source,
     is_live: bool,
     emulator: &mut ChunkEmulator,
-    output: &mut Output,
+    output: &mut SampleOutput,
     stop: &Stop,
     link: &Link,
 ) -> Result<()> {

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::diagnosis::Excerpt;
 use super::reception::Reception;
-use super::samples::{Output, Stop};
+use super::samples::{SampleOutput, Stop};
 use super::scope::Spectrum;
 use super::status::Status;
 use crate::io::{Chunk, Source};
@@ -14,7 +14,7 @@ pub(super) struct Consumers {
     /// The first writes the data.
     pub(super) receptions: Vec<Reception>,
     /// For `--record`.
-    pub(super) copy: Option<Output>,
+    pub(super) copy: Option<SampleOutput>,
     /// For `--plot`.
     pub(super) spectrum: Option<Spectrum>,
     /// For the diagnosis, in case no packet arrives.

@@ -53,9 +53,9 @@ enum Command {
     /// Measure the distribution of the peak-to-average power ratio
     Papr(papr::PaprCommand),
     /// Turn bytes into packets
-    Tx(tx::Tx),
+    Tx(tx::TxCommand),
     /// Turn packets into bytes
-    Rx(rx::Rx),
+    Rx(rx::RxCommand),
     /// Pass samples through the channel emulator
     Channel(channel::ChannelCommand),
     /// List the radios that SoapySDR finds

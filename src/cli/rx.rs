@@ -13,7 +13,9 @@ use super::common::{LinkArguments, check_distinct, is_dash, print, say};
 use super::consumers::Consumers;
 use super::diagnosis::{Diagnosis, EXCERPT_SAMPLES, Excerpt, WrongFormat, check_presumed_type};
 use super::reception::Reception;
-use super::samples::{DEFAULT_LINK, Output, SampleArguments, Stop, open_input, seconds, warn, warn_of_unused_keys};
+use super::samples::{
+    DEFAULT_LINK, SampleArguments, SampleOutput, Stop, open_input, seconds, warn, warn_of_unused_keys,
+};
 use super::scope::{Spectrum, reception_figures};
 use super::status::{Status, StatusLine};
 use super::tuning::TuningArguments;
@@ -31,7 +33,7 @@ const PAUSE_READS: u32 = 20;
 const REPEAT_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Args)]
-pub(super) struct Rx {
+pub(super) struct RxCommand {
     #[command(flatten)]
     link: LinkArguments,
     /// Where the samples come from; repeat it to join several recordings
@@ -80,7 +82,7 @@ enum Ending {
     ReadFailure(Error),
 }
 
-impl Rx {
+impl RxCommand {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let headers: Vec<InputHeader> = self.inputs.iter().map(|address| InputHeader::read(address)).collect();
         let header_rate = headers[0].sample_rate();
@@ -193,7 +195,7 @@ impl Rx {
         &self,
         link: &Link,
         receptions: Vec<Reception>,
-        copy: Option<Output>,
+        copy: Option<SampleOutput>,
         sample_rate: f64,
         stop: &Stop,
     ) -> Result<Consumers> {
@@ -337,7 +339,7 @@ impl Rx {
 }
 
 /// Opens the copy of `source`, with its rate and all its captures.
-fn open_copy(copy: Endpoint, input: &Endpoint, source: &Source, stop: &Stop) -> Result<Output> {
+fn open_copy(copy: Endpoint, input: &Endpoint, source: &Source, stop: &Stop) -> Result<SampleOutput> {
     let mut copy = copy.with_sample_rate(source.setup.tuning.endpoint_rate);
     copy.captures = source.setup.captures.clone();
     copy.notes = source.setup.notes.clone();
@@ -349,7 +351,7 @@ fn open_copy(copy: Endpoint, input: &Endpoint, source: &Source, stop: &Stop) -> 
     if input.is_radio() && !copy.is_radio() {
         copy.frequency = None;
     }
-    Output::open(&copy, stop)
+    SampleOutput::open(&copy, stop)
 }
 
 /// The seconds from one of the link's packets to the next.

@@ -139,7 +139,7 @@ pub(super) fn open_input(endpoint: &Endpoint, header: InputHeader) -> Result<Sou
 }
 
 /// A sink that waits for its peer, says so, and gives up on Ctrl-C.
-pub(super) struct Output {
+pub(super) struct SampleOutput {
     pub(super) sink: Sink,
     stop: Stop,
     is_radio: bool,
@@ -147,7 +147,7 @@ pub(super) struct Output {
     has_announced_wait: bool,
 }
 
-impl Output {
+impl SampleOutput {
     pub(super) fn open(endpoint: &Endpoint, stop: &Stop) -> Result<Self> {
         driver_log::show_warnings();
         let sink = endpoint.sink()?;

@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use futuresdr::runtime::dev::ItemTag;
 
 use super::common::say;
-use super::samples::{Output, Stop};
+use super::samples::{SampleOutput, Stop};
 use super::status::StatusLine;
 use crate::io::{Arrival, ByteReader, Chunk, DatagramReader, Flow, frame_tag};
 use crate::packet::Transmitter;
@@ -20,7 +20,7 @@ pub(super) const BACKLOG: usize = 16 << 20;
 pub(super) struct Sender {
     segmenter: Segmenter,
     pub(super) transmitter: Transmitter,
-    pub(super) output: Output,
+    pub(super) output: SampleOutput,
     chunk: Chunk,
     pub(super) packets: u64,
     /// The datagrams that were not sent, because they were too large or the backlog was full.
@@ -36,7 +36,7 @@ impl Sender {
     pub(super) fn new(
         segmenter: Segmenter,
         transmitter: Transmitter,
-        output: Output,
+        output: SampleOutput,
         antennas: usize,
         stop: &Stop,
     ) -> Self {

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail};
 use clap::Args;
 
 use super::common::{LinkArguments, check_distinct, say};
-use super::samples::{Output, SampleArguments, Stop, seconds, warn, warn_of_unused_keys};
+use super::samples::{SampleArguments, SampleOutput, Stop, seconds, warn, warn_of_unused_keys};
 use super::sender::{BACKLOG, Sender};
 use super::tuning::TuningArguments;
 use crate::Error;
@@ -20,7 +20,7 @@ use crate::packet::{MAX_BYTES, Transmitter};
 const MOST_REDUNDANCY: f64 = 1000.0;
 
 #[derive(Args)]
-pub(super) struct Tx {
+pub(super) struct TxCommand {
     #[command(flatten)]
     link: LinkArguments,
     /// The bytes to send: a file, `-` for stdin, or udp:[HOST:]PORT to listen for datagrams
@@ -55,7 +55,7 @@ enum DataInput {
     Test { packets: u64 },
 }
 
-impl Tx {
+impl TxCommand {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let mut settings = Vec::new();
         if let Some(bytes) = self.packet_bytes {
@@ -87,7 +87,8 @@ impl Tx {
             DataInput::Pipe(_) | DataInput::Datagrams(_) => format!(": the stream {:08x}", transmitter.stream_name()),
             DataInput::Test { .. } => String::new(),
         };
-        let mut sender = Sender::new(Segmenter::new(bytes), transmitter, Output::open(&endpoint, &stop)?, tx, &stop);
+        let mut sender =
+            Sender::new(Segmenter::new(bytes), transmitter, SampleOutput::open(&endpoint, &stop)?, tx, &stop);
 
         let outcome = match data {
             DataInput::File(pieces) => sender.send_file(*pieces),

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::mode::{Hashes, Mode};
+use super::mode::{Hashes, ModeField};
 use super::sequence::sign;
 use crate::coding::{Code, Encoder, Frame};
 use crate::scheme::{Constellation, Scheme};
@@ -56,7 +56,7 @@ pub(crate) enum Signature {
     },
     Two {
         transmitters: usize,
-        mode: Mode,
+        mode: ModeField,
     },
 }
 
@@ -71,7 +71,7 @@ impl Signature {
     /// The mode in words, or nothing if there are only hashes.
     pub(crate) fn mode_name(self) -> String {
         match self {
-            Self::Two { mode: Mode::Named(mode), .. } => mode.to_string(),
+            Self::Two { mode: ModeField::Named(mode), .. } => mode.to_string(),
             _ => String::new(),
         }
     }
@@ -134,7 +134,7 @@ impl Header {
                 is_last: field(33, 1) == 1,
             }
         } else if all.len() == Version::Two.header_bits() {
-            let mode = Mode::from_field(field(14, 16));
+            let mode = ModeField::from_field(field(14, 16));
             let transmitters = 1 + usize::from(field(30, 3));
             Self {
                 signature: Signature::Two { transmitters, mode },

@@ -41,8 +41,9 @@ const LDPC_RATES: [(u32, u32); 17] = [
     (9, 10), (11, 12), (14, 15),
 ];
 
+/// How a header of format 2 tells the mode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Mode {
+pub(crate) enum ModeField {
     Named(NamedMode),
     /// With only the low eight bits of the scheme's hash.
     Hashed(Hashes),
@@ -75,7 +76,7 @@ pub(crate) struct NamedCode {
     number: usize,
 }
 
-impl Mode {
+impl ModeField {
     pub(super) fn to_field(self) -> u16 {
         match self {
             Self::Named(NamedMode { scheme, code }) => scheme.number() << 5 | code.number as u16,
@@ -195,9 +196,9 @@ mod tests {
     #[test]
     fn every_field_is_one_mode_that_can_be_shown() {
         for field in 0..=u16::MAX {
-            let mode = Mode::from_field(field);
+            let mode = ModeField::from_field(field);
             assert_eq!(mode.to_field(), field);
-            if let Mode::Named(named) = mode {
+            if let ModeField::Named(named) = mode {
                 let NamedScheme { n, k, modulation } = named.scheme;
                 assert!((1..=LARGEST_N).contains(&n) && (1..=n).contains(&k), "{named}");
                 if modulation >= MODULATIONS.len() {

@@ -2,7 +2,7 @@
 
 use super::identity::named_layout;
 use super::mode::Hashes;
-use super::{Format, Header, Mode, NamedMode, PacketSizes, Signature};
+use super::{Format, Header, ModeField, NamedMode, PacketSizes, Signature};
 use crate::Result;
 
 impl Format {
@@ -17,7 +17,7 @@ impl Format {
 
     /// What the headers of this link say.
     pub(crate) fn signature(&self) -> Signature {
-        let mode = self.named_mode().map_or(Mode::Hashed(self.hashes().shortened()), Mode::Named);
+        let mode = self.named_mode().map_or(ModeField::Hashed(self.hashes().shortened()), ModeField::Named);
         Signature::Two { transmitters: self.frame_layout.transmitters, mode }
     }
 
@@ -32,9 +32,11 @@ impl Format {
             Signature::Two { transmitters, .. } if transmitters != self.frame_layout.transmitters => {
                 Err(format!("the sender's antennas.tx differs from this receiver's; set antennas.tx = {transmitters}"))
             }
-            Signature::Two { mode: Mode::Hashed(hashes), .. } => check_hashes(hashes, own.shortened()).map(|()| None),
-            Signature::Two { mode: Mode::Named(mode), .. } if Some(mode) == self.named_mode() => Ok(None),
-            Signature::Two { mode: Mode::Named(mode), .. } => Ok(Some(mode)),
+            Signature::Two { mode: ModeField::Hashed(hashes), .. } => {
+                check_hashes(hashes, own.shortened()).map(|()| None)
+            }
+            Signature::Two { mode: ModeField::Named(mode), .. } if Some(mode) == self.named_mode() => Ok(None),
+            Signature::Two { mode: ModeField::Named(mode), .. } => Ok(Some(mode)),
         }
     }
 

@@ -9,7 +9,7 @@ use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
 use super::*;
 use crate::io::DataWriter;
-use crate::packet::format::{Checksum, Envelope, Header, Mode, NUMBER_BITS, Role, Signature, Transmission};
+use crate::packet::format::{Checksum, Envelope, Header, ModeField, NUMBER_BITS, Role, Signature, Transmission};
 use crate::packet::{Fault, Ledger, Packet};
 use crate::receive::FrameInfo;
 
@@ -32,7 +32,7 @@ impl Dice {
 }
 
 fn header(length: usize, number: u32, is_last: bool) -> Header {
-    let signature = Signature::Two { transmitters: 1, mode: Mode::Hashed(Default::default()) };
+    let signature = Signature::Two { transmitters: 1, mode: ModeField::Hashed(Default::default()) };
     Header { signature, length, sequence: number as u16 % 16, is_last }
 }
 
