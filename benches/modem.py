@@ -45,6 +45,8 @@ LDPC_MODEMS = {
     "im-ldpc": ("packet-ldpc", {100: 0.4, 1500: 0.0}),
     "ofdm-ldpc": ("packet-ldpc-ofdm", {100: -0.6, 1500: -0.8}),
 }
+# The SNR per sample at which the link `packet` has an Eb/N0 of 4.8 dB, for each size.
+OPEN_WEAK_SNR = {100: 0.03, 1500: 1.23}
 
 
 def cpu_seconds(*arguments: object, allowed: Sequence[int] = (0,), program: str = PROGRAM) -> float:
@@ -171,6 +173,12 @@ def modem_named(name: str) -> Modem:
     return (OpenChain if name == "im-open" else Modem)(MODEMS[name])
 
 
+def weak_snrs(name: str) -> dict[int, float]:
+    if name in LDPC_MODEMS:
+        return LDPC_MODEMS[name][1]
+    return OPEN_WEAK_SNR if name == "im-open" else {}
+
+
 def main() -> None:
     if sys.argv[1:2] == ["vehicular"]:
         return vehicular(int(sys.argv[2]) if len(sys.argv) > 2 else 1000)
@@ -183,7 +191,7 @@ def main() -> None:
     for name in arguments.modem or usual:
         if arguments.test == "speed":
             for size in 100, 1500:
-                weak_snr = LDPC_MODEMS[name][1][size] if name in LDPC_MODEMS else None
+                weak_snr = weak_snrs(name).get(size)
                 link.speed(f"ofdm-im.{name}", modem_named(name), size, 8e6, weak_snr)
         else:
             for channel in arguments.channel:

@@ -1,16 +1,14 @@
-//! Receives the link `packet` with a chain of public blocks, and changes its detector while it runs:
+//! Receives the link `packet` with a chain of public blocks that makes three passes, and changes its detectors while it
+//! runs:
 //!
 //! ```sh
 //! cargo run --release -- tx --in README.md --out air.cf32
 //! cargo run --release --example open_receiver -- air.cf32 copy.md ml llr greedy
 //! ```
 //!
-//! SAMPLES is anything that `ofdm-im rx --in` takes. The detectors take turns, a few packets each.
+//! SAMPLES and OUT are anything that `ofdm-im rx` takes. The detectors take turns, a few packets each.
 
-use std::fs::File;
-use std::io::{BufWriter, Write};
-
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use futuresdr::runtime::dev::prelude::*;
 use ofdm_im::blocks::*;
 use ofdm_im::io::Endpoint;
@@ -47,25 +45,6 @@ impl Chooser {
     }
 }
 
-/// Writes the payloads that come as messages.
-#[derive(Block)]
-#[message_inputs(r#in)]
-#[null_kernel]
-struct Writer {
-    file: BufWriter<File>,
-}
-
-impl Writer {
-    async fn r#in(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, message: Pmt) -> Result<Pmt> {
-        io.finished = message == Pmt::Finished;
-        match message {
-            Pmt::Blob(payload) => self.file.write_all(&payload)?,
-            _ => self.file.flush()?,
-        }
-        Ok(Pmt::Ok)
-    }
-}
-
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [samples, out, names @ ..] = &arguments[..] else { bail!("usage: open_receiver SAMPLES OUT [DETECTOR...]") };
@@ -82,16 +61,33 @@ fn main() -> Result<()> {
     let blanker = Blanker::new(&link);
     let synchronizer = Synchronizer::new(&link)?;
     let estimator = ChannelEstimator::new(&link)?;
-    let detector = soft_detector(&names[0])?;
+    let first = soft_detector(&names[0])?;
+    let first_feedback = DecoderFeedback::new(&link)?;
+    let second = soft_detector(&names[0])?.with_priors();
+    let second_feedback = DecoderFeedback::new(&link)?;
+    let third = soft_detector(&names[0])?.with_priors();
     let deframer = Deframer::<f32>::new(&link)?;
-    let writer = Writer { file: BufWriter::new(File::create(out).with_context(|| format!("cannot write {out}"))?) };
+    let assembler = Assembler::new(out)?;
     let chooser = Chooser { names, packets: 0 };
 
     let mut graph = Flowgraph::new();
-    connect!(graph, source > exciser > blanker > synchronizer > estimator > detector > deframer;
-        estimator.state > state.detector; deframer.out | writer; synchronizer.reports | chooser | detector.detector);
-    let ledger = single_worker().run(graph)?.block(&deframer)?.ledger().clone();
+    connect!(graph, source > exciser > blanker > synchronizer > estimator;
+        // A detector and the feedback behind it read the same subcarriers and state.
+        estimator > first > llrs.first_feedback; estimator.state > state.first;
+        estimator > first_feedback; estimator.state > state.first_feedback;
+
+        first_feedback > second > llrs.second_feedback; first_feedback.next_state > state.second;
+        first_feedback > second_feedback; first_feedback.next_state > state.second_feedback;
+        first_feedback.priors > priors[0].second;
+
+        second_feedback > third > deframer; second_feedback.next_state > state.third;
+        second_feedback.priors > priors[0].third;
+
+        deframer.packets | assembler;
+        synchronizer.reports | chooser; chooser | detector.first; chooser | detector.second; chooser | detector.third);
+    let ended = single_worker().run(graph)?;
+    let assembler = ended.block(&assembler)?;
+    let ledger = assembler.ledger();
     println!("{} packets ok, {} missing; {} bytes", ledger.intact(), ledger.missing(), ledger.bytes());
-    ensure!(ledger.is_complete(), "the transmission did not arrive whole");
-    Ok(())
+    Ok(assembler.check_whole()?)
 }

@@ -4,42 +4,39 @@ use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::delivery::Delivery;
-use super::frames::{Collected, Delimiter, FrameCollector};
+use super::frames::Collected;
 use super::leftovers::Leftovers;
+use super::pass::{Deframe, PassEnd};
 use super::ports::{reader, writer};
 use crate::error::guard;
 use crate::link::Link;
-use crate::packet::{self, Ledger, Packet};
-use crate::receive::FrameInfo;
+use crate::packet::{self, Ledger};
 
 const BLOCK: &str = "deframer";
 
 /// Decodes the channel bits of each frame, checks the CRC, and gives the payloads; see [`packet::Deframer`].
 ///
 /// A `Deframer<f32>` follows a soft detector, and a `Deframer<u8>` a demapper or the trellis detector. Hard bits
-/// serve a coded link too, at a higher SNR. [`Synchronizer`](super::Synchronizer) has an example.
+/// serve a coded link too, at a higher SNR. [`Synchronizer`](super::Synchronizer) has an example. Behind a
+/// [`DecoderFeedback`](super::DecoderFeedback), it ends the last pass, and gives the packets of the earlier ones too.
 ///
 /// | Port | Items |
 /// | --- | --- |
 /// | `input` | Soft or hard bits, with the [`frame_info`](super::frame_info) of a [`Synchronizer`](super::Synchronizer) on the first of each frame. That gives the frame's length. |
-/// | `out`, `reports` (messages), `payloads[0]` | As those of the [`PacketReceiver`](super::PacketReceiver) |
+/// | `out`, `reports`, `packets` (messages), `payloads[0]` | As those of the [`PacketReceiver`](super::PacketReceiver) |
 #[derive(Block)]
-#[message_outputs(out, reports, leftover)]
+#[message_outputs(out, reports, packets, leftover)]
 pub struct Deframer<T: CpuSample, B: Buffers = DefaultBuffers> {
     #[input]
     input: In<T, B>,
     #[output]
     payloads: Vec<Out<u8, B>>,
-    frames: FrameCollector<T>,
-    deframer: packet::Deframer,
-    deframe: Deframe<T>,
+    pass: PassEnd<T>,
     delivery: Delivery,
     leftovers: Leftovers,
 }
 
-impl_with_buffers!(Deframer<T>: input, payloads; frames, deframer, deframe, delivery, leftovers);
-
-type Deframe<T> = fn(&mut packet::Deframer, &FrameInfo, &[T]) -> crate::Result<Packet>;
+impl_with_buffers!(Deframer<T>: input, payloads; pass, delivery, leftovers);
 
 impl Deframer<f32> {
     /// A deframer of soft bits, for the packets of `link`.
@@ -57,19 +54,10 @@ impl Deframer<u8> {
 
 impl<T: CpuSample> Deframer<T> {
     fn around(link: &Link, deframe: Deframe<T>) -> crate::Result<Self> {
-        if !link.is_packets() {
-            let problem = "this link carries no packets; set sweep.measure = \"per\", or use `link.with_packets`";
-            return Err(crate::Error::input(BLOCK, problem));
-        }
-        let scheme = link.scheme().clone();
-        let symbol = link.frame_layout()?.payload_subcarriers();
-        let channel_bits = move |symbols: usize| scheme.bits_in(symbols.saturating_mul(symbol));
         Ok(Self {
             input: reader(1),
             payloads: Vec::new(),
-            frames: FrameCollector::new(BLOCK, 1, Delimiter::Info(Box::new(channel_bits))),
-            deframer: packet::Deframer::new(link)?,
-            deframe,
+            pass: PassEnd::new(BLOCK, link, deframe)?,
             delivery: Delivery::new(),
             leftovers: Leftovers::dropped(BLOCK, 1),
         })
@@ -92,17 +80,14 @@ impl<T: CpuSample, B: Buffers> Deframer<T, B> {
 impl<T: CpuSample, B: Buffers> Kernel for Deframer<T, B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         while self.delivery.payloads.send(&mut self.payloads) {
-            let collected = self.frames.collect(from_mut(&mut self.input))?;
+            let collected = self.pass.bits.collect(from_mut(&mut self.input))?;
             if collected != Collected::Frame {
                 io.finished = collected == Collected::Ended;
                 break;
             }
-            let missing = FrameInfo::default();
-            let info = self.frames.info().unwrap_or(&missing);
-            let bits = &self.frames.streams[0];
-            let packet = guard(BLOCK, || (self.deframe)(&mut self.deframer, info, bits))?;
+            let packet = guard(BLOCK, || self.pass.packet())?;
             self.delivery.deliver(packet, messages).await?;
         }
-        self.leftovers.report(std::mem::take(&mut self.frames.dropped), messages).await
+        self.leftovers.report(std::mem::take(&mut self.pass.bits.dropped), messages).await
     }
 }

@@ -7,7 +7,7 @@ use super::output_queue::OutputQueue;
 use crate::io::frame_tag;
 use crate::packet::{Ledger, Packet};
 
-/// Counts packets, posts them on `out` and `reports`, and holds their payloads for an optional stream.
+/// Counts packets, posts them on `out`, `reports` and `packets`, and holds their payloads for an optional stream.
 pub(super) struct Delivery {
     pub(super) ledger: Ledger,
     pub(super) payloads: OutputQueue<u8>,
@@ -21,16 +21,15 @@ impl Delivery {
     pub(super) async fn deliver(&mut self, packet: Packet, messages: &mut MessageOutputs) -> Result<()> {
         self.ledger.record(&packet);
         messages.post("reports", report(&packet)).await?;
-        if packet.is_repair() || packet.is_test() {
-            return Ok(());
+        if let Some(payload) = packet.payload().filter(|_| !packet.is_repair() && !packet.is_test()) {
+            if !payload.is_empty() {
+                let stream = &mut self.payloads.streams[0];
+                self.payloads.tags.push(ItemTag { index: stream.len(), tag: frame_tag(payload.len()) });
+                stream.extend_from_slice(payload);
+            }
+            messages.post("out", Pmt::Blob(payload.to_vec())).await?;
         }
-        let Ok(payload) = packet.outcome else { return Ok(()) };
-        if !payload.is_empty() {
-            let stream = &mut self.payloads.streams[0];
-            self.payloads.tags.push(ItemTag { index: stream.len(), tag: frame_tag(payload.len()) });
-            stream.extend_from_slice(&payload);
-        }
-        Ok(messages.post("out", Pmt::Blob(payload)).await?)
+        Ok(messages.post("packets", Pmt::Any(Box::new(packet))).await?)
     }
 }
 

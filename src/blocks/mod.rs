@@ -22,6 +22,7 @@
 //!
 //! [`FixedRate`] and [`StateReader`] keep these rules in our blocks, and can in yours.
 
+mod assembler;
 mod buffers;
 mod bytes;
 mod cleaning;
@@ -34,6 +35,7 @@ mod emulator;
 mod endpoints;
 mod equalizer;
 mod estimator;
+mod feedback;
 mod filtering;
 mod fixed_rate;
 mod framer;
@@ -48,6 +50,7 @@ mod optional_output;
 mod output_queue;
 mod packet_receiver;
 mod packet_transmitter;
+mod pass;
 mod ports;
 mod rate_meter;
 mod resampling;
@@ -60,6 +63,7 @@ mod trellis;
 #[cfg(feature = "zeromq")]
 mod zeromq;
 
+pub use assembler::Assembler;
 pub use buffers::{Buffers, DefaultBuffers, SlabBuffers};
 pub use bytes::{BytePacker, ByteUnpacker};
 pub use cleaning::{Blanker, Exciser};
@@ -71,6 +75,7 @@ pub use emulator::ChannelEmulator;
 pub use endpoints::{SampleSink, SampleSource};
 pub use equalizer::Equalizer;
 pub use estimator::ChannelEstimator;
+pub use feedback::DecoderFeedback;
 pub use fixed_rate::{FixedRate, Step, Unit};
 pub use framer::Framer;
 pub use frames::frame_info;

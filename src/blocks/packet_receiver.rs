@@ -16,6 +16,7 @@ use crate::packet::{Ledger, Packet, Receiver};
 /// | `inputs[r]` | The samples of each antenna |
 /// | `out` (message) | A `Blob` for each intact payload as it comes, but none for a repair packet or a test packet |
 /// | `reports` (message) | For each header, a map of `format`, `mode`, `sequence`, `last`, `ok`, `start`, `snr_db`, `carrier_offset`, `clock_ppm` and `passes`, with `bytes` or `fault`, and with `transmission` and `offset` where the packet tells them |
+/// | `packets` (message) | Each [`Packet`] as a `Pmt::Any`, for an [`Assembler`](super::Assembler) |
 /// | `payloads[0]` | The same payloads as tagged frames of bytes; only after [`with_stream`](Self::with_stream) |
 /// | `equalized[0]`, `gains[0]`, `activity[0]` | What a [`Monitor`](super::Monitor) shows of each packet's last pass; only after [`with_equalized`](Self::with_equalized), [`with_gains`](Self::with_gains) and [`with_activity`](Self::with_activity) |
 /// | `detector` (message) | The name of a detector to swap in from the next packet on |
@@ -39,7 +40,7 @@ use crate::packet::{Ledger, Packet, Receiver};
 /// ```
 #[derive(Block)]
 #[message_inputs(detector)]
-#[message_outputs(out, reports)]
+#[message_outputs(out, reports, packets)]
 pub struct PacketReceiver<B: Buffers = DefaultBuffers> {
     #[input]
     inputs: Vec<In<Complex32, B>>,

@@ -113,6 +113,11 @@ impl Deframer {
         Ok(packet)
     }
 
+    /// Takes note of a packet that another deframer has read, so that the next damaged one is numbered after it.
+    pub(crate) fn follow(&mut self, packet: &Packet) {
+        self.sequence = if packet.is_last && packet.outcome.is_ok() { 0 } else { packet.sequence };
+    }
+
     /// The report of a packet that cannot be read.
     pub(super) fn refuse(&mut self, header: Header, info: &FrameInfo, difference: String) -> Packet {
         self.without_payload(header, info, Fault::Mismatch { difference })

@@ -17,7 +17,7 @@ use crate::support::{Feed, Keep, gaussian, in_time, random_bytes, run};
 const RAGGED: &[usize] = &[1, 7, 100_000, 333];
 
 /// The link's packets behind its own channel.
-fn heard(link: &Link, payloads: &[Vec<u8>]) -> Vec<Vec<Complex32>> {
+pub fn heard(link: &Link, payloads: &[Vec<u8>]) -> Vec<Vec<Complex32>> {
     let (tx, rx) = link.channel().antennas();
     let mut transmitter = Transmitter::new(link).unwrap().with_seed(1);
     let mut sent = vec![Vec::new(); tx];
@@ -84,14 +84,14 @@ fn open_chain(link: &Link, bits: Bits, antennas: &[Vec<Complex32>], pieces: &[us
     Ok(sink.messages.clone())
 }
 
-fn blobs(messages: &[Pmt]) -> Vec<Vec<u8>> {
+pub fn blobs(messages: &[Pmt]) -> Vec<Vec<u8>> {
     messages
         .iter()
         .filter_map(|message| if let Pmt::Blob(bytes) = message { Some(bytes.clone()) } else { None })
         .collect()
 }
 
-fn reported(messages: &[Pmt], key: &str) -> Vec<Pmt> {
+pub fn reported(messages: &[Pmt], key: &str) -> Vec<Pmt> {
     messages
         .iter()
         .filter_map(|message| if let Pmt::MapStrPmt(map) = message { map.get(key).cloned() } else { None })

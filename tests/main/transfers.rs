@@ -6,13 +6,16 @@ use std::net::UdpSocket;
 use std::process::Command;
 use std::time::Duration;
 
+use futuresdr::prelude::{Flowgraph, connect};
+use ofdm_im::blocks::{Assembler, PacketReceiver, SampleSource};
+use ofdm_im::io::Endpoint;
 use ofdm_im::packet::Transmitter;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::packets::modem;
 use crate::program::signal;
-use crate::support::{Ended, finish, in_time, program, random_bytes, start};
+use crate::support::{Ended, finish, in_time, program, random_bytes, run, start};
 
 /// Its packets are short, which keeps the recordings small. No receiver is told of it.
 const DENSE: &str = "--set scheme.kind=ofdm --set scheme.modulation=64qam --set code.kind=none";
@@ -354,4 +357,29 @@ fn only_a_whole_file_replaces_one_that_exists() {
     let before = names();
     bench.receive(&bursts, "").expect(0, "");
     assert!(bench.read("got") == data && names() == before);
+}
+
+#[test]
+fn the_assembler_block_orders_repairs_and_spares_an_old_file_as_the_program_does() -> anyhow::Result<()> {
+    let bench = Bench::new();
+    let data = random_bytes(1, 2950);
+    let bursts = bench.bursts(&data, "--packet-bytes 100 --redundancy 20");
+    let assemble = || -> anyhow::Result<()> {
+        let source = SampleSource::new(&Endpoint::new(bench.0.path().join("air.ci16").to_str().unwrap()))?;
+        let receiver = PacketReceiver::new(&modem(""))?;
+        let assembler = Assembler::new(bench.0.path().join("copy"))?;
+        let mut graph = Flowgraph::new();
+        connect!(graph, source > receiver; receiver.packets | assembler);
+        Ok(run(graph)?.block(&assembler)?.check_whole()?)
+    };
+    bench.write("copy", b"old");
+    bench.receive(without(&bursts, |number| (3..13).contains(&number)), "").expect(1, "by number: 3-12");
+    let refusal = assemble().unwrap_err().to_string();
+    assert!(refusal.contains("by number: 3-12") && refusal.contains("copy.part"), "{refusal}");
+    assert!(bench.read("copy") == b"old" && bench.read("copy.part") == bench.read("got"));
+
+    bench.receive(without(&bursts, |number| number % 9 == 0).into_iter().rev().chain(&bursts[5..8]), "").expect(0, "");
+    assemble()?;
+    assert!(bench.read("copy") == data);
+    Ok(())
 }

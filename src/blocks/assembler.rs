@@ -1,0 +1,105 @@
+use std::path::{Path, PathBuf};
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::messages::reply;
+use crate::io::DataWriter;
+use crate::packet::transfer::{self, WriteTime};
+use crate::packet::{Ledger, Packet};
+
+const BLOCK: &str = "assembler";
+
+/// Puts a file or a stream together from its packets, as `ofdm-im rx` does. It orders them, drops duplicates, rebuilds
+/// lost ones from repair packets, and writes one transmission: the first that is whole, or else the largest.
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `in` (message) | The `packets` of a [`Deframer`](super::Deframer) or a [`PacketReceiver`](super::PacketReceiver). `Finished` ends the block. |
+///
+/// ```
+/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+/// # use ofdm_im::{blocks::*, link::Link};
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("copy.txt");
+/// let link = Link::load("packet")?;
+/// let source = VectorSource::<u8>::new(b"over the air".to_vec());
+/// let transmitter = PacketTransmitter::new(&link)?.with_stream();
+/// let receiver = PacketReceiver::new(&link)?;
+/// let assembler = Assembler::new(&path)?;
+///
+/// let mut graph = Flowgraph::new();
+/// connect!(graph, source > payloads[0].transmitter > receiver; receiver.packets | assembler);
+/// single_worker().run(graph)?.block(&assembler)?.check_whole()?;
+/// assert_eq!(std::fs::read(&path)?, b"over the air");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Block)]
+#[message_inputs(r#in)]
+pub struct Assembler {
+    assembler: transfer::Assembler<DataWriter>,
+    path: PathBuf,
+}
+
+impl Assembler {
+    /// An assembler that writes to `path`, which is anything that `rx --out` takes. A file that exists is replaced only by
+    /// a whole one, and other data stay beside it in `PATH.part`.
+    pub fn new(path: impl AsRef<Path>) -> crate::Result<Self> {
+        let path = path.as_ref();
+        let assembler = transfer::Assembler::new(DataWriter::open(path)?, WriteTime::AtOnce, None);
+        Ok(Self { assembler, path: path.into() })
+    }
+
+    /// The count of packets so far.
+    pub fn ledger(&self) -> &Ledger {
+        self.assembler.ledger()
+    }
+
+    /// Checks the output, once the flowgraph has ended.
+    ///
+    /// # Errors
+    ///
+    /// If the output lacks anything, or holds one of several streams. The error names what is missing.
+    pub fn check_whole(&self) -> crate::Result<()> {
+        let assembler = &self.assembler;
+        let mut problem = if assembler.chosen().is_none() {
+            "no packet with data arrived".into()
+        } else if !assembler.lacks_nothing() {
+            assembler.shortfall()
+        } else if assembler.leaves_out_a_stream() {
+            "it holds one of several streams, as after a sender's restart".into()
+        } else {
+            return Ok(());
+        };
+        if let Some(part) = assembler.destination().part() {
+            problem += &format!("; it is as it was, and what arrived is in {}", part.display());
+        }
+        Err(crate::Error::input(self.path.display(), problem))
+    }
+
+    async fn r#in(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, message: Pmt) -> Result<Pmt> {
+        match &message {
+            Pmt::Finished => io.finished = true,
+            Pmt::Any(value) if let Some(packet) = value.downcast_ref::<Packet>() => self.assembler.add(packet)?,
+            other => {
+                let problem = format!("got a message of kind {}, but takes those of the port `packets`", other.kind());
+                return Ok(reply(Err(crate::Error::input(BLOCK, problem))));
+            }
+        }
+        Ok(Pmt::Ok)
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for Assembler {
+    async fn work(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        Ok(self.assembler.flush()?)
+    }
+
+    async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        self.assembler.finish()?;
+        if self.assembler.lacks_nothing() {
+            self.assembler.destination_mut().replace_old_file()?;
+        }
+        Ok(())
+    }
+}
