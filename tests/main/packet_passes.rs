@@ -4,7 +4,6 @@ use futuresdr::runtime::dev::prelude::*;
 use ofdm_im::blocks::*;
 use ofdm_im::detect::{self, Observation};
 use ofdm_im::link::{Link, Registry};
-use ofdm_im::measure::Tally;
 
 use crate::open_chain::{blobs, heard, reported};
 use crate::packets::{modem, payloads, send, spoil};
@@ -120,16 +119,14 @@ fn three_passes_lose_under_a_tenth_of_the_packets_at_4_8_db() -> Result<()> {
     let snr_db = 4.8 + 10.0 * link.bits_per_sample().log10() as f32;
     let sent = payloads(600, 100);
     let air = [spoil(&send(&link, &sent, 400), 0.0, snr_db)];
-    let loss = |passes| -> Result<Tally> {
+    let lost = |passes| -> Result<f64> {
         let arrived = blobs(&iterate(&link, &air, passes, built_in)?);
         let mut rest = sent.iter();
         assert!(arrived.iter().all(|payload| rest.any(|other| other == payload)), "out of order");
-        let mut loss = Tally::default();
-        (0..sent.len()).for_each(|number| loss += Tally::group((number >= arrived.len()).into(), 1));
-        Ok(loss)
+        Ok((sent.len() - arrived.len()) as f64)
     };
-    let (once, iterated) = (loss(1)?, loss(3)?);
-    assert!(once.rate() > Some(0.5) && iterated.interval().unwrap().1 < 0.1, "{once:?} {iterated:?}");
+    let (once, thrice) = (lost(1)?, lost(3)?);
+    assert!(once > 300.0 && thrice + 2.0 * thrice.sqrt() < 60.0, "{once} {thrice}");
     Ok(())
 }
 
