@@ -3,5 +3,7 @@
 
 mod builder;
 mod simulation;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use simulation::{Batch, Outcome, Simulation};
