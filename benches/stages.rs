@@ -8,11 +8,12 @@ use std::hint::black_box;
 use cpu_time::ThreadTime;
 use ofdm_im::bits::RandomBits;
 use ofdm_im::channel::{Emulator, Gaussian};
-use ofdm_im::coding::{BcjrDecoder, Decoder, Encoder, IterativeReceiver, ViterbiDecoder};
+use ofdm_im::coding::{BcjrDecoder, Decoder, Encoder, ViterbiDecoder};
 use ofdm_im::detect::{Observation, TrellisDetector};
 use ofdm_im::link::{Link, LinkFile, Registry};
 use ofdm_im::ofdm::{Demodulator, Modulator};
 use ofdm_im::packet::{Receiver, Transmitter};
+use ofdm_im::receive::{DetectorChain, ObservedSymbols, Output};
 use ofdm_im::scheme::{Demapper, Mapper};
 use ofdm_im::{Complex32, Result};
 
@@ -154,8 +155,15 @@ fn coding() -> Result<()> {
     let mut posteriors = vec![0.0; bits.0];
     let mut extrinsic = llrs.clone();
     report("bcjr", bits, || bcjr.decode(&llrs, &mut posteriors, &mut extrinsic))?;
-    let mut receiver = IterativeReceiver::new(frame, soft()?, 8)?.without_early_stop();
-    report("eight_passes", bits, || receiver.receive(signal.seen()?, &mut information).map(drop))
+    let eight_passes = Signal::new(&format!("{CODED} receiver.iterations=8 receiver.early_stop=false"))?.link;
+    let mut chain = DetectorChain::new(&eight_passes, &Registry::default(), Output::InformationBits)?;
+    report("eight_passes", bits, || detect(&mut chain, signal.seen()?))
+}
+
+/// Runs a chain on what one antenna has received, or on one OFDM symbol of several.
+fn detect(chain: &mut DetectorChain, seen: Observation<'_>) -> Result<()> {
+    let antennas: Vec<_> = seen.received().chunks(seen.received().len() / seen.shape().antennas().1).collect();
+    chain.detect(&ObservedSymbols::new(&antennas, seen.gains(), &[seen.noise_power()]), None)
 }
 
 /// Ten fixed iterations, from the LLRs of interleaved channel bits to the information bits.
@@ -229,9 +237,8 @@ fn matrices() -> Result<()> {
             let mut equalizer = link.equalizer()?;
             report(name, items, || equalizer.equalize(seen).map(drop))?;
         } else {
-            let mut detector = link.fit_detector(Registry::default().detector(&link)?)?;
-            let mut decisions = vec![0; tx * layout.subcarriers()];
-            report(name, items, || detector.detect(seen, &mut decisions))?;
+            let mut chain = DetectorChain::new(&link, &Registry::default(), Output::Decisions)?;
+            report(name, items, || detect(&mut chain, seen))?;
         }
     }
     Ok(())
@@ -255,13 +262,12 @@ fn motion() -> Result<()> {
         let link = LinkFile::parse("", &settings)?.link().clone();
         let mut emulator = link.emulator(1)?;
         let symbols = (0..SYMBOLS).map(|seed| cross(&link, &mut emulator, seed as u64)).collect::<Result<Vec<_>>>()?;
-        let mut detector = link.fit_detector(Registry::default().detector(&link)?)?;
-        let mut decisions = vec![0; link.channel().antennas().0 * link.layout().subcarriers()];
+        let mut chain = DetectorChain::new(&link, &Registry::default(), Output::Decisions)?;
         report(name, (SYMBOLS * link.layout().samples(), "sample"), || {
             symbols.iter().try_for_each(|(received, record)| {
                 let gains = &record[..record.len() - 1];
                 let seen = Observation::shaped(link.state_shape(), received, gains, link.noise_power())?;
-                detector.detect(seen, &mut decisions)
+                detect(&mut chain, seen)
             })
         })?;
     }

@@ -65,13 +65,15 @@ pub mod estimate;
 
 pub mod measure;
 
-pub mod link;
-
-mod theory;
+mod waveform;
 
 pub mod receive;
 
 pub mod packet;
+
+pub mod link;
+
+mod theory;
 
 #[cfg(feature = "flowgraph")]
 pub mod io;

@@ -76,11 +76,10 @@ impl Detector {
     /// Ends a stream, and gives the bits that a trellis held back. A terminated frame that is cut short is dropped.
     fn flush<'py>(&self, py: Python<'py>) -> PyResult<Out<'py, u8>> {
         let is_terminated = self.unit.0 != self.link.scheme().subcarriers();
-        let bits = self.chain.with(py, |chain| {
-            let given = chain.bits().len();
-            chain.flush()?;
-            Ok(if is_terminated { Vec::new() } else { chain.bits()[given..].to_vec() })
-        })?;
+        let mut bits = self.chain.with(py, |chain| Ok(chain.flush()?.to_vec()))?;
+        if is_terminated {
+            bits.clear();
+        }
         Ok(PyArray1::from_vec(py, bits))
     }
 }

@@ -1,7 +1,7 @@
 //! Keeping the error counter's two inputs in step.
 
 use numpy::PyArray1;
-use ofdm_im::receive;
+use ofdm_im::measure;
 use pyo3::prelude::*;
 
 use crate::link::Link;
@@ -11,14 +11,14 @@ use crate::support::{In, Out, Shared};
 type Pair<'py> = (Out<'py, u8>, Out<'py, u8>);
 
 #[pyclass(frozen, module = "ofdm_im._native")]
-pub struct FrameMatcher(Shared<receive::FrameMatcher>);
+pub struct FrameMatcher(Shared<measure::FrameMatcher>);
 
 #[pymethods]
 impl FrameMatcher {
     #[staticmethod]
     fn of(link: &Link, is_decoded: bool) -> Option<Self> {
         let symbols = link.own_payload_symbols.unwrap_or_else(|| link.inner.payload_symbols());
-        receive::FrameMatcher::new(&link.inner, symbols, is_decoded).map(|stage| Self(Shared::new(stage)))
+        link.inner.frame_matcher(symbols, is_decoded).map(|stage| Self(Shared::new(stage)))
     }
 
     fn push<'py>(

@@ -1,7 +1,7 @@
 //! Received subcarriers and their channel state, as Python hands them over.
 
 use ofdm_im::Complex32;
-use ofdm_im::receive::Observations;
+use ofdm_im::receive::ObservedSymbols;
 use pyo3::prelude::*;
 
 use crate::support::{In, slices};
@@ -16,9 +16,9 @@ pub struct Observed<'py> {
 }
 
 impl Observed<'_> {
-    pub fn observations(&self) -> PyResult<Observations<'_>> {
+    pub fn observations(&self) -> PyResult<ObservedSymbols<'_>> {
         let gains = self.gains.as_slice()?;
         let noise_powers = self.noise_powers.as_slice()?;
-        Ok(Observations::new(&slices(&self.received)?, gains, noise_powers).with_shifts(&self.shifts))
+        Ok(ObservedSymbols::new(&slices(&self.received)?, gains, noise_powers).with_shifts(&self.shifts))
     }
 }

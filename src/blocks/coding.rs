@@ -8,7 +8,7 @@ use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::fixed_rate::{FixedRate, Step, Unit};
 use super::optional_output::OptionalOutput;
 use super::ports::{Available, consume, produce, room, writer};
-use crate::coding::{self, Frame, PRIOR_LIMIT};
+use crate::coding::{self, Frame};
 use crate::error::guard;
 use crate::link::Link;
 
@@ -128,7 +128,7 @@ impl Decoder {
             posteriors: Vec::new(),
             extrinsic: Vec::new(),
             rate,
-            decoder: link.decoder(frame),
+            decoder: link.receiver.decoder(frame),
             iterations: frame.code().iterations().max(1),
         })
     }
@@ -153,19 +153,21 @@ impl<B: Buffers> Decoder<B> {
             return bits.map_or(Ok(()), |bits| self.decoder.decode(llrs, bits));
         }
         let unit = self.rate.unit;
-        let (mut posteriors, mut extrinsic) = (vec![0.0; step.produced], vec![0.0; step.consumed]);
-        let outputs = posteriors.chunks_mut(unit.output).zip(extrinsic.chunks_mut(unit.input));
-        for (llrs, (posteriors, extrinsic)) in llrs.chunks(unit.input).zip(outputs) {
+        let mut bits = bits.into_iter().flatten();
+        for (number, llrs) in llrs.chunks(unit.input).enumerate() {
             self.decoder.restart();
-            self.decoder.decode_soft(llrs, self.iterations, posteriors, extrinsic)?;
+            self.decoder.take_turn(llrs, self.iterations)?;
+            self.decoder.posteriors().iter().zip(&mut bits).for_each(|(&llr, bit)| *bit = u8::from(llr > 0.0));
+            for port in &mut self.posteriors {
+                port.slice()[number * unit.output..][..unit.output].copy_from_slice(self.decoder.posteriors());
+            }
+            for port in &mut self.extrinsic {
+                port.slice()[number * unit.input..][..unit.input].copy_from_slice(self.decoder.priors());
+            }
         }
-        bits.into_iter().flatten().zip(&posteriors).for_each(|(bit, &llr)| *bit = u8::from(llr > 0.0));
-        self.posteriors.iter_mut().for_each(|port| port.slice()[..step.produced].copy_from_slice(&posteriors));
         for port in &mut self.extrinsic {
-            port.slice()
-                .iter_mut()
-                .zip(&extrinsic)
-                .for_each(|(prior, llr)| *prior = llr.clamp(-PRIOR_LIMIT, PRIOR_LIMIT));
+            // What is dropped of a codeword keeps its place, since the detector behind waits for it.
+            port.slice()[step.worked..step.consumed].fill(0.0);
             produce(port, step.consumed);
         }
         Ok(())

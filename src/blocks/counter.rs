@@ -6,8 +6,8 @@ use super::messages::map;
 use super::ports::{Available, reader};
 use crate::detect::TrellisDetector;
 use crate::link::Link;
+use crate::measure::FrameMatcher;
 use crate::measure::{ErrorCount, Measure, Tallies};
-use crate::receive::FrameMatcher;
 
 /// Counts the errors in received bits. It ends when either input does.
 ///
@@ -54,16 +54,13 @@ impl_with_buffers!(ErrorCounter: input, sent; count, matcher, frame_left, paddin
 impl ErrorCounter {
     /// Compares information bits: those before the encoder, if there is one, and after the decoder.
     pub fn new(link: &Link) -> Self {
-        Self {
-            matcher: FrameMatcher::new(link, link.payload_symbols(), true),
-            ..Self::around(link, link.error_count())
-        }
+        Self { matcher: link.frame_matcher(link.payload_symbols(), true), ..Self::around(link, link.error_count()) }
     }
 
     /// Compares channel bits: those before the mapper and after the demapper.
     pub fn of_channel_bits(link: &Link) -> Self {
         Self {
-            matcher: FrameMatcher::new(link, link.payload_symbols(), false),
+            matcher: link.frame_matcher(link.payload_symbols(), false),
             ..Self::around(link, link.channel_error_count())
         }
     }

@@ -2,10 +2,10 @@ use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::messages::swap;
-use super::state_reader::{StateReader, Stopwatch};
+use super::state_reader::StateReader;
 use crate::detect;
 use crate::link::{Link, Registry};
-use crate::receive::HardDetector;
+use crate::receive::{DetectorChain, Output, Stopwatch};
 
 /// Decides what was sent, with any [`detect::Detector`].
 ///
@@ -43,33 +43,34 @@ pub struct Detector<B: Buffers = DefaultBuffers> {
     #[output]
     output: Out<u16, B>,
     state_reader: StateReader,
-    current: HardDetector,
+    chain: DetectorChain,
     link: Link,
     registry: Registry,
 }
 
-impl_with_buffers!(Detector: inputs, state, output; state_reader, current, link, registry);
+impl_with_buffers!(Detector: inputs, state, output; state_reader, chain, link, registry);
 impl_first_antenna!(Detector: input);
 
 impl Detector {
     /// A block around `detector`, which must take the channel state of `link` or one tap.
     pub fn new(link: &Link, detector: impl detect::Detector + 'static) -> crate::Result<Self> {
-        Ok(Self::around(link, HardDetector::around(link, Box::new(detector))?))
+        let chain = DetectorChain::without_parts(link, &Registry::default())?;
+        Ok(Self::around(link, chain.with_hard_detector(Some(Box::new(detector)))?))
     }
 
     /// A block around the detector of `registry` that `link` names, which also looks up the names in messages there.
     pub fn from_registry(link: &Link, registry: &Registry) -> crate::Result<Self> {
-        Ok(Self::around(link, HardDetector::from_registry(link, registry)?).with_registry(registry))
+        Ok(Self::around(link, DetectorChain::new(link, registry, Output::Decisions)?).with_registry(registry))
     }
 
-    pub(crate) fn around(link: &Link, detector: HardDetector) -> Self {
+    fn around(link: &Link, chain: DetectorChain) -> Self {
         let state_reader = StateReader::of_any_shape("detector", link, link.scheme().subcarriers());
         Self {
             inputs: state_reader.inputs(),
             state: state_reader.state(),
             output: state_reader.output(),
             state_reader,
-            current: detector,
+            chain,
             link: link.clone(),
             registry: Registry::default(),
         }
@@ -81,7 +82,7 @@ impl Detector {
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.state_reader.stopwatch.clone()
+        self.chain.stopwatch()
     }
 }
 
@@ -89,7 +90,7 @@ impl<B: Buffers> Detector<B> {
     async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
         Ok(swap(name, |name| {
             let link = &self.link.clone().with_detector(name);
-            self.current = HardDetector::from_registry(link, &self.registry)?;
+            self.chain = DetectorChain::new(link, &self.registry, Output::Decisions)?;
             Ok(())
         }))
     }
@@ -98,12 +99,10 @@ impl<B: Buffers> Detector<B> {
 #[doc(hidden)]
 impl<B: Buffers> Kernel for Detector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.state_reader.convert_antennas(
-            &mut self.inputs,
-            &mut self.state,
-            &mut self.output,
-            |seen, shift, decisions| self.current.detect(seen, shift, decisions),
-        )?;
+        let Self { inputs, state, output, state_reader, chain, .. } = self;
+        let step = state_reader.convert_symbols(inputs, state, output, |symbols, decisions| {
+            chain.detect(symbols, None).map(|()| decisions.copy_from_slice(chain.decisions()))
+        })?;
         self.state_reader.finish(step, io, messages).await
     }
 }

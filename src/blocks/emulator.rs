@@ -11,6 +11,7 @@ use crate::channel::{Emulator, Redraw, StateFormat};
 use crate::error::guard;
 use crate::io::frame_tag;
 use crate::link::Link;
+use crate::ofdm::Layout;
 use crate::receive::BurstFinder;
 
 /// Applies the channel and the noise of a link. As many items leave as enter.
@@ -64,20 +65,20 @@ impl_first_antenna!(ChannelEmulator: input, output);
 impl ChannelEmulator {
     /// An emulator whose fades and noise depend on `seed` alone.
     pub fn new(link: &Link, seed: u64) -> crate::Result<Self> {
-        let mut block = Self::with_seeds(link, seed, seed)?;
+        let mut block = Self::on_layout(link, link.layout(), seed, seed)?;
         let symbol = block.emulator.symbol_length();
-        block.finder = BurstFinder::new(link, symbol)?;
+        block.finder = link.burst_finder(symbol);
         if let Some(finder) = &block.finder {
             block.inputs.fill_with(|| reader(finder.lag() + symbol));
         }
         Ok(block)
     }
 
-    /// An emulator that knows bursts by their tags alone.
-    pub(crate) fn with_seeds(link: &Link, fading_seed: u64, noise_seed: u64) -> crate::Result<Self> {
-        let emulator = link.emulator_with_seeds(fading_seed, noise_seed)?;
+    /// An emulator for the subcarriers of `layout`, which knows bursts by their tags alone.
+    pub(crate) fn on_layout(link: &Link, layout: &Layout, fading_seed: u64, noise_seed: u64) -> crate::Result<Self> {
+        let emulator = link.emulator_on(layout, fading_seed, noise_seed)?;
         let symbol = emulator.symbol_length();
-        let format = StateFormat::new(link.channel().state_shape(link.layout()), link.layout());
+        let format = StateFormat::new(link.channel().state_shape(layout), layout);
         let (tx, rx) = link.channel().antennas();
         let rate = FixedRate::dropping("channel emulator", Unit { input: symbol, output: symbol })
             .with_subunit(Unit { input: 1, output: 1 });

@@ -6,11 +6,10 @@ use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_
 use super::fixed_rate::{FixedRate, Unit};
 use super::optional_output::OptionalOutput;
 use super::ports::{Available, produce, room};
-use super::state_reader::{StateReader, Stopwatch, format_tag};
-use crate::channel::{StateFormat, StateRecord, StateShape};
-use crate::equalize;
-use crate::link::Link;
-use crate::receive::PerShift;
+use super::state_reader::{StateReader, format_tag};
+use crate::channel::{StateFormat, StateShape};
+use crate::link::{Link, Registry};
+use crate::receive::{DetectorChain, Output, Stopwatch};
 
 /// Turns the channel of several antennas, or a moving one, into one tap, with the equalizer that the link
 /// names. Build the blocks behind it from [`Link::equalized`].
@@ -60,11 +59,10 @@ pub struct Equalizer<B: Buffers = DefaultBuffers> {
     state_reader: StateReader,
     /// The items in a record of `equalized_state`.
     record_length: usize,
-    /// None where the channel has one tap already.
-    equalizer: Option<PerShift<equalize::Equalizer>>,
+    chain: DetectorChain,
 }
 
-impl_with_buffers!(Equalizer: inputs, state, output, equalized_state; state_reader, record_length, equalizer);
+impl_with_buffers!(Equalizer: inputs, state, output, equalized_state; state_reader, record_length, chain);
 impl_first_antenna!(Equalizer: input);
 
 impl Equalizer {
@@ -72,11 +70,8 @@ impl Equalizer {
     pub fn new(link: &Link) -> crate::Result<Self> {
         let symbol = link.layout().subcarriers();
         let tx = link.state_shape().transmitters();
-        let has_one_tap = link.state_shape() == StateShape::OneTap;
-        let equalizer = if has_one_tap { None } else { Some(PerShift::new(link, Link::equalizer)?) };
         let state_reader =
-            StateReader::with_rate(link, FixedRate::dropping("equalizer", Unit { input: symbol, output: tx * symbol }))
-                .by_symbol();
+            StateReader::with_rate(link, FixedRate::dropping("equalizer", Unit { input: symbol, output: tx * symbol }));
         let format = StateFormat::new(StateShape::OneTap, link.layout());
         let record_length = format.record_length();
         Ok(Self {
@@ -86,12 +81,12 @@ impl Equalizer {
             equalized_state: OptionalOutput::new(tx * record_length, Some(format_tag(format))),
             state_reader,
             record_length,
-            equalizer,
+            chain: DetectorChain::new(link, &Registry::default(), Output::Equalized)?,
         })
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.state_reader.stopwatch.clone()
+        self.chain.stopwatch()
     }
 }
 
@@ -102,24 +97,14 @@ impl<B: Buffers> Kernel for Equalizer<B> {
         let subcarriers = self.output.slice();
         let state = self.equalized_state.connected();
         let room = subcarriers.len().min((room(state) / record_length).saturating_mul(symbol));
-        let mut records = state.iter_mut().flat_map(|port| port.slice().chunks_exact_mut(record_length));
-        let step = self.state_reader.step(
-            &mut self.inputs,
-            &mut self.state,
-            Available::ENDLESS,
-            room,
-            &mut |seen, place, shift| {
-                let seen = match &mut self.equalizer {
-                    Some(equalizer) => equalizer.at(shift)?.equalize(seen)?,
-                    None => seen,
-                };
-                subcarriers[place].copy_from_slice(seen.received());
-                for (gains, items) in seen.gains().chunks(symbol).zip(&mut records) {
-                    StateRecord { gains, noise_power: seen.noise_power(), shift }.write(items)?;
-                }
-                Ok(())
-            },
-        )?;
+        let step = self.state_reader.begin(&mut self.inputs, &mut self.state, Available::ENDLESS, room)?;
+        self.state_reader.perform(&mut self.inputs, &mut self.state, step, &mut |symbols| {
+            self.chain.detect(symbols, None)?;
+            let one_tap = self.chain.equalized(symbols);
+            subcarriers[..step.produced].copy_from_slice(one_tap.received()[0]);
+            let room = state.iter_mut().flat_map(|port| port.slice().chunks_exact_mut(record_length));
+            one_tap.records(symbol).zip(room).try_for_each(|(record, items)| record.write(items))
+        })?;
         state.iter_mut().for_each(|port| produce(port, step.produced / symbol * record_length));
         self.state_reader.rate.emit(from_mut(&mut self.output), step);
         self.state_reader.finish(step, io, messages).await

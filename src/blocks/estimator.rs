@@ -7,7 +7,7 @@ use super::optional_output::OptionalOutput;
 use super::output_queue::OutputQueue;
 use super::ports::{reader, writer};
 use super::state_reader::format_tag;
-use crate::channel::StateFormat;
+use crate::channel::{Redraw, StateFormat};
 use crate::error::guard;
 use crate::link::{Link, Registry};
 use crate::receive;
@@ -57,6 +57,16 @@ impl ChannelEstimator {
 
     /// A block around an estimator from `registry`.
     pub fn from_registry(link: &Link, registry: &Registry) -> crate::Result<Self> {
+        Self::around(link, receive::ChannelEstimator::new(link, registry)?)
+    }
+
+    /// That of a sweep, which is told what a receiver cannot know.
+    pub(crate) fn informed(link: &Link, registry: &Registry) -> crate::Result<Self> {
+        let tags_frames = link.channel().redraw() != Some(Redraw::Symbol);
+        Ok(Self { tags_frames, ..Self::around(link, receive::ChannelEstimator::informed(link, registry)?)? })
+    }
+
+    fn around(link: &Link, estimator: receive::ChannelEstimator) -> crate::Result<Self> {
         let frame = link.frame_layout()?;
         let (_, antennas) = link.channel().antennas();
         Ok(Self {
@@ -64,10 +74,10 @@ impl ChannelEstimator {
             outputs: (0..antennas).map(|_| writer(1)).collect(),
             state: OptionalOutput::new(1, Some(format_tag(StateFormat::new(link.state_shape(), link.layout())))),
             frames: FrameCollector::new(BLOCK, antennas, Delimiter::FrameTag),
-            estimator: receive::ChannelEstimator::new(link, registry)?,
+            estimator,
             fft: frame.fft(),
             payload_start: frame.payload_start(),
-            tags_frames: !link.estimates_each_symbol(),
+            tags_frames: true,
             subcarriers: OutputQueue::new(antennas),
             records: OutputQueue::new(1),
             leftovers: Leftovers::dropped(BLOCK, frame.fft()),

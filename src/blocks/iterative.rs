@@ -1,14 +1,17 @@
+use std::slice::from_mut;
+
 use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::coding::frame_of;
 use super::fixed_rate::{FixedRate, Unit};
-use super::state_reader::{StateReader, Stopwatch};
-use crate::coding;
+use super::state_reader::{StateReader, check_one_tap};
 use crate::detect::SoftDetector;
-use crate::link::Link;
+use crate::link::{Link, Registry};
+use crate::receive::DetectorChain;
 
-/// A soft detector and the decoder of any code that take turns, for up to `receiver.iterations` passes.
+/// A soft detector and the decoder of any code that take turns, for up to `receiver.iterations` passes. A
+/// [`DetectorChain`](super::DetectorChain) does the same with a named detector, on any channel.
 ///
 /// | Port | Items |
 /// | --- | --- |
@@ -47,27 +50,26 @@ pub struct IterativeReceiver<B: Buffers = DefaultBuffers> {
     #[output]
     output: Out<u8, B>,
     state_reader: StateReader,
-    receiver: coding::IterativeReceiver,
-    passes: u64,
+    chain: DetectorChain,
 }
 
-impl_with_buffers!(IterativeReceiver: input, state, output; state_reader, receiver, passes);
+impl_with_buffers!(IterativeReceiver: input, state, output; state_reader, chain);
 
 impl IterativeReceiver {
     /// A receiver for the code of `link`, around `detector`.
     pub fn new(link: &Link, detector: impl SoftDetector + 'static) -> crate::Result<Self> {
-        link.check_one_tap("an iterative receiver")?;
+        check_one_tap("an iterative receiver", link)?;
         let frame = frame_of(link)?;
         let unit = Unit { input: frame.subcarriers(), output: frame.information_bits() };
         let state_reader = StateReader::with_rate(link, FixedRate::dropping("iterative receiver", unit));
-        let receiver = link.iterative_receiver(frame, detector)?;
+        let chain = DetectorChain::without_parts(link, &Registry::default())?;
+        let chain = chain.with_soft_detector(Box::new(detector))?.with_decoder()?;
         Ok(Self {
             input: state_reader.input(),
             state: state_reader.state(),
             output: state_reader.output(),
             state_reader,
-            receiver,
-            passes: 0,
+            chain,
         })
     }
 }
@@ -75,20 +77,16 @@ impl IterativeReceiver {
 impl<B: Buffers> IterativeReceiver<B> {
     /// The passes made so far, over all frames.
     pub fn passes(&self) -> u64 {
-        self.passes
-    }
-
-    pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.state_reader.stopwatch.clone()
+        self.chain.passes()
     }
 }
 
 #[doc(hidden)]
 impl<B: Buffers> Kernel for IterativeReceiver<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.state_reader.convert(&mut self.input, &mut self.state, &mut self.output, |seen, bits| {
-            self.passes += self.receiver.receive(seen, bits)? as u64;
-            Ok(())
+        let Self { input, state, output, state_reader, chain } = self;
+        let step = state_reader.convert_symbols(from_mut(input), state, output, |symbols, bits| {
+            chain.detect(symbols, None).map(|()| bits.copy_from_slice(chain.bits()))
         })?;
         self.state_reader.finish(step, io, messages).await
     }

@@ -88,7 +88,10 @@ impl_with_buffers!(Demodulator: input, output; rate, demodulator);
 impl Demodulator {
     /// A demodulator for the layout of `link`.
     pub fn new(link: &Link) -> Self {
-        let layout = link.layout();
+        Self::on_layout(link.layout())
+    }
+
+    pub(crate) fn on_layout(layout: &ofdm::Layout) -> Self {
         let rate = FixedRate::dropping("demodulator", Unit { input: layout.samples(), output: layout.subcarriers() });
         Self { input: rate.input(), output: rate.output(), rate, demodulator: ofdm::Demodulator::new(layout) }
     }

@@ -5,10 +5,10 @@ use futuresdr::runtime::dev::prelude::*;
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::fixed_rate::{FixedRate, Unit};
 use super::output_queue::OutputQueue;
-use super::ports::{Available, writer};
-use super::state_reader::StateReader;
+use super::ports::writer;
+use super::state_reader::{StateReader, check_one_tap};
 use crate::link::Link;
-use crate::receive::{self, Observations, Traces};
+use crate::receive::{self, Traces};
 
 /// Gives the [`Traces`] of one-tap subcarriers, for stock plots. It stands beside a detector, on the same streams.
 ///
@@ -61,11 +61,10 @@ impl_with_buffers!(Monitor: input, state, output, gains, activity; state_reader,
 impl Monitor {
     /// A monitor for `link`. Where its channel is a matrix, put an equalizer first, and use [`Link::equalized`].
     pub fn new(link: &Link) -> crate::Result<Self> {
-        link.check_one_tap("a monitor")?;
+        check_one_tap("a monitor", link)?;
         let symbol = link.layout().subcarriers();
         let state_reader =
-            StateReader::with_rate(link, FixedRate::dropping("monitor", Unit { input: symbol, output: symbol }))
-                .by_symbol();
+            StateReader::with_rate(link, FixedRate::dropping("monitor", Unit { input: symbol, output: symbol }));
         Ok(Self {
             input: state_reader.input(),
             state: state_reader.state(),
@@ -100,23 +99,12 @@ impl<B: Buffers> Kernel for Monitor<B> {
             io.finished = true;
             return Ok(());
         }
-        let equalized = self.output.slice();
         let mut traces = Traces::default();
-        let input = from_mut(&mut self.input);
-        let step = self.state_reader.step(
-            input,
-            &mut self.state,
-            Available::ENDLESS,
-            equalized.len(),
-            &mut |seen, _, shift| {
-                let shifts = [shift];
-                let symbol = Observations::new(&[seen.received()], seen.gains(), &[0.0]).with_shifts(&shifts);
-                self.monitor.observe(&symbol, &mut traces)
-            },
-        )?;
-        equalized[..step.produced].copy_from_slice(&traces.equalized);
+        let Self { input, state, output, state_reader, monitor, .. } = self;
+        let step = state_reader.convert_symbols(from_mut(input), state, output, |symbols, equalized| {
+            monitor.observe(symbols, &mut traces).map(|()| equalized.copy_from_slice(&traces.equalized))
+        })?;
         self.queues.fill(traces);
-        self.state_reader.rate.emit(from_mut(&mut self.output), step);
         self.state_reader.finish(step, io, messages).await?;
         self.has_ended = std::mem::take(&mut io.finished);
         io.call_again |= step.produced > 0 || self.has_ended;

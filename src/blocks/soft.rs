@@ -7,10 +7,10 @@ use futuresdr::runtime::dev::prelude::*;
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::messages::swap;
 use super::ports::Available;
-use super::state_reader::{StateReader, Stopwatch};
+use super::state_reader::{StateReader, check_one_tap};
 use crate::detect;
 use crate::link::{Link, Registry};
-use crate::receive::soft_detector;
+use crate::receive::{DetectorChain, ObservedSymbols, Output};
 
 const SOFT_DETECTOR: &str = "soft detector";
 
@@ -54,16 +54,22 @@ pub struct SoftDetector<B: Buffers = DefaultBuffers> {
     #[output]
     output: Out<f32, B>,
     state_reader: StateReader,
-    current: Box<dyn detect::SoftDetector>,
+    chain: DetectorChain,
     link: Link,
     registry: Registry,
 }
 
-impl_with_buffers!(SoftDetector: input, state, priors, output; state_reader, current, link, registry);
+impl_with_buffers!(SoftDetector: input, state, priors, output; state_reader, chain, link, registry);
 
 impl SoftDetector {
     /// A block around `detector`.
     pub fn new(link: &Link, detector: impl detect::SoftDetector + 'static) -> crate::Result<Self> {
+        check_one_tap(SOFT_DETECTOR, link)?;
+        let chain = DetectorChain::without_parts(link, &Registry::default())?;
+        Self::around(link, chain.with_soft_detector(Box::new(detector))?)
+    }
+
+    fn around(link: &Link, chain: DetectorChain) -> crate::Result<Self> {
         let state_reader = StateReader::new(SOFT_DETECTOR, link, link.scheme().bits())?;
         Ok(Self {
             input: state_reader.input(),
@@ -71,7 +77,7 @@ impl SoftDetector {
             priors: Vec::new(),
             output: state_reader.output(),
             state_reader,
-            current: Box::new(detector),
+            chain,
             link: link.clone(),
             registry: Registry::default(),
         })
@@ -80,8 +86,8 @@ impl SoftDetector {
     /// A block around the detector of `registry` that `link` names, which also looks up the names in messages there.
     /// A detector with no soft output decides the pattern, and a [`detect::SoftDemapper`] then gives the LLRs.
     pub fn from_registry(link: &Link, registry: &Registry) -> crate::Result<Self> {
-        link.check_one_tap(SOFT_DETECTOR)?;
-        Ok(Self::new(link, soft_detector(link, registry)?)?.with_registry(registry))
+        check_one_tap(SOFT_DETECTOR, link)?;
+        Ok(Self::around(link, DetectorChain::new(link, registry, Output::ChannelLlrs)?)?.with_registry(registry))
     }
 
     /// Adds the input `priors[0]`.
@@ -94,17 +100,13 @@ impl SoftDetector {
     pub fn with_registry(self, registry: &Registry) -> Self {
         Self { registry: registry.clone(), ..self }
     }
-
-    pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.state_reader.stopwatch.clone()
-    }
 }
 
 impl<B: Buffers> SoftDetector<B> {
     async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
         Ok(swap(name, |name| {
             let link = &self.link.clone().with_detector(name);
-            self.current = soft_detector(link, &self.registry)?;
+            self.chain = DetectorChain::new(link, &self.registry, Output::ChannelLlrs)?;
             Ok(())
         }))
     }
@@ -113,12 +115,18 @@ impl<B: Buffers> SoftDetector<B> {
 #[doc(hidden)]
 impl<B: Buffers> Kernel for SoftDetector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let Self { input, state, priors, output, state_reader, current, .. } = self;
+        let Self { input, state, priors, output, state_reader, chain, .. } = self;
+        let mut detect = |symbols: &ObservedSymbols<'_>, priors: Option<&[f32]>, llrs: &mut [f32]| {
+            chain.detect(symbols, priors.filter(|_| chain.takes_priors())).map(|()| llrs.copy_from_slice(chain.llrs()))
+        };
         let step = match priors.first_mut() {
-            Some(priors) => state_reader.convert_with_priors(input, state, priors, output, |seen, priors, llrs| {
-                current.detect_soft(seen, Some(priors), llrs)
-            })?,
-            None => state_reader.convert(input, state, output, |seen, llrs| current.detect_soft(seen, None, llrs))?,
+            Some(priors) => {
+                state_reader.convert_symbols_with_priors(input, state, priors, output, |symbols, priors, llrs| {
+                    detect(symbols, Some(priors), llrs)
+                })?
+            }
+            None => state_reader
+                .convert_symbols(from_mut(input), state, output, |symbols, llrs| detect(symbols, None, llrs))?,
         };
         state_reader.finish(step, io, messages).await
     }
@@ -164,10 +172,10 @@ pub struct SoftDemapper<B: Buffers = DefaultBuffers> {
     #[output]
     output: Out<f32, B>,
     state_reader: StateReader,
-    demapper: detect::SoftDemapper,
+    chain: DetectorChain,
 }
 
-impl_with_buffers!(SoftDemapper: input, state, decisions, output; state_reader, demapper);
+impl_with_buffers!(SoftDemapper: input, state, decisions, output; state_reader, chain);
 
 impl SoftDemapper {
     /// A soft demapper for the scheme of `link`.
@@ -179,7 +187,7 @@ impl SoftDemapper {
             decisions: state_reader.rate.input(),
             output: state_reader.output(),
             state_reader,
-            demapper: detect::SoftDemapper::new(link.scheme())?,
+            chain: DetectorChain::without_parts(link, &Registry::default())?.with_soft_demapper()?,
         })
     }
 }
@@ -190,12 +198,12 @@ impl<B: Buffers> Kernel for SoftDemapper<B> {
         let reach = Available::of(&mut self.decisions);
         let decisions = self.decisions.slice();
         let llrs = self.output.slice();
-        let mut start = 0;
         let input = from_mut(&mut self.input);
-        let step = self.state_reader.step(input, &mut self.state, reach, llrs.len(), &mut |seen, place, _| {
-            let decided = &decisions[start..][..seen.len()];
-            start += seen.len();
-            self.demapper.demap(seen, decided, &mut llrs[place])
+        let step = self.state_reader.begin(input, &mut self.state, reach, llrs.len())?;
+        self.state_reader.perform(input, &mut self.state, step, &mut |symbols| {
+            self.chain.detect_with_patterns(symbols, decisions)?;
+            llrs[..step.produced].copy_from_slice(self.chain.llrs());
+            Ok(())
         })?;
         self.decisions.consume(step.worked);
         self.state_reader.rate.emit(from_mut(&mut self.output), step);

@@ -2,9 +2,6 @@
 
 use std::ops::Range;
 use std::slice::from_mut;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
 
 use futuresdr::runtime::dev::prelude::*;
 
@@ -14,6 +11,7 @@ use crate::channel::{StateFormat, StateShape};
 use crate::detect::Observation;
 use crate::error::{check_length, guard};
 use crate::link::Link;
+use crate::receive::ObservedSymbols;
 
 /// The name of the `Tag::NamedAny` that holds the [`StateFormat`], on the first item of a `state` stream.
 const FORMAT_TAG: &str = "state_format";
@@ -29,34 +27,34 @@ pub(super) fn format_in(tag: &Tag) -> Option<&StateFormat> {
     }
 }
 
-/// The time that a block has spent in its stage. Clones share one count.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Stopwatch(Arc<AtomicU64>);
+/// It gets all OFDM symbols of a step.
+type Stage<'a> = dyn FnMut(&ObservedSymbols<'_>) -> crate::Result<()> + 'a;
 
-impl Stopwatch {
-    pub(crate) fn elapsed(&self) -> Duration {
-        Duration::from_nanos(self.0.load(Ordering::Relaxed))
+pub(super) fn check_one_tap(block: &str, link: &Link) -> crate::Result<()> {
+    if link.state_shape() == StateShape::OneTap {
+        return Ok(());
     }
+    let problem = format!(
+        "takes one tap, but this link has {}; put an Equalizer first, and build from `link.equalized()`",
+        link.state_shape()
+    );
+    Err(crate::Error::input(block, problem))
 }
-
-/// It gets an observation, the place of its output, and for a single symbol the shift of its subcarriers.
-type Stage<'a> = dyn FnMut(Observation<'_>, Range<usize>, usize) -> crate::Result<()> + 'a;
 
 /// The part of a detector's block that pairs received subcarriers with their channel state. It keeps the
 /// [rules](super) for units, tags and the end of a stream, and refuses state of another [`StateFormat`].
 /// `examples/own_block.rs` builds two detectors on it.
 pub struct StateReader {
     pub(super) rate: FixedRate,
-    pub(super) stopwatch: Stopwatch,
     format: StateFormat,
     is_format_confirmed: bool,
-    /// Whether a stage gets many symbols at once.
-    joins_symbols: bool,
     /// The subcarriers of an OFDM symbol on one input, and the symbols that a codeword can touch.
     symbol: usize,
     codeword_symbols: usize,
-    received: Vec<Complex32>,
+    /// What the records of a step hold.
     gains: Vec<Complex32>,
+    noise_powers: Vec<f32>,
+    shifts: Vec<usize>,
 }
 
 impl StateReader {
@@ -65,7 +63,7 @@ impl StateReader {
     /// # Errors
     /// If the channel of `link` has more than one tap for each subcarrier.
     pub fn new(block: &'static str, link: &Link, outputs: usize) -> crate::Result<Self> {
-        link.check_one_tap(block)?;
+        check_one_tap(block, link)?;
         Ok(Self::of_any_shape(block, link, outputs))
     }
 
@@ -83,20 +81,14 @@ impl StateReader {
         let symbol = link.layout().subcarriers();
         Self {
             rate,
-            stopwatch: Stopwatch::default(),
             format: StateFormat::new(link.state_shape(), link.layout()),
             is_format_confirmed: false,
-            joins_symbols: link.state_shape() == StateShape::OneTap,
             symbol,
             codeword_symbols: link.frame().map_or(1, |frame| frame.subcarriers() / symbol + 1),
-            received: Vec::new(),
             gains: Vec::new(),
+            noise_powers: Vec::new(),
+            shifts: Vec::new(),
         }
-    }
-
-    /// Gives a stage one OFDM symbol at a time, even where the channel has one tap.
-    pub(super) fn by_symbol(self) -> Self {
-        Self { joins_symbols: false, ..self }
     }
 
     /// The input for subcarriers.
@@ -155,15 +147,13 @@ impl StateReader {
         output: &mut W,
         mut stage: impl FnMut(Observation<'_>, &[f32], &mut [W::Item]) -> crate::Result<()>,
     ) -> crate::Result<Step> {
-        self.rate.check_unit()?;
-        let available = Available::of(priors).scaled(self.rate.subunit.output, self.rate.subunit.input);
-        let (llrs, room) = (priors.slice(), output.slice());
-        let step = self.step(from_mut(input), state, available, room.len(), &mut |seen, place, _| {
-            stage(seen, &llrs[place.clone()], &mut room[place])
-        })?;
-        consume(from_mut(priors), step.produced);
-        self.rate.emit(from_mut(output), step);
-        Ok(step)
+        let (symbol, subblock) = (self.symbol, self.rate.subunit);
+        self.convert_symbols_with_priors(input, state, priors, output, |symbols, priors, room| {
+            symbols.for_each_run(0..symbols.len(), symbol, |run, seen| {
+                let place = subblock.output_of(run);
+                stage(seen, &priors[place.clone()], &mut room[place])
+            })
+        })
     }
 
     /// As [`convert`](Self::convert), for all receive antennas. Unless the channel has one tap, `stage` gets one OFDM
@@ -175,10 +165,50 @@ impl StateReader {
         output: &mut W,
         mut stage: impl FnMut(Observation<'_>, usize, &mut [W::Item]) -> crate::Result<()>,
     ) -> crate::Result<Step> {
+        let (shape, symbol, subunit) = (self.format.shape(), self.symbol, self.rate.subunit);
+        self.convert_symbols(inputs, state, output, |symbols, room| {
+            if shape == StateShape::OneTap {
+                return symbols.for_each_run(0..symbols.len(), symbol, |run, seen| {
+                    stage(seen, 0, &mut room[subunit.output_of(run)])
+                });
+            }
+            symbols.for_each_symbol(shape, symbol, &mut Vec::new(), |number, seen| {
+                stage(seen, symbols.shift(number), &mut room[number * subunit.output..][..subunit.output])
+            })
+        })
+    }
+
+    /// The same for a stage that takes all symbols of a step at once, as the detector chain does.
+    pub(super) fn convert_symbols<R: CpuBufferReader<Item = Complex32>, W: CpuBufferWriter>(
+        &mut self,
+        inputs: &mut [R],
+        state: &mut R,
+        output: &mut W,
+        mut stage: impl FnMut(&ObservedSymbols<'_>, &mut [W::Item]) -> crate::Result<()>,
+    ) -> crate::Result<Step> {
         let room = output.slice();
-        let step = self.step(inputs, state, Available::ENDLESS, room.len(), &mut |seen, place, shift| {
-            stage(seen, shift, &mut room[place])
+        let step = self.begin(inputs, state, Available::ENDLESS, room.len())?;
+        self.perform(inputs, state, step, &mut |symbols| stage(symbols, &mut room[..step.produced]))?;
+        self.rate.emit(from_mut(output), step);
+        Ok(step)
+    }
+
+    pub(super) fn convert_symbols_with_priors<R: CpuBufferReader<Item = Complex32>, W: CpuBufferWriter>(
+        &mut self,
+        input: &mut R,
+        state: &mut R,
+        priors: &mut impl CpuBufferReader<Item = f32>,
+        output: &mut W,
+        mut stage: impl FnMut(&ObservedSymbols<'_>, &[f32], &mut [W::Item]) -> crate::Result<()>,
+    ) -> crate::Result<Step> {
+        self.rate.check_unit()?;
+        let available = Available::of(priors).scaled(self.rate.subunit.output, self.rate.subunit.input);
+        let (llrs, room) = (priors.slice(), output.slice());
+        let step = self.begin(from_mut(input), state, available, room.len())?;
+        self.perform(from_mut(input), state, step, &mut |symbols| {
+            stage(symbols, &llrs[..step.produced], &mut room[..step.produced])
         })?;
+        consume(from_mut(priors), step.produced);
         self.rate.emit(from_mut(output), step);
         Ok(step)
     }
@@ -188,22 +218,20 @@ impl StateReader {
         self.rate.finish(step, io, messages).await
     }
 
-    /// Takes a step as far as the `other` inputs and the `room` for output allow.
-    pub(super) fn step<R: CpuBufferReader<Item = Complex32>>(
+    /// Plans a step as far as the `other` inputs and the `room` for output allow, and takes over its tags.
+    pub(super) fn begin<R: CpuBufferReader<Item = Complex32>>(
         &mut self,
         inputs: &mut [R],
         state: &mut R,
         other: Available,
         room: usize,
-        stage: &mut Stage<'_>,
     ) -> crate::Result<Step> {
         let step = self.plan(inputs, state, other, room)?;
         self.rate.carry(inputs[0].slice_with_tags().1, step);
-        self.perform(inputs, state, step, stage)?;
         Ok(step)
     }
 
-    /// The first half of a [`step`](Self::step), for a block that carries its tags itself.
+    /// The same for a block that carries its tags itself.
     pub(super) fn plan<R: CpuBufferReader<Item = Complex32>>(
         &mut self,
         inputs: &mut [R],
@@ -221,7 +249,7 @@ impl StateReader {
         Ok(self.rate.next(available, inputs[0].slice_with_tags().1, room))
     }
 
-    /// The second half, which runs `stage` and consumes the inputs.
+    /// Runs `stage` on a step, and consumes the inputs.
     pub(super) fn perform<R: CpuBufferReader<Item = Complex32>>(
         &mut self,
         inputs: &mut [R],
@@ -259,73 +287,27 @@ impl StateReader {
     }
 
     fn observe(&mut self, antennas: &[&[Complex32]], state: &[Complex32], stage: &mut Stage<'_>) -> crate::Result<()> {
-        let start = Instant::now();
-        guard(self.rate.block, || {
-            if self.joins_symbols {
-                self.observe_runs(antennas[0], state, stage)
-            } else {
-                self.observe_symbols(antennas, state, stage)
-            }
-        })?;
-        self.stopwatch.0.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
-        Ok(())
-    }
-
-    /// Gives a stage as many units at once as share a noise power. If that changes within a unit, as it can within a
-    /// codeword, each symbol is scaled to a noise power of 1.
-    fn observe_runs(
-        &mut self,
-        received: &[Complex32],
-        state: &[Complex32],
-        stage: &mut Stage<'_>,
-    ) -> crate::Result<()> {
-        let symbol = self.symbol;
-        let unit = self.rate.unit.input;
-        let mut start = 0;
-        while start < received.len() {
-            let records = self.format.records(&state[start / symbol * self.format.record_length()..]);
-            let noise = records.clone().next().map_or(0.0, |record| record.noise_power);
-            let symbols = records.clone().take((received.len() - start).div_ceil(symbol));
-            let alike = symbols.take_while(|record| record.noise_power.to_bits() == noise.to_bits()).count() * symbol;
-            let end = (start + (alike / unit * unit).max(unit)).min(received.len());
-
-            let records = records.take((end - start).div_ceil(symbol));
-            self.gains.resize(self.gains.len().max(end - start + symbol), Complex32::ZERO);
-            records
-                .clone()
-                .zip(self.gains.chunks_exact_mut(symbol))
-                .for_each(|(record, to)| to.copy_from_slice(record.gains));
-            let gains = &mut self.gains[..end - start];
-            let seen = if alike >= unit {
-                Observation::new(&received[start..end], gains, noise)?
-            } else {
-                self.received.clear();
-                self.received.extend_from_slice(&received[start..end]);
-                let symbols = self.received.chunks_mut(symbol).zip(gains.chunks_mut(symbol));
-                for ((received, gains), record) in symbols.zip(records) {
-                    let scale = Observation::new(&[], &[], record.noise_power)?.precision().sqrt();
-                    received.iter_mut().chain(gains).for_each(|value| *value *= scale);
-                }
-                Observation::new(&self.received, gains, 1.0)?
-            };
-            stage(seen, self.rate.scale(start)..self.rate.scale(end), 0)?;
-            start = end;
+        let subcarriers = antennas[0].len();
+        if subcarriers == 0 {
+            return Ok(());
         }
-        Ok(())
-    }
-
-    fn observe_symbols(
-        &mut self,
-        antennas: &[&[Complex32]],
-        state: &[Complex32],
-        stage: &mut Stage<'_>,
-    ) -> crate::Result<()> {
-        for (start, record) in (0..antennas[0].len()).step_by(self.symbol).zip(self.format.records(state)) {
-            self.received.clear();
-            antennas.iter().for_each(|antenna| self.received.extend_from_slice(&antenna[start..][..self.symbol]));
-            let seen = Observation::shaped(self.format.shape(), &self.received, record.gains, record.noise_power)?;
-            stage(seen, self.rate.scale(start)..self.rate.scale(start + self.symbol), record.shift)?;
+        self.gains.clear();
+        self.noise_powers.clear();
+        self.shifts.clear();
+        for record in self.format.records(state).take(subcarriers.div_ceil(self.symbol)) {
+            self.gains.extend_from_slice(record.gains);
+            self.noise_powers.push(record.noise_power);
+            self.shifts.push(record.shift);
         }
-        Ok(())
+        let gains = &self.gains[..subcarriers * self.format.shape().planes()];
+        let symbols = ObservedSymbols::new(antennas, gains, &self.noise_powers).with_shifts(&self.shifts);
+        guard(self.rate.block, || stage(&symbols))
+    }
+}
+
+impl Unit {
+    /// The output of these whole units of `input`.
+    fn output_of(self, input: Range<usize>) -> Range<usize> {
+        input.start / self.input * self.output..input.end / self.input * self.output
     }
 }

@@ -6,10 +6,10 @@ use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::fixed_rate::Unit;
 use super::frames::frame_info;
 use super::ports::{Available, writer};
-use super::state_reader::{StateReader, Stopwatch};
-use crate::detect;
+use super::state_reader::StateReader;
 use crate::io::{frame_length, frame_tag};
-use crate::link::Link;
+use crate::link::{Link, Registry};
+use crate::receive::{DetectorChain, Stopwatch};
 use crate::scheme::Trellis;
 
 /// Finds the likeliest path through the trellis of a trellis-coded scheme, and gives its bits.
@@ -52,7 +52,7 @@ pub struct TrellisDetector<B: Buffers = DefaultBuffers> {
     #[output]
     output: Out<u8, B>,
     state_reader: StateReader,
-    detector: detect::TrellisDetector,
+    chain: DetectorChain,
     is_terminated: bool,
     is_packets: bool,
     /// The subcarriers up to the end of the present packet.
@@ -66,39 +66,35 @@ pub struct TrellisDetector<B: Buffers = DefaultBuffers> {
 
 impl_with_buffers!(
     TrellisDetector: input, state, output;
-    state_reader, detector, is_terminated, is_packets, packet_left, unit, origin, taken
+    state_reader, chain, is_terminated, is_packets, packet_left, unit, origin, taken
 );
 
 impl TrellisDetector {
     /// A detector for the scheme of `link`, which must be trellis coded.
     pub fn new(link: &Link) -> crate::Result<Self> {
-        link.check_one_tap("the trellis detector")?;
-        Ok(Self::around(link, link.trellis_detector()?))
-    }
-
-    pub(crate) fn around(link: &Link, detector: detect::TrellisDetector) -> Self {
         let scheme = link.scheme();
         let (bits, subcarriers) = scheme.unit();
         let is_terminated = scheme.trellis().and_then(Trellis::termination).is_some();
-        let mut state_reader = StateReader::of_any_shape("trellis detector", link, scheme.bits());
+        let mut state_reader = StateReader::new("trellis detector", link, scheme.bits())?;
+        let chain = DetectorChain::without_parts(link, &Registry::default())?.with_trellis()?;
         state_reader.rate = state_reader.rate.stopping_at_frames(is_terminated || link.is_packets());
-        Self {
+        Ok(Self {
             input: state_reader.input(),
             state: state_reader.state(),
-            output: writer(state_reader.rate.unit.output + detector.delay()),
+            output: writer(state_reader.rate.unit.output + chain.delay()),
             state_reader,
-            detector,
+            chain,
             is_terminated,
             is_packets: link.is_packets(),
             packet_left: None,
             unit: Unit { input: subcarriers, output: bits },
             origin: 0,
             taken: 0,
-        }
+        })
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
-        self.state_reader.stopwatch.clone()
+        self.chain.stopwatch()
     }
 }
 
@@ -106,14 +102,14 @@ impl TrellisDetector {
 impl<B: Buffers> Kernel for TrellisDetector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         let bits = self.output.slice();
-        let Some(room) = bits.len().checked_sub(self.detector.delay()) else { return Ok(()) };
+        let Some(room) = bits.len().checked_sub(self.chain.delay()) else { return Ok(()) };
         let mut step = self.state_reader.plan(from_mut(&mut self.input), &mut self.state, Available::ENDLESS, room)?;
         let unit_bits = self.unit.output as u64;
         let unit_subcarriers = self.unit.input as u64;
 
         let mut dropped = 0;
         if step.starts_frame && self.is_terminated {
-            self.detector.flush(bits)?;
+            self.chain.flush()?;
             dropped = std::mem::take(&mut self.taken) % unit_subcarriers;
             self.origin = self.state_reader.rate.written();
         }
@@ -134,13 +130,14 @@ impl<B: Buffers> Kernel for TrellisDetector<B> {
         self.taken += step.worked as u64;
 
         let mut written = 0;
-        self.state_reader.perform(from_mut(&mut self.input), &mut self.state, step, &mut |seen, _, _| {
-            written += self.detector.detect(seen, &mut bits[written..])?;
+        self.state_reader.perform(from_mut(&mut self.input), &mut self.state, step, &mut |symbols| {
+            self.chain.detect(symbols, None)?;
+            written = copy(self.chain.bits(), bits);
             Ok(())
         })?;
         self.packet_left = self.packet_left.map(|left| left.saturating_sub(step.consumed));
         if self.packet_left.take_if(|left| *left == 0).is_some() {
-            let held_back = self.detector.flush(&mut bits[written..])?;
+            let held_back = copy(self.chain.flush()?, &mut bits[written..]);
             // What follows the last terminated frame of a packet only fills its symbol.
             written += if self.is_terminated { 0 } else { held_back };
             self.origin = self.state_reader.rate.written() + written as u64;
@@ -148,7 +145,7 @@ impl<B: Buffers> Kernel for TrellisDetector<B> {
         }
         match (step.is_last, self.is_terminated) {
             (true, true) => dropped += self.taken % unit_subcarriers,
-            (true, false) => written += self.detector.flush(&mut bits[written..])?,
+            (true, false) => written += copy(self.chain.flush()?, &mut bits[written..]),
             (false, _) => {}
         }
         step.produced = written;
@@ -156,4 +153,10 @@ impl<B: Buffers> Kernel for TrellisDetector<B> {
         self.state_reader.rate.emit(from_mut(&mut self.output), step);
         self.state_reader.finish(step, io, messages).await
     }
+}
+
+/// Gives the number of `bits`.
+fn copy(bits: &[u8], room: &mut [u8]) -> usize {
+    room[..bits.len()].copy_from_slice(bits);
+    bits.len()
 }

@@ -7,6 +7,8 @@ use crate::Result;
 use crate::error::{check_length, check_range, check_ratio};
 
 const STAGE: &str = "decoder";
+/// The decoder's word on a bit is never taken as more certain than this.
+const PRIOR_LIMIT: f32 = 16.0;
 
 /// Decodes the frames of any code, at once or in turns with a detector.
 ///
@@ -31,6 +33,7 @@ pub struct Decoder {
     viterbi: Option<ViterbiDecoder>,
     soft: Option<SoftInSoftOut>,
     posteriors: Vec<f32>,
+    priors: Vec<f32>,
 }
 
 struct SoftInSoftOut {
@@ -41,7 +44,14 @@ struct SoftInSoftOut {
 impl Decoder {
     /// A decoder for `frame`.
     pub fn new(frame: &Frame) -> Self {
-        Self { frame: frame.clone(), stops_early: true, viterbi: None, soft: None, posteriors: Vec::new() }
+        Self {
+            frame: frame.clone(),
+            stops_early: true,
+            viterbi: None,
+            soft: None,
+            posteriors: Vec::new(),
+            priors: Vec::new(),
+        }
     }
 
     /// Makes all iterations on every frame, even once its checks hold.
@@ -106,6 +116,30 @@ impl Decoder {
         let limit = IterationLimit { iterations, stops_early: self.stops_early };
         let soft = self.soft.get_or_insert_with(|| SoftInSoftOut::new(&self.frame));
         soft.deinterleaver.decode(&mut *soft.decoder, llrs, limit, information, Some(extrinsic))
+    }
+
+    /// The same, but it keeps the results as its [`posteriors`](Self::posteriors) and [`priors`](Self::priors).
+    pub(crate) fn take_turn(&mut self, llrs: &[f32], iterations: usize) -> Result<ParityCheck> {
+        let (mut posteriors, mut priors) = (std::mem::take(&mut self.posteriors), std::mem::take(&mut self.priors));
+        posteriors.resize(self.frame.information_bits(), 0.0);
+        priors.resize(llrs.len(), 0.0);
+        let check = self.decode_soft(llrs, iterations, &mut posteriors, &mut priors)?;
+        priors.iter_mut().for_each(|prior| *prior = prior.clamp(-PRIOR_LIMIT, PRIOR_LIMIT));
+        (self.posteriors, self.priors) = (posteriors, priors);
+        Ok(check)
+    }
+
+    pub(crate) fn posteriors(&self) -> &[f32] {
+        &self.posteriors
+    }
+
+    /// The extrinsic LLRs, limited so that a detector can still overrule them.
+    pub(crate) fn priors(&self) -> &[f32] {
+        &self.priors
+    }
+
+    pub(crate) fn codeword(&self) -> &Frame {
+        &self.frame
     }
 }
 

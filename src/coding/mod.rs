@@ -1,15 +1,14 @@
 //! Forward error correction (FEC): convolutional and LDPC codes, and the frames that carry their codewords.
 //!
 //! It is bit-interleaved coded modulation (BICM). A [`Code`] names a [`Codec`] and its settings, and a [`Frame`] lays
-//! one codeword into whole OFDM symbols. The [`Encoder`] and the [`Decoder`] serve any code. The [`IterativeReceiver`]
-//! passes the decoder's extrinsic output back to the detector, which is BICM with iterative demapping.
+//! one codeword into whole OFDM symbols. The [`Encoder`] and the [`Decoder`] serve any code. A
+//! [`DetectorChain`](crate::receive::DetectorChain) passes the decoder's extrinsic output back to the detector.
 //!
 //! A soft bit is a log-likelihood ratio (LLR), ln P(1)/P(0).
 //!
 //! # References
 //!
 //! - Caire, Taricco and Biglieri, "Bit-Interleaved Coded Modulation".
-//! - Li and Ritcey, "Bit-Interleaved Coded Modulation with Iterative Decoding".
 
 mod code;
 mod codec;
@@ -18,7 +17,6 @@ mod decoder;
 mod deinterleaver;
 mod encoder;
 mod frame;
-mod iterative;
 mod ldpc;
 
 pub use code::Code;
@@ -28,5 +26,3 @@ pub use convolutional::{BcjrDecoder, Puncturing, ViterbiDecoder};
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 pub use frame::Frame;
-pub use iterative::IterativeReceiver;
-pub(crate) use iterative::{MAX_PASSES, PRIOR_LIMIT};

@@ -8,8 +8,6 @@ use rustfft::FftDirection;
 use super::{Covariance, Estimator, Sounding, Wiener};
 use crate::Result;
 use crate::channel::{Channel, Observation, StateShape, legendre_at_sample};
-use crate::detect::Detector;
-use crate::equalize::Algorithm;
 use crate::error::check_length;
 use crate::ofdm::{Layout, Transform};
 
@@ -61,12 +59,8 @@ impl PilotIci {
         })
     }
 
-    /// An equalizer or a detector that is given symbols without that interference.
-    pub(crate) fn removed_before<T>(self, next: T) -> WithoutPilotIci<T> {
-        WithoutPilotIci { pilot_ici: self, next }
-    }
-
-    fn remove<'a>(&'a mut self, seen: Observation<'a>) -> Result<Observation<'a>> {
+    /// The symbol without that interference.
+    pub(crate) fn remove<'a>(&'a mut self, seen: Observation<'a>) -> Result<Observation<'a>> {
         let (tx, rx) = self.shape.antennas();
         let width = self.bins.len();
         seen.check_shape(self.shape)?;
@@ -127,25 +121,4 @@ fn interpolated_pilots(layout: &Layout, channel: &Channel) -> Result<Vec<Pilot>>
         pilots.push(Pilot { bin, neighbours });
     }
     Ok(pilots)
-}
-
-pub(crate) struct WithoutPilotIci<T> {
-    pilot_ici: PilotIci,
-    next: T,
-}
-
-impl Algorithm for WithoutPilotIci<Box<dyn Algorithm>> {
-    fn equalize(&mut self, seen: Observation<'_>, received: &mut [Complex32], gains: &mut [Complex32]) -> Result<f32> {
-        self.next.equalize(self.pilot_ici.remove(seen)?, received, gains)
-    }
-}
-
-impl Detector for WithoutPilotIci<Box<dyn Detector>> {
-    fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()> {
-        self.next.detect(self.pilot_ici.remove(seen)?, decisions)
-    }
-
-    fn shape(&self) -> StateShape {
-        self.next.shape()
-    }
 }

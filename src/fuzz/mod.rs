@@ -52,7 +52,8 @@ fn link(bytes: &[u8]) -> bool {
             .expect("a record is read");
         assert_eq!(recorded.link().to_string(), curve.link().to_string());
     }
-    let _refusal = Registry::default().detector(file.link()).and_then(|detector| file.link().fit_detector(detector));
+    let _refusal =
+        crate::receive::DetectorChain::new(file.link(), &Registry::default(), crate::receive::Output::Decisions);
     true
 }
 

@@ -2,18 +2,17 @@
 //!
 //! ```text
 //! BitSource > [Encoder] > Mapper > [Modulator] > ChannelEmulator > [Demodulator] > [ChannelEstimator]
-//! > [Equalizer] > Detector > Demapper > ErrorCounter
+//! > Detector > Demapper > ErrorCounter
 //! ```
 //!
-//! A coded link has a soft detector and a decoder beside the hard detector, with a second counter. A link of packets
-//! has only the packet transmitter, the channel and the packet receiver.
+//! On a coded link, a detector chain takes the detector's place, and its information bits go to a second counter. A link
+//! of packets has only the packet transmitter, the channel and the packet receiver.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use futuresdr::blocks::NullSink;
-use futuresdr::prelude::{Complex32, Runtime};
+use futuresdr::prelude::Runtime;
 use futuresdr::runtime::BlockRef;
 use futuresdr::runtime::scheduler::SmolScheduler;
 
@@ -23,7 +22,8 @@ use crate::blocks::*;
 use crate::channel::{Redraw, StateShape};
 use crate::link::{Link, Registry};
 use crate::measure::{Measure, Tallies, Tally};
-use crate::receive::{HardDetector, Output, Rule};
+use crate::ofdm::{Carriers, Grouping, Layout};
+use crate::receive::{PatternUse, Stopwatch};
 use crate::{Error, Result};
 
 /// What tells one run of a link from another.
@@ -52,14 +52,11 @@ pub(crate) struct Simulation {
     channel_counter: Option<BlockRef<ErrorCounter>>,
     information_counter: Option<BlockRef<ErrorCounter>>,
     rate_meter: Option<BlockRef<RateMeter>>,
-    /// Whether the meter's model of the channel is not exact, so that both its rates are only lower bounds on `mi`.
-    has_only_bounds: bool,
     packets: Option<PacketCount>,
     subblock_bits: u64,
 }
 
 /// Received subcarriers, for each antenna, and their channel state.
-#[derive(Clone)]
 struct ReceivedSignal {
     antennas: Vec<Port>,
     state: Port,
@@ -78,13 +75,6 @@ struct ReceivedBits {
     decoded: Option<Port>,
 }
 
-impl ReceivedSignal {
-    /// The inputs of a block that takes one antenna with one tap on each subcarrier.
-    fn one_tap(&self) -> [(&str, &Port); 2] {
-        [("input", &self.antennas[0]), ("state", &self.state)]
-    }
-}
-
 impl Simulation {
     pub(crate) fn new(link: &Link, registry: &Registry, batch: &Batch) -> Result<Self> {
         let mut simulation = Self {
@@ -93,7 +83,6 @@ impl Simulation {
             channel_counter: None,
             information_counter: None,
             rate_meter: None,
-            has_only_bounds: false,
             packets: None,
             subblock_bits: link.scheme().bits() as u64,
         };
@@ -133,10 +122,7 @@ impl Simulation {
             }
         }
         if let Some(meter) = &self.rate_meter {
-            tallies += ended.block(meter).map_err(failure)?.tallies();
-            if self.has_only_bounds && tallies.gmi.loss.errors < tallies.mi.loss.errors {
-                tallies.mi = tallies.gmi;
-            }
+            tallies += ended.block(meter).map_err(failure)?.tallies()?;
         }
         Ok(Outcome { tallies, detecting: self.stopwatches.iter().map(Stopwatch::elapsed).sum(), subblocks })
     }
@@ -147,8 +133,7 @@ impl Simulation {
         let (tx, _) = link.channel().antennas();
         let transmitter = PacketTransmitter::new(link)?.sending_test_packets(packets).until(batch.cancelled.clone());
         let sent = self.builder.add(transmitter, &[])?.node.ports("outputs", tx);
-        let ReceivedSignal { mut antennas, state } = self.propagate(link, &sent, batch)?;
-        self.builder.add(NullSink::<Complex32>::new(), &[("input", &state)])?;
+        let mut antennas = self.propagate(link, link.layout(), &sent, batch)?.antennas;
         let clock_ppm = link.channel().clock_ppm();
         if clock_ppm != 0.0 {
             for antenna in &mut antennas {
@@ -189,35 +174,9 @@ impl Simulation {
         let counter = ErrorCounter::around(link, link.channel_error_count().taking_marks());
         self.channel_counter = Some(self.builder.add(counter, &[("input", &received), ("sent", &sent)])?.block);
         if batch.measure == Measure::Mi {
-            self.measure_rates(link, registry, &signal, &sent)?;
+            let (meter, others) = (RateMeter::new(link, registry)?, [("state", &signal.state), ("sent", &sent)]);
+            self.rate_meter = Some(self.builder.add_with_antennas(meter, &signal.antennas, &others)?.block);
         }
-        Ok(())
-    }
-
-    /// Adds a second receiver that stops at the soft bits, and weighs them.
-    fn measure_rates(&mut self, link: &Link, registry: &Registry, signal: &ReceivedSignal, sent: &Port) -> Result<()> {
-        let one_tap = &link.equalized();
-        let equalized = self.untimed(|graph| graph.equalize(link, signal))?;
-        let [input, state] = equalized.one_tap();
-        let llrs = match Rule::new(link, registry, Output::ChannelLlrs)? {
-            Rule::Soft(detector) => self.builder.chain(SoftDetector::new(one_tap, detector)?, &[input, state])?,
-            Rule::TwoStep(detector) => {
-                let patterns = self.untimed(|graph| graph.decide(link, detector, signal))?;
-                self.builder.chain(SoftDemapper::new(one_tap)?, &[input, state, ("decisions", &patterns)])?
-            }
-            _ => {
-                let fix = "no channel carries the bits that it gives away; use \"decided\" or \"soft\" for an achievable rate";
-                return Err(Error::setting("receiver.pattern", "\"known\"", fix));
-            }
-        };
-        let group_bits = link.frame_channel_bits() * link.frames_per_group();
-        let is_joint = registry.detects_jointly(link);
-        let (seen_by, seen) = if is_joint { (link, signal) } else { (one_tap, &equalized) };
-        let is_equalized = link.state_shape().is_varying() || (link.state_shape() != StateShape::OneTap && !is_joint);
-        self.has_only_bounds = is_equalized || link.is_estimated() || link.state_noise_power()? > link.noise_power();
-        let others = [("state", &seen.state), ("llrs", &llrs), ("sent", sent)];
-        let meter = RateMeter::new(seen_by, group_bits)?;
-        self.rate_meter = Some(self.builder.add_with_antennas(meter, &seen.antennas, &others)?.block);
         Ok(())
     }
 
@@ -232,7 +191,7 @@ impl Simulation {
                 *antenna = self.builder.chain(Modulator::new(link), &[("input", antenna)])?;
             }
         }
-        self.propagate_and_demodulate(link, &sent, batch)
+        self.propagate_and_demodulate(link, link.layout(), &sent, batch)
     }
 
     /// Frames pass through the channel with all their FFT bins, and the emulator's state goes unused.
@@ -243,48 +202,42 @@ impl Simulation {
         bits: &Port,
         batch: &Batch,
     ) -> Result<ReceivedSignal> {
-        let estimator = ChannelEstimator::from_registry(&link.simulated()?, registry)?;
+        let estimator = ChannelEstimator::informed(link, registry)?;
         let (tx, rx) = link.channel().antennas();
         let subcarriers = self.builder.chain(Mapper::new(link), &[("input", bits)])?;
         let sent = self.builder.add(Framer::for_sweep(link)?, &[("input", &subcarriers)])?.node.ports("outputs", tx);
-        let spectra = self.propagate_and_demodulate(&link.on_all_bins()?, &sent, batch)?;
-        self.builder.add(NullSink::<Complex32>::new(), &[("input", &spectra.state)])?;
+        let spectra = self.propagate_and_demodulate(link, &all_bins(link.layout().carriers())?, &sent, batch)?;
         let estimator = self.builder.add_with_antennas(estimator, &spectra.antennas, &[])?.node;
         Ok(ReceivedSignal { antennas: estimator.ports("outputs", rx), state: estimator.port("state") })
     }
 
-    fn propagate_and_demodulate(&mut self, link: &Link, sent: &[Port], batch: &Batch) -> Result<ReceivedSignal> {
-        let mut signal = self.propagate(link, sent, batch)?;
+    fn propagate_and_demodulate(
+        &mut self,
+        link: &Link,
+        layout: &Layout,
+        sent: &[Port],
+        batch: &Batch,
+    ) -> Result<ReceivedSignal> {
+        let mut signal = self.propagate(link, layout, sent, batch)?;
         if !link.channel().acts_on_subcarriers() {
             for antenna in &mut signal.antennas {
-                *antenna = self.builder.chain(Demodulator::new(link), &[("input", antenna)])?;
+                *antenna = self.builder.chain(Demodulator::on_layout(layout), &[("input", antenna)])?;
             }
         }
         Ok(signal)
     }
 
-    fn propagate(&mut self, link: &Link, sent: &[Port], batch: &Batch) -> Result<ReceivedSignal> {
+    fn propagate(&mut self, link: &Link, layout: &Layout, sent: &[Port], batch: &Batch) -> Result<ReceivedSignal> {
         let seed = derive_seed(batch.seed, &[1]);
         let fading_seed = if link.channel().redraw() == Some(Redraw::Never) { batch.sweep_seed } else { seed };
-        let emulator =
-            self.builder.add_with_antennas(ChannelEmulator::with_seeds(link, fading_seed, seed)?, sent, &[])?.node;
+        let emulator = self
+            .builder
+            .add_with_antennas(ChannelEmulator::on_layout(link, layout, fading_seed, seed)?, sent, &[])?
+            .node;
         let (_, rx) = link.channel().antennas();
         Ok(ReceivedSignal { antennas: emulator.ports("outputs", rx), state: emulator.port("state") })
     }
 
-    /// Adds an equalizer, unless the link has one tap already.
-    fn equalize(&mut self, link: &Link, signal: &ReceivedSignal) -> Result<ReceivedSignal> {
-        if link.state_shape() == StateShape::OneTap {
-            return Ok(signal.clone());
-        }
-        let equalizer = Equalizer::new(link)?;
-        self.stopwatches.push(equalizer.stopwatch());
-        let equalizer = self.builder.add_with_antennas(equalizer, &signal.antennas, &[("state", &signal.state)])?.node;
-        Ok(ReceivedSignal { antennas: vec![equalizer.port("output")], state: equalizer.port("equalized_state") })
-    }
-
-    /// Makes a block of each part of the link's [`Rule`]. Where that has no hard detector, one runs beside it for
-    /// the errors before the decoder.
     fn receive(
         &mut self,
         link: &Link,
@@ -292,83 +245,46 @@ impl Simulation {
         signal: &ReceivedSignal,
         sent: &Port,
     ) -> Result<ReceivedBits> {
-        let one_tap = &link.equalized();
-        let mut decisions = None;
-        let decoded = match Rule::new(link, registry, Output::InformationBits)? {
-            Rule::Trellis(detector) => {
-                let detector = TrellisDetector::around(one_tap, *detector);
-                let equalized = self.equalize(link, signal)?;
-                self.stopwatches.push(detector.stopwatch());
-                return Ok(ReceivedBits {
-                    channel_bits: self.builder.chain(detector, &equalized.one_tap())?,
-                    decoded: None,
-                });
-            }
-            Rule::Hard(detector) => {
-                decisions = Some(self.decide(link, detector, signal)?);
-                None
-            }
-            Rule::TwoStep(detector) => {
-                let patterns = decisions.insert(self.decide(link, detector, signal)?);
-                Some(self.decode_after(link, signal, patterns)?)
-            }
-            Rule::KnownPattern => {
-                let patterns = self.builder.chain(KnownPattern::new(link)?, &[("input", sent)])?;
-                Some(self.decode_after(link, signal, &patterns)?)
-            }
-            Rule::Soft(detector) => {
-                let detector = SoftDetector::new(one_tap, detector)?;
-                let equalized = self.equalize(link, signal)?;
-                self.stopwatches.push(detector.stopwatch());
-                let llrs = self.builder.chain(detector, &equalized.one_tap())?;
-                Some(self.builder.chain(Decoder::new(link)?, &[("input", &llrs)])?)
-            }
-            Rule::Iterative(detector) => {
-                let receiver = IterativeReceiver::new(one_tap, detector)?;
-                let equalized = self.equalize(link, signal)?;
-                self.stopwatches.push(receiver.stopwatch());
-                Some(self.builder.chain(receiver, &equalized.one_tap())?)
-            }
-        };
-        let decisions = match decisions {
-            Some(decisions) => decisions,
-            None => {
-                let detector = HardDetector::from_registry(link, registry)?;
-                self.untimed(|graph| graph.decide(link, detector, signal))?
-            }
+        if link.scheme().trellis().is_some() {
+            return Ok(ReceivedBits { channel_bits: self.search_trellis(link, signal)?, decoded: None });
+        }
+        let mut inputs = vec![("state", &signal.state)];
+        let (decisions, decoded) = if link.frame().is_none() {
+            let detector = Detector::from_registry(link, registry)?;
+            self.stopwatches.push(detector.stopwatch());
+            (self.builder.add_with_antennas(detector, &signal.antennas, &inputs)?.node.port("output"), None)
+        } else {
+            let is_known = link.receiver.pattern == Some(PatternUse::Known);
+            let patterns =
+                is_known.then(|| self.builder.chain(KnownPattern::new(link)?, &[("input", sent)])).transpose()?;
+            inputs.extend(patterns.iter().map(|port| ("patterns[0]", port)));
+            let build = if is_known { DetectorChain::knowing_patterns } else { DetectorChain::from_registry };
+            let chain = build(link, registry)?.with_decisions()?;
+            self.stopwatches.push(chain.stopwatch());
+            let chain = self.builder.add_with_antennas(chain, &signal.antennas, &inputs)?.node;
+            (chain.port("decisions[0]"), Some(chain.port("output")))
         };
         let channel_bits = self.builder.chain(Demapper::marking_unused_patterns(link)?, &[("input", &decisions)])?;
         Ok(ReceivedBits { channel_bits, decoded })
     }
 
-    /// Adds blocks that only serve the measurement, so that their time does not count as the detector's.
-    fn untimed<T>(&mut self, add: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let timed = self.stopwatches.len();
-        let added = add(self)?;
-        self.stopwatches.truncate(timed);
-        Ok(added)
-    }
-
-    /// Adds a hard detector, and gives the port of its decisions.
-    fn decide(&mut self, link: &Link, detector: HardDetector, signal: &ReceivedSignal) -> Result<Port> {
-        let (detector, signal) = match detector {
-            // Behind an equalizer that is a block of its own, the detector gets many OFDM symbols at once.
-            HardDetector::OneTap(Some(_), detector) => (
-                Detector::around(&link.equalized(), HardDetector::OneTap(None, detector)),
-                self.equalize(link, signal)?,
-            ),
-            detector => (Detector::around(link, detector), signal.clone()),
-        };
+    /// The trellis detector's block takes one tap.
+    fn search_trellis(&mut self, link: &Link, signal: &ReceivedSignal) -> Result<Port> {
+        let (mut input, mut state) = (signal.antennas[0].clone(), signal.state.clone());
+        let detector = TrellisDetector::new(&link.equalized())?;
         self.stopwatches.push(detector.stopwatch());
-        Ok(self.builder.add_with_antennas(detector, &signal.antennas, &[("state", &signal.state)])?.node.port("output"))
+        if link.state_shape() != StateShape::OneTap {
+            let equalizer = Equalizer::new(link)?;
+            self.stopwatches.push(equalizer.stopwatch());
+            let equalizer = self.builder.add_with_antennas(equalizer, &signal.antennas, &[("state", &state)])?.node;
+            (input, state) = (equalizer.port("output"), equalizer.port("equalized_state"));
+        }
+        self.builder.chain(detector, &[("input", &input), ("state", &state)])
     }
+}
 
-    /// Decodes the soft bits that follow from the patterns in `decisions`.
-    fn decode_after(&mut self, link: &Link, signal: &ReceivedSignal, decisions: &Port) -> Result<Port> {
-        let equalized = self.equalize(link, signal)?;
-        let [input, state] = equalized.one_tap();
-        let llrs =
-            self.builder.chain(SoftDemapper::new(&link.equalized())?, &[input, state, ("decisions", decisions)])?;
-        self.builder.chain(Decoder::new(link)?, &[("input", &llrs)])
-    }
+/// Every FFT bin as a subcarrier, in the order of the bins.
+fn all_bins(band: &Carriers) -> Result<Layout> {
+    let bins: Vec<i32> = (0..band.fft() as i32).collect();
+    Layout::new(Carriers::new(band.fft(), band.prefix())?.only(&bins)?, 1, Grouping::Localized)
 }

@@ -12,7 +12,7 @@ use crate::coding::{Decoder, Encoder, ParityCheck};
 use crate::detect::SoftDemapper;
 use crate::link::{Link, LinkFile, Registry};
 use crate::measure::Measure;
-use crate::receive::{DetectorChain, Observations, Output};
+use crate::receive::{DetectorChain, ObservedSymbols, Output};
 use crate::scheme::{Demapper, Mapper};
 
 fn random_link(seed: u64) -> (String, Link) {
@@ -31,7 +31,8 @@ fn random_link(seed: u64) -> (String, Link) {
             "code={kind='ldpc',frame_bits=200} receiver.iterations=3",
         ],
     ];
-    let picks = (0..).zip(choices).map(|(place, options)| options[derive_seed(seed, &[place]) as usize % options.len()]);
+    let picks =
+        (0..).zip(choices).map(|(place, options)| options[derive_seed(seed, &[place]) as usize % options.len()]);
     let settings = picks.fold("ofdm={fft=32,cp=10} channel.snr_db=-1".to_owned(), |all, pick| all + " " + pick);
     let link = LinkFile::parse("", &settings.split_whitespace().collect::<Vec<_>>()).unwrap().link().clone();
     (settings, link)
@@ -108,7 +109,9 @@ fn by_stages(link: &Link, crossing: &Crossing) -> Result<Vec<u8>> {
         let mut llrs = vec![0.0; codeword.channel_bits()];
         let (mut priors, mut posteriors) = (llrs.clone(), vec![0.0; bits.len()]);
         for pass in 0..passes {
-            for ((&seen, llrs), priors) in symbols.iter().zip(llrs.chunks_mut(symbol_bits)).zip(priors.chunks(symbol_bits)) {
+            for ((&seen, llrs), priors) in
+                symbols.iter().zip(llrs.chunks_mut(symbol_bits)).zip(priors.chunks(symbol_bits))
+            {
                 if link.receiver.pattern.is_some() {
                     registry.detector(link)?.detect(seen, &mut decisions)?;
                     SoftDemapper::new(link.scheme())?.demap(seen, &decisions, llrs)?;
@@ -120,7 +123,12 @@ fn by_stages(link: &Link, crossing: &Crossing) -> Result<Vec<u8>> {
                 decoder.decode(&llrs, bits)?;
                 break;
             }
-            let check = decoder.decode_soft(&llrs, (codeword.code().iterations() + pass) / passes, &mut posteriors, &mut priors)?;
+            let check = decoder.decode_soft(
+                &llrs,
+                (codeword.code().iterations() + pass) / passes,
+                &mut posteriors,
+                &mut priors,
+            )?;
             priors.iter_mut().for_each(|prior| *prior = prior.clamp(-16.0, 16.0));
             let earlier = bits.to_vec();
             bits.iter_mut().zip(&posteriors).for_each(|(bit, &llr)| *bit = u8::from(llr > 0.0));
@@ -136,7 +144,7 @@ fn by_the_chain(link: &Link, crossing: &Crossing) -> Result<Vec<u8>> {
     let (gains, noise_powers): (Vec<_>, Vec<_>) = records(link, &crossing.state).into_iter().unzip();
     let antennas: Vec<&[Complex32]> = crossing.antennas.iter().map(Vec::as_slice).collect();
     let mut chain = DetectorChain::new(link, &Registry::default(), Output::InformationBits)?;
-    chain.detect(&Observations::new(&antennas, &gains.concat(), &noise_powers), None)?;
+    chain.detect(&ObservedSymbols::new(&antennas, &gains.concat(), &noise_powers), None)?;
     Ok(chain.bits().to_vec())
 }
 

@@ -30,7 +30,14 @@ impl<T> Catalog<T> {
 
     /// The entry that the link's `key` names, or a refusal that lists the others.
     pub(crate) fn require(&self, key: &str, name: &str) -> Result<&T> {
-        self.get(name).ok_or_else(|| Error::setting(key, format!("\"{name:.60}\""), choices(name, self.names())))
+        Ok(self.require_named(key, name)?.1)
+    }
+
+    /// The same, with its name as it was registered.
+    pub(crate) fn require_named(&self, key: &str, name: &str) -> Result<(&str, &T)> {
+        let found = self.entries.iter().find(|(known, _)| same_name(known, name));
+        let refusal = || Error::setting(key, format!("\"{name:.60}\""), choices(name, self.names()));
+        found.map(|(name, entry)| (&name[..], entry)).ok_or_else(refusal)
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {

@@ -1,101 +1,91 @@
-//! What a link says about its receiver: the names of its parts, and how they work together.
+//! How a link is received: the names of its receiver's parts, and the channel state that they take.
 
-use std::sync::Arc;
-
-use super::registry::Factory;
-use super::{Link, Options};
+use super::{EqualizerFactory, Link, Options};
 use crate::Result;
-use crate::equalize::{Algorithm, Method};
+use crate::channel::StateShape;
+use crate::equalize::{Algorithm, Equalizer, Method};
+use crate::error::check_range;
 use crate::names::same_name;
+use crate::receive::MAX_PASSES;
 
-/// The `[receiver]` section of a link.
-#[derive(Clone, Debug)]
-pub(crate) struct Receiver {
-    pub(crate) detector: String,
-    /// None is the emulator's state in a sweep, and `lmmse` elsewhere.
-    pub(crate) estimator: Option<String>,
-    pub(crate) equalizer: NamedEqualizer,
-    pub(crate) cancels: bool,
-    /// The fastest fading that the packet receiver follows, in cycles per sample.
-    pub(crate) doppler: f64,
-    /// None is one pass, or eight for packets.
-    pub(crate) iterations: Option<usize>,
-    pub(crate) stops_early: bool,
-    /// None leaves it to the detector: soft if it can be.
-    pub(crate) pattern: Option<PatternUse>,
-    pub(crate) options: Arc<Options>,
-}
+/// The name of the estimator that takes the channel state from the emulator.
+pub(super) const PERFECT: &str = "perfect";
 
-/// A link keeps its equalizer's factory, so that whatever has the link can build it.
-#[derive(Clone)]
-pub(crate) struct NamedEqualizer {
-    name: Arc<str>,
-    pub(super) factory: Factory<dyn Algorithm>,
-}
+impl Link {
+    /// Names the detector that a [`Registry`](super::Registry) builds for this link.
+    pub fn with_detector(mut self, name: &str) -> Self {
+        name.clone_into(&mut self.receiver.detector);
+        self
+    }
 
-impl NamedEqualizer {
-    pub(super) fn new<A: Algorithm + 'static>(
+    /// Names the channel estimator that a [`Registry`](super::Registry) builds for this link.
+    pub fn with_estimator(mut self, name: &str) -> Self {
+        self.receiver.estimator = Some(name.to_owned());
+        self
+    }
+
+    /// Chooses the equalizer for several antennas or a moving channel.
+    pub fn with_equalizer(mut self, method: Method) -> Self {
+        method.name().clone_into(&mut self.receiver.equalizer);
+        Self { equalizer: EqualizerFactory::of(method), ..self }
+    }
+
+    /// The same with an equalizer of your own. A link file takes one from
+    /// [`Registry::with_equalizer`](super::Registry::with_equalizer).
+    pub fn with_own_equalizer<A: Algorithm + 'static>(
+        mut self,
         name: &str,
         factory: impl Fn(&Link) -> Result<A> + Send + Sync + 'static,
     ) -> Self {
-        Self { name: name.into(), factory: Arc::new(move |link| Ok(Box::new(factory(link)?))) }
+        name.clone_into(&mut self.receiver.equalizer);
+        Self { equalizer: EqualizerFactory::new(factory), ..self }
     }
 
-    pub(super) fn name(&self) -> &str {
-        &self.name
+    /// Sets the most passes between detector and decoder.
+    ///
+    /// # Errors
+    ///
+    /// Unless `passes` is from 1 to 100.
+    pub fn with_iterations(mut self, passes: usize) -> Result<Self> {
+        check_range("receiver.iterations", passes, 1..=MAX_PASSES)?;
+        self.receiver.iterations = Some(passes);
+        Ok(self)
     }
 
-    pub(super) fn is(&self, method: Method) -> bool {
-        same_name(method.name(), &self.name)
+    /// The name of the detector.
+    pub fn detector_name(&self) -> &str {
+        &self.receiver.detector
     }
 
-    /// Whether it is known to read only the mean gains of a moving channel.
-    pub(super) fn ignores_motion(&self) -> bool {
-        Method::ALL.iter().any(|&method| method.ignores_motion() && self.is(method))
+    /// The `receiver.options`, for the factories of its detector, equalizer and estimator.
+    pub fn receiver_options(&self) -> &Options {
+        &self.options
     }
-}
 
-impl From<Method> for NamedEqualizer {
-    fn from(method: Method) -> Self {
-        Self::new(method.name(), move |link| link.built_in_algorithm(method))
+    /// Whether it names a channel estimator, from which a sweep then takes its channel state.
+    pub fn is_estimated(&self) -> bool {
+        self.receiver.estimator.as_ref().is_some_and(|name| !same_name(name, PERFECT))
     }
-}
 
-impl std::fmt::Debug for NamedEqualizer {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.write_str(&self.name)
+    /// The shape of the channel state.
+    pub fn state_shape(&self) -> StateShape {
+        self.shape.unwrap_or_else(|| match self.channel.state_shape(self.layout()) {
+            StateShape::OneTap => self.receiver.still_shape(self.channel.antennas()),
+            matrix => matrix,
+        })
     }
-}
 
-/// How a coded link's soft bits treat the pattern.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum PatternUse {
-    /// All patterns are weighed.
-    Soft,
-    /// A hard detector decides it first.
-    Decided,
-    /// The transmitter gives it away, which bounds the two-step receiver.
-    Known,
-}
-
-impl Receiver {
-    pub(crate) fn passes(&self) -> usize {
-        self.iterations.unwrap_or(1)
+    /// The equalizer that the link names.
+    ///
+    /// # Errors
+    ///
+    /// If that equalizer does not serve the link's scheme, antennas or size.
+    pub fn equalizer(&self) -> Result<Equalizer> {
+        Ok(Equalizer::around((self.equalizer.0)(self)?, self.layout(), self.state_shape()))
     }
-}
 
-impl Default for Receiver {
-    fn default() -> Self {
-        Self {
-            detector: "ml".into(),
-            estimator: None,
-            equalizer: Method::Mmse.into(),
-            cancels: false,
-            doppler: 0.0,
-            iterations: None,
-            stops_early: true,
-            pattern: None,
-            options: Arc::new(Options::none("receiver")),
-        }
+    /// The link as the blocks behind its equalizer see it: one antenna after the other, with one tap.
+    pub fn equalized(&self) -> Self {
+        Self { shape: Some(StateShape::OneTap), ..self.clone() }
     }
 }

@@ -3,20 +3,21 @@
 use std::sync::Arc;
 
 use super::catalog::Catalog;
-use super::estimation::PERFECT;
-use super::receiver::NamedEqualizer;
-use super::{Link, Options, PatternUse};
+use super::receiver::PERFECT;
+use super::side_information::STILL_CYCLES;
+use super::{EqualizerFactory, Factory, Link, Options};
 use crate::channel::{Channel, StateShape};
 use crate::coding::Code;
 use crate::detect::{self, Detector, Signs, SoftDetector};
 use crate::equalize::{Algorithm, Method};
 use crate::estimate::Estimator;
 use crate::names::{choices, same_name};
+use crate::receive::{EstimatorSetup, Parts, ReceiverSetup};
 use crate::scheme::Scheme;
 use crate::{Error, Result};
 
-/// Builds a part of the receiver, each time that one is needed.
-pub(super) type Factory<T> = Arc<dyn Fn(&Link) -> Result<Box<T>> + Send + Sync>;
+/// Only the built-in estimators read the setup.
+type NamedEstimator = Arc<dyn Fn(&Link, EstimatorSetup<'_>) -> Result<Box<dyn Estimator>> + Send + Sync>;
 /// Builds a part of the link itself, when its file is read.
 pub(super) type FromOptions<T> = Arc<dyn Fn(&Options) -> Result<T> + Send + Sync>;
 
@@ -37,11 +38,11 @@ pub(super) type FromOptions<T> = Arc<dyn Fn(&Options) -> Result<T> + Send + Sync
 #[derive(Clone)]
 pub struct Registry {
     detectors: Catalog<DetectorFactories>,
-    estimators: Catalog<Factory<dyn Estimator>>,
+    estimators: Catalog<NamedEstimator>,
     pub(super) schemes: Catalog<FromOptions<Scheme>>,
     pub(super) codes: Catalog<FromOptions<Code>>,
     pub(super) fading: Catalog<FromOptions<Channel>>,
-    pub(super) equalizers: Catalog<NamedEqualizer>,
+    pub(super) equalizers: Catalog<EqualizerFactory>,
 }
 
 /// What one name of a detector stands for. At least one of the two is there.
@@ -53,7 +54,7 @@ struct DetectorFactories {
 
 impl Default for Registry {
     fn default() -> Self {
-        let empty = Self {
+        let mut registry = Self {
             detectors: Catalog::default(),
             estimators: Catalog::default(),
             schemes: Catalog::default(),
@@ -61,13 +62,15 @@ impl Default for Registry {
             fading: Catalog::default(),
             equalizers: Catalog::default(),
         };
-        empty
+        registry.estimators.insert("ls", Arc::new(least_squares));
+        registry.estimators.insert("lmmse", Arc::new(|_, setup| setup.lmmse()));
+        for method in Method::ALL {
+            registry.equalizers.insert(method.name(), EqualizerFactory::of(method));
+        }
+        registry
             .with_built_in_schemes()
             .with_built_in_codes()
             .with_built_in_fading()
-            .with_built_in_equalizers()
-            .with_estimator("ls", Link::least_squares)
-            .with_estimator("lmmse", Link::lmmse)
             .with_detector("ml", |link| detect::ml(link.scheme()))
             .with_soft_detector("ml", |link| detect::soft_max_log(link.scheme()))
             .with_detector("llr", |link| match link.scheme().as_index() {
@@ -146,14 +149,7 @@ impl Registry {
         name: &str,
         factory: impl Fn(&Link) -> Result<A> + Send + Sync + 'static,
     ) -> Self {
-        self.equalizers.insert(name, NamedEqualizer::new(name, factory));
-        self
-    }
-
-    fn with_built_in_equalizers(mut self) -> Self {
-        for method in Method::ALL {
-            self.equalizers.insert(method.name(), method.into());
-        }
+        self.equalizers.insert(name, EqualizerFactory::new(factory));
         self
     }
 
@@ -193,7 +189,7 @@ impl Registry {
         name: &str,
         factory: impl Fn(&Link) -> Result<E> + Send + Sync + 'static,
     ) -> Self {
-        self.estimators.insert(name, Arc::new(move |link| Ok(Box::new(factory(link)?))));
+        self.estimators.insert(name, Arc::new(move |link, _| Ok(Box::new(factory(link)?))));
         self
     }
 
@@ -203,10 +199,10 @@ impl Registry {
     }
 
     /// Builds the channel estimator that `link` names, or else `lmmse`.
-    pub(crate) fn estimator(&self, link: &Link) -> Result<Box<dyn Estimator>> {
+    pub(super) fn estimator(&self, link: &Link, setup: EstimatorSetup<'_>) -> Result<Box<dyn Estimator>> {
         let name = link.receiver.estimator.as_deref().unwrap_or("lmmse");
         if let Some(factory) = self.estimators.get(name) {
-            return factory(link);
+            return factory(link, setup);
         }
         let fix = if same_name(name, PERFECT) {
             format!("only the emulator knows the channel; {}", choices("", self.estimator_names()))
@@ -229,7 +225,7 @@ impl Registry {
     ///
     /// If no detector has that name, or its factory refuses the link.
     pub fn detector(&self, link: &Link) -> Result<Box<dyn Detector>> {
-        match &self.detector_factories(link)?.hard {
+        match &self.detector_factories(link.detector_name())?.hard {
             Some(factory) => factory(link),
             None => Ok(Box::new(Signs::new(link.scheme(), self.soft_detector(link)?)?)),
         }
@@ -241,17 +237,18 @@ impl Registry {
     ///
     /// If no detector has that name, it has no soft output, or its factory refuses the link.
     pub fn soft_detector(&self, link: &Link) -> Result<Box<dyn SoftDetector>> {
-        let Some(factory) = &self.detector_factories(link)?.soft else {
+        let Some(factory) = &self.detector_factories(link.detector_name())?.soft else {
             let is_soft = |name: &&str| self.detectors.get(name).is_some_and(|factories| factories.soft.is_some());
             let others = choices("", self.detector_names().filter(is_soft));
-            return Err(refusal(link, &format!("it gives no soft output; {others}")));
+            let fix = format!("it gives no soft output; {others}");
+            return Err(Error::setting("receiver.detector", format!("{:?}", link.detector_name()), fix));
         };
         factory(link)
     }
 
     /// Builds each part of the receiver that `link` names, so that they ask for their options.
     pub(super) fn try_receiver(&self, link: &Link) -> Result<()> {
-        let factories = self.detector_factories(link)?;
+        let factories = self.detector_factories(link.detector_name())?;
         if let Some(factory) = &factories.hard {
             factory(link)?;
         }
@@ -259,52 +256,78 @@ impl Registry {
             factory(&link.equalized())?;
         }
         if link.is_packets() || link.is_estimated() {
-            self.estimator(link)?;
+            self.estimator(link, link.estimator_setup())?;
         }
-        let shaped = if link.is_packets() { link.with_estimated_shape(self)? } else { link.clone() };
-        if shaped.state_shape() != StateShape::OneTap {
-            shaped.equalizer()?;
+        let setup = self.setup_in_sweep(link)?;
+        if setup.shape != StateShape::OneTap {
+            setup.parts.equalizer(&setup)?;
         }
         Ok(())
     }
 
-    /// Whether the detector that `link` names reads the channel's matrix itself, with no equalizer before it.
-    pub(super) fn reads_the_matrix(&self, link: &Link) -> bool {
-        let shape = link.state_shape();
-        shape != StateShape::OneTap && self.detector(link).is_ok_and(|detector| detector.shape() == shape)
-    }
-
-    /// Whether it takes several transmit antennas together, and they are few enough for a full search.
-    pub(crate) fn detects_jointly(&self, link: &Link) -> bool {
-        let shape = link.state_shape();
-        shape.transmitters() > 1 && self.reads_the_matrix(link) && detect::joint_ml(link.scheme(), shape).is_ok()
-    }
-
-    /// How the soft bits of a coded `link` treat the pattern.
-    pub(crate) fn pattern_use(&self, link: &Link) -> Result<PatternUse> {
-        let natural = if self.detector_factories(link)?.soft.is_some() && !link.receiver.cancels {
-            PatternUse::Soft
-        } else {
-            PatternUse::Decided
-        };
-        let pattern = link.receiver.pattern.unwrap_or(natural);
-        if pattern == PatternUse::Soft && link.receiver.cancels {
-            return Err(Error::setting(
-                "receiver.cancel",
-                true,
-                "the cancel pass makes hard decisions; use receiver.pattern = \"decided\"",
-            ));
+    /// What the stages behind the synchronizer are built from.
+    pub(crate) fn receiver_setup(&self, link: &Link) -> ReceiverSetup {
+        let parts = Arc::new(RegisteredParts { link: link.clone(), registry: self.clone() });
+        ReceiverSetup {
+            waveform: link.waveform.clone(),
+            shape: link.state_shape(),
+            settings: link.receiver.clone(),
+            parts,
         }
-        Ok(pattern)
     }
 
-    /// Those of the detector that `link` names.
-    fn detector_factories(&self, link: &Link) -> Result<&DetectorFactories> {
-        let name = link.detector_name();
-        self.detectors.get(name).ok_or_else(|| refusal(link, &choices(name, self.detector_names())))
+    /// The same with the state that a sweep of `link` has: the packet receiver chooses its own.
+    pub(super) fn setup_in_sweep(&self, link: &Link) -> Result<ReceiverSetup> {
+        let setup = self.receiver_setup(link);
+        if link.is_packets() { setup.with_least_state() } else { Ok(setup) }
+    }
+
+    fn detector_factories(&self, name: &str) -> Result<&DetectorFactories> {
+        self.detectors.require("receiver.detector", name)
     }
 }
 
-fn refusal(link: &Link, fix: &str) -> Error {
-    Error::setting("receiver.detector", format!("{:?}", link.detector_name()), fix)
+fn least_squares(link: &Link, setup: EstimatorSetup<'_>) -> Result<Box<dyn Estimator>> {
+    // A frame that hardly moves gets the gains of its training.
+    if link.channel.antennas.tx > 1 && setup.doppler_band()?.is_some() && link.cycles_per_frame() > STILL_CYCLES {
+        let fix = "on a moving channel the transmit antennas share their pilots, which it cannot part; use \"lmmse\"";
+        return Err(Error::setting("receiver.estimator", "\"ls\"", fix));
+    }
+    Ok(Box::new(setup.least_squares()))
+}
+
+/// A registry's factories, for the stages of one link.
+struct RegisteredParts {
+    link: Link,
+    registry: Registry,
+}
+
+impl RegisteredParts {
+    /// A factory takes a link, which must show the mode, the carriers and the state that its part will get.
+    fn link_of(&self, setup: &ReceiverSetup) -> Link {
+        let ReceiverSetup { waveform, shape, settings, .. } = setup.clone();
+        Link { waveform, shape: Some(shape), receiver: settings, ..self.link.clone() }
+    }
+}
+
+impl Parts for RegisteredParts {
+    fn hard_detector(&self, setup: &ReceiverSetup) -> Result<Box<dyn Detector>> {
+        self.registry.detector(&self.link_of(setup))
+    }
+
+    fn soft_detector(&self, setup: &ReceiverSetup) -> Result<Box<dyn SoftDetector>> {
+        self.registry.soft_detector(&self.link_of(setup).equalized())
+    }
+
+    fn is_soft(&self, detector: &str) -> Result<bool> {
+        Ok(self.registry.detector_factories(detector)?.soft.is_some())
+    }
+
+    fn equalizer(&self, setup: &ReceiverSetup) -> Result<Box<dyn Algorithm>> {
+        (self.link.equalizer.0)(&self.link_of(setup))
+    }
+
+    fn estimator(&self, setup: &ReceiverSetup, channel: EstimatorSetup<'_>) -> Result<Box<dyn Estimator>> {
+        self.registry.estimator(&self.link_of(setup), channel)
+    }
 }

@@ -2,10 +2,11 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::{Link, PatternUse, Registry};
+use super::{Link, Registry};
 use crate::channel::{Fading, Redraw, StateShape};
 use crate::measure::Measure;
 use crate::ofdm::Grouping;
+use crate::receive::PatternUse;
 use crate::scheme::{Spread, Termination};
 
 const MOST_PATTERNS_SHOWN: usize = 8;
@@ -13,7 +14,7 @@ const MOST_PATTERNS_SHOWN: usize = 8;
 impl Link {
     /// A few words that tell this link from its likely neighbours in a plot.
     pub(super) fn label(&self, registry: &Registry, measure: Measure) -> String {
-        let scheme = self.scheme.unspread();
+        let scheme = self.scheme().unspread();
         let name = match (scheme.name(), scheme.patterns()) {
             ("ofdm", _) => "OFDM".into(),
             ("im", Some(patterns)) => format!("OFDM-IM ({},{})", patterns.n(), patterns.k()),
@@ -21,20 +22,19 @@ impl Link {
             (kind, None) => kind.into(),
         };
         let details = self.scheme_details().iter().map(|detail| format!(" {detail}")).collect::<String>();
-        let coded = if self.codeword.is_some() { "coded " } else { "" };
+        let coded = if self.frame().is_some() { "coded " } else { "" };
         format!("{coded}{name}{details} {}", self.receiver_label(registry, measure))
     }
 
     /// Every part of the receiver that acts, from the detector on.
     fn receiver_label(&self, registry: &Registry, measure: Measure) -> String {
         let receiver = &self.receiver;
-        let estimated = if self.is_packets() { self.with_estimated_shape(registry).ok() } else { None };
-        let link = estimated.as_ref().unwrap_or(self);
+        let setup = registry.setup_in_sweep(self).unwrap_or_else(|_| registry.receiver_setup(self));
         let mut label = receiver.detector.clone();
-        if link.state_shape() != StateShape::OneTap {
-            if !registry.reads_the_matrix(link) {
+        if setup.shape != StateShape::OneTap {
+            if !setup.reads_the_matrix() {
                 label += &self.equalizer_in_words();
-            } else if self.codeword.is_some() || measure == Measure::Mi {
+            } else if self.frame().is_some() || measure == Measure::Mi {
                 label += &format!(", soft bits{}", self.equalizer_in_words());
             }
             if receiver.cancels {
@@ -58,14 +58,14 @@ impl Link {
     }
 
     pub(super) fn equalizer_in_words(&self) -> String {
-        format!(" after {}", self.receiver.equalizer.name())
+        format!(" after {}", self.receiver.equalizer)
     }
 
     /// How often a sweep draws the fading, which decides how much diversity a frame sees. It is empty without fading.
     pub(crate) fn fading_in_words(&self) -> String {
         let burst = match self.payload_symbols() * self.frames_per_group() / self.aligned_frames() {
             _ if self.is_packets() => "for each packet".into(),
-            _ if self.codeword.is_some() && self.frames_per_group() == 1 => "for each codeword".into(),
+            _ if self.frame().is_some() && self.frames_per_group() == 1 => "for each codeword".into(),
             1 => "for each OFDM symbol".into(),
             symbols => format!("every {symbols} OFDM symbols"),
         };
@@ -81,15 +81,16 @@ impl Link {
 
     /// The modulation and the spreading.
     fn scheme_details(&self) -> Vec<String> {
-        let scheme = self.scheme.unspread();
+        let scheme = self.scheme().unspread();
         let constellation = scheme.constellation().map(|points| points.name().to_owned());
         let modulation = constellation.or_else(|| scheme.mapping()?.description());
-        let spreading = self.scheme.downcast::<Spread>().map(|spread| format!("spread by {}", spread.spreading.name()));
+        let spreading =
+            self.scheme().downcast::<Spread>().map(|spread| format!("spread by {}", spread.spreading.name()));
         modulation.into_iter().chain(spreading).collect()
     }
 
     fn write_scheme(&self, out: &mut Formatter<'_>) -> Result {
-        let scheme = self.scheme.unspread();
+        let scheme = self.scheme().unspread();
         let bits = scheme.bits();
         let index_bits = scheme.index_bits();
         let details = self.scheme_details().iter().map(|detail| format!(", {detail}")).collect::<String>();
@@ -124,8 +125,8 @@ impl Link {
     }
 
     fn write_layout(&self, out: &mut Formatter<'_>) -> Result {
-        let layout = &self.layout;
-        let carriers = self.layout.carriers();
+        let layout = self.layout();
+        let carriers = self.layout().carriers();
         let data = carriers.data().len();
         let pilots = carriers.pilots().len();
         let guards = carriers.fft() - data - pilots;
@@ -133,7 +134,7 @@ impl Link {
             Grouping::Interleaved => "interleaved",
             Grouping::Localized => "localized",
         };
-        let subblocks = layout.subcarriers() / self.scheme.subcarriers();
+        let subblocks = layout.subcarriers() / self.scheme().subcarriers();
         writeln!(
             out,
             "OFDM        FFT {}, prefix {}; carriers: {data} data, {pilots} pilot, {guards} guard",
@@ -152,7 +153,7 @@ impl Display for Link {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
         self.write_scheme(out)?;
         self.write_layout(out)?;
-        if let Some(codeword) = &self.codeword {
+        if let Some(codeword) = self.frame() {
             let code = codeword.code();
             if self.is_packets() {
                 writeln!(out, "Code        {code}; one codeword for each packet")?;
@@ -161,19 +162,19 @@ impl Display for Link {
                 writeln!(out, "Code        {code}; {information} information bits in {channel}")?;
             }
         }
-        if let Some(samples) = self.packet_samples {
+        if let Some(samples) = self.frames.packet_samples {
             writeln!(
                 out,
                 "Packet      {} bytes in {samples} samples, at an RMS of {}",
                 self.packets.bytes, self.packets.level
             )?;
         }
-        if self.frames.training > 0 && !self.is_packets() {
-            let training = self.frames.training;
+        if self.training_symbols() > 0 {
+            let training = self.training_symbols();
             let data = self.payload_symbols();
             writeln!(out, "Frame       {training} training symbols from each antenna, then {data} of data")?;
         }
-        let per_subcarrier = self.bits_per_symbol() / self.layout.subcarriers() as f64;
+        let per_subcarrier = self.bits_per_symbol() / self.layout().subcarriers() as f64;
         writeln!(
             out,
             "Rate        {per_subcarrier:.4} bit/subcarrier; spectral efficiency {:.4} bit/s/Hz; {:.4} Mbit/s at {} MS/s",
@@ -184,7 +185,7 @@ impl Display for Link {
         writeln!(out, "Channel     {}", self.channel)?;
         write!(out, "Receiver    {}", self.detector_name())?;
         if self.state_shape() != StateShape::OneTap {
-            write!(out, "; one-tap detectors follow the equalizer {}", self.receiver.equalizer.name())?;
+            write!(out, "; one-tap detectors follow the equalizer {}", self.receiver.equalizer)?;
         }
         if let Some(name) = &self.receiver.estimator {
             write!(out, "; channel estimator {name}")?;

@@ -1,23 +1,28 @@
 //! Settings that run, but are likely mistakes.
 
 use super::Link;
-use super::estimation::STILL_CYCLES;
+use super::side_information::STILL_CYCLES;
 use crate::channel::{INTERPOLATOR_DELAY, Redraw};
 use crate::coding::Frame;
 use crate::names::same_name;
+use crate::receive::KnownOscillator;
 
 impl Link {
     /// What may be a mistake, though the link runs.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         let echo = self.channel.taps() - 1;
-        let prefix = self.layout.carriers().prefix();
+        let prefix = self.layout().carriers().prefix();
         if echo > prefix {
             warnings.push(format!(
                 "ofdm.cp = {prefix} is shorter than the channel's {echo} samples of echo, so symbols interfere"
             ));
         }
         warnings.extend(self.frame().and_then(|frame| frame.code().catastrophe()));
+        if self.packets.names_format_1 {
+            warnings
+                .push("packet.format = 1 is only received; this link now sends format 2, so remove that key".into());
+        }
         if self.is_packets() {
             self.warn_of_packets(&mut warnings);
         } else {
@@ -32,10 +37,12 @@ impl Link {
         if !self.is_estimated() {
             return None;
         }
-        let pilots = self.layout.carriers().pilots().len();
+        let pilots = self.layout().carriers().pilots().len();
         let is_moving = self.cycles_per_frame() > STILL_CYCLES;
         if pilots == 0 {
-            let oscillator = self.simulated().ok()?.known_oscillator()?;
+            // A link that cannot be estimated at all is refused later.
+            self.informed_estimator_setup().ok()?;
+            let oscillator = KnownOscillator::of(&self.channel, self.layout());
             let symbols = self.payload_symbols() as f64;
             let turns = (oscillator.offset * symbols).hypot((oscillator.step_variance * symbols).sqrt());
             let warning =
@@ -50,7 +57,7 @@ impl Link {
         }
         let lack =
             format!("{pilots} pilots cannot resolve {taps} taps{}", if draws_lines { " for \"ls\"" } else { "" });
-        if self.frames.training == 0 {
+        if self.training_symbols() == 0 {
             return Some(format!("{lack}, so the estimate is poor at any SNR; set ofdm.training, or more ofdm.pilots"));
         }
         is_moving.then(|| format!("{lack}, so they cannot follow the motion; set more ofdm.pilots"))

@@ -13,6 +13,7 @@
 mod achievable_rate;
 mod count;
 mod equivocation;
+mod frame_matcher;
 mod information;
 mod joint_sum;
 mod tally;
@@ -20,6 +21,7 @@ mod tally;
 pub use achievable_rate::AchievableRate;
 pub use count::ErrorCount;
 pub(crate) use count::{BitStream, StreamKind};
+pub use frame_matcher::FrameMatcher;
 pub(crate) use information::InformationCount;
 pub use tally::Tally;
 

@@ -3,8 +3,8 @@
 use num_complex::Complex32;
 
 use crate::Result;
-use crate::link::Link;
 use crate::receive::{Blanker, Exciser, Synchronizer, zero_what_is_not_finite};
+use crate::waveform::Waveform;
 
 /// An exciser and then a blanker on each antenna. The other order would turn blanked samples of a strong tone into
 /// new impulses.
@@ -23,14 +23,14 @@ struct Antenna {
 }
 
 impl Cleaning {
-    pub(super) fn new(link: &Link) -> Self {
+    pub(super) fn new(waveform: &Waveform, antennas: usize) -> Self {
         let antenna = |_| Antenna {
-            exciser: Exciser::new(link),
-            blanker: Blanker::new(link),
+            exciser: Exciser::sparing(waveform),
+            blanker: Blanker::sparing(waveform),
             cleaned: Vec::new(),
             ready: Vec::new(),
         };
-        Self { antennas: (0..link.channel().antennas().1).map(antenna).collect(), non_finite_samples: 0 }
+        Self { antennas: (0..antennas).map(antenna).collect(), non_finite_samples: 0 }
     }
 
     /// Passes the next samples of each antenna on to `synchronizer`.

@@ -1,9 +1,10 @@
 //! The last stage of the packet receiver: FEC decoding, descrambling and the CRC.
 
-use super::{Fault, Packet};
-use crate::coding::{Decoder, PRIOR_LIMIT, ParityCheck};
-use crate::link::Link;
-use crate::packet::format::{Format, Header, PacketSizes, SHORT_SEQUENCE_BITS, Signature, Version};
+use std::borrow::Cow;
+
+use super::format::{Format, Header, PacketSizes, SHORT_SEQUENCE_BITS, Signature, Version};
+use super::report::{Fault, Packet};
+use crate::coding::Decoder;
 use crate::receive::FrameInfo;
 use crate::{Error, Result};
 
@@ -15,37 +16,24 @@ use crate::{Error, Result};
 pub struct Deframer {
     format: Format,
     /// For packets like the last.
-    decoding: Option<Decoding>,
+    last: Option<Announced>,
     /// The sequence number of the last packet, which completes that of a damaged one.
-    pub(super) sequence: u16,
-    /// The last body, whether or not it was intact.
-    body: Vec<u8>,
+    sequence: u16,
 }
 
-/// The decoder of the packets with one signature and length.
-pub(super) struct Decoding {
+/// What follows from a header's signature and length.
+struct Announced {
     signature: Signature,
     length: usize,
-    pub(super) sizes: PacketSizes,
+    sizes: PacketSizes,
     /// None without a code.
     decoder: Option<Decoder>,
-    /// The last packet's bits as they left the decoder.
-    pub(super) information: Vec<u8>,
-    posteriors: Vec<f32>,
-    /// The code's extrinsic LLR for each channel bit.
-    pub(super) priors: Vec<f32>,
 }
 
 impl Deframer {
-    /// A deframer for the packets of `link`.
-    ///
-    /// # Errors
-    ///
-    /// If the link cannot carry packets, as for [`Transmitter::new`](super::Transmitter::new).
-    pub fn new(link: &Link) -> Result<Self> {
-        let format = link.format()?;
+    pub(crate) fn from_format(format: Format) -> Result<Self> {
         format.sizes_for_payload(0)?;
-        Ok(Self { format, decoding: None, sequence: 0, body: Vec::new() })
+        Ok(Self { format, last: None, sequence: 0 })
     }
 
     /// The packet in the soft bits of the frame that `info` describes.
@@ -54,7 +42,22 @@ impl Deframer {
     ///
     /// If `info` holds no header of our packets. A packet that cannot be read is no error, but has a [`Fault`].
     pub fn deframe_soft(&mut self, info: &FrameInfo, llrs: &[f32]) -> Result<Packet> {
-        self.deframe_with(info, |decoding| decoding.decode(llrs))
+        let header = header_of(info)?;
+        let Announced { sizes, decoder, .. } = match self.check_scheme(header).and_then(|()| self.announced(header)) {
+            Ok(announced) => announced,
+            Err(difference) => return Ok(self.refuse(header, info, difference)),
+        };
+        let mut llrs = Cow::from(llrs);
+        if llrs.len() != sizes.channel_bits {
+            llrs.to_mut().resize(sizes.channel_bits, 0.0);
+        }
+        let mut information = vec![0; sizes.information_bits];
+        match decoder {
+            Some(decoder) => decoder.decode(&llrs, &mut information)?,
+            None => information.iter_mut().zip(&*llrs).for_each(|(bit, &llr)| *bit = u8::from(llr > 0.0)),
+        }
+        let (body, is_intact) = header.read_body(&information)?;
+        Ok(Packet { passes: 1, ..self.unpack(header, info, &body, is_intact) })
     }
 
     /// The packet in the hard bits of that frame.
@@ -65,14 +68,7 @@ impl Deframer {
     pub fn deframe(&mut self, info: &FrameInfo, bits: &[u8]) -> Result<Packet> {
         /// That of a bit which is wrong once in twenty times. Only the LDPC decoder minds the scale.
         const LLR: f32 = 3.0;
-        self.deframe_with(info, |decoding| {
-            if decoding.decoder.is_some() {
-                return decoding.decode(&bits.iter().map(|&bit| if bit == 0 { -LLR } else { LLR }).collect::<Vec<_>>());
-            }
-            decoding.information.clear();
-            decoding.information.extend_from_slice(bits);
-            Ok(())
-        })
+        self.deframe_soft(info, &bits.iter().map(|&bit| if bit == 0 { -LLR } else { LLR }).collect::<Vec<_>>())
     }
 
     /// What the code says about each of the `llrs` that were [deframed](Self::deframe_soft) last, leaving that LLR
@@ -80,123 +76,76 @@ impl Deframer {
     ///
     /// # Errors
     ///
-    /// If no packet was decoded, or `llrs` are not all of its channel bits.
+    /// If `llrs` are not all of the packet's channel bits.
     pub fn extrinsic(&mut self, llrs: &[f32]) -> Result<&[f32]> {
-        let decoding = self.decoding()?;
-        decoding.update_priors(llrs)?;
-        Ok(&decoding.priors)
+        let Some(decoder) = self.last.as_mut().and_then(|last| last.decoder.as_mut()) else { return Ok(&[]) };
+        decoder.take_turn(llrs, 1)?;
+        Ok(decoder.priors())
     }
 
-    /// `find_information` fills in the information bits.
-    fn deframe_with(
-        &mut self,
-        info: &FrameInfo,
-        find_information: impl FnOnce(&mut Decoding) -> Result<()>,
-    ) -> Result<Packet> {
-        let header = header_of(info)?;
-        let decoding = match self.prepare(header) {
-            Ok(decoding) => decoding,
-            Err(difference) => return Ok(self.refuse(header, info, difference)),
-        };
-        find_information(decoding)?;
-        decoding.information.resize(decoding.sizes.information_bits, 0);
-        let (body, is_intact) = header.read_body(&decoding.information)?;
-        self.body = body;
-        let mut packet = Packet { passes: 1, ..self.without_payload(header, info, Fault::Damaged) };
-        if is_intact {
-            packet = match header.signature.version() {
-                Version::One => Packet { outcome: Ok(self.body.clone()), ..packet },
-                Version::Two => packet.with_body(header, &self.body),
-            };
-            self.sequence = if packet.is_last { 0 } else { packet.sequence };
+    fn check_scheme(&self, header: Header) -> Result<(), String> {
+        match self.format.mode_for(header.signature)? {
+            Some(mode) if !self.format.has_scheme_of(mode) => Err(format!(
+                "the sender's mode is \"{mode}\", and the stages before this deframer are built for another [scheme]; \
+                 change the link, or use the packet receiver, which follows the sender"
+            )),
+            _ => Ok(()),
         }
-        Ok(packet)
-    }
-
-    /// Takes note of a packet that another deframer has read, so that the next damaged one is numbered after it.
-    pub(crate) fn follow(&mut self, packet: &Packet) {
-        self.sequence = if packet.is_last && packet.outcome.is_ok() { 0 } else { packet.sequence };
-    }
-
-    /// The report of a packet that cannot be read.
-    pub(super) fn refuse(&mut self, header: Header, info: &FrameInfo, difference: String) -> Packet {
-        self.without_payload(header, info, Fault::Mismatch { difference })
     }
 
     pub(super) fn format(&self) -> &Format {
         &self.format
     }
 
-    /// That of the last packet, unless it was refused.
-    pub(super) fn decoding(&mut self) -> Result<&mut Decoding> {
-        self.decoding.as_mut().ok_or_else(|| Error::input("deframer", "no packet has been decoded"))
+    /// Those of the packet behind `header`, or why it cannot be read.
+    pub(super) fn sizes(&mut self, header: Header) -> Result<&PacketSizes, String> {
+        Ok(&self.announced(header)?.sizes)
     }
 
-    pub(super) fn body(&self) -> &[u8] {
-        &self.body
+    fn announced(&mut self, header: Header) -> Result<&mut Announced, String> {
+        let Header { signature, length, .. } = header;
+        let announced = match self.last.take() {
+            Some(last) if (last.signature, last.length) == (signature, length) => last,
+            _ => {
+                let sizes = self.format.announced_sizes(header)?;
+                Announced { signature, length, decoder: sizes.codeword.as_ref().map(Decoder::new), sizes }
+            }
+        };
+        Ok(self.last.insert(announced))
     }
 
-    fn without_payload(&mut self, header: Header, info: &FrameInfo, fault: Fault) -> Packet {
-        self.sequence = match header.signature.version() {
+    /// The packet with this `body`.
+    pub(super) fn unpack(&mut self, header: Header, info: &FrameInfo, body: &[u8], is_intact: bool) -> Packet {
+        let damaged = self.without_payload(header, info, Fault::Damaged);
+        let packet = match header.signature.version() {
+            _ if !is_intact => damaged,
+            Version::One => Packet { outcome: Ok(body.to_vec()), ..damaged },
+            Version::Two => damaged.with_body(header, body),
+        };
+        self.follow(&packet);
+        packet
+    }
+
+    /// Counts on from the number of `packet`.
+    pub(crate) fn follow(&mut self, packet: &Packet) {
+        self.sequence = if packet.is_last && packet.outcome.is_ok() { 0 } else { packet.sequence };
+    }
+
+    /// The report of a packet that cannot be read.
+    pub(super) fn refuse(&mut self, header: Header, info: &FrameInfo, difference: String) -> Packet {
+        let packet = self.without_payload(header, info, Fault::Mismatch { difference });
+        self.follow(&packet);
+        packet
+    }
+
+    fn without_payload(&self, header: Header, info: &FrameInfo, fault: Fault) -> Packet {
+        let sequence = match header.signature.version() {
             Version::One => header.sequence,
             Version::Two => {
                 self.sequence.wrapping_add(header.sequence.wrapping_sub(self.sequence) % (1 << SHORT_SEQUENCE_BITS))
             }
         };
-        Packet { sequence: self.sequence, ..Packet::new(header, info, Err(fault)) }
-    }
-
-    /// Prepares for the packet behind `header`, or says why it cannot be read.
-    fn prepare(&mut self, header: Header) -> Result<&mut Decoding, String> {
-        let Header { signature, length, .. } = header;
-        if let Some(last) = self.decoding.take()
-            && last.signature == signature
-            && last.length == length
-        {
-            return Ok(self.decoding.insert(last));
-        }
-        if let Some(mode) = self.format.mode_for(signature)?
-            && !self.format.has_scheme_of(mode)
-        {
-            return Err(format!(
-                "the sender's mode is \"{mode}\", and the stages before this deframer are built for another [scheme]; \
-                 change the link, or use the packet receiver, which follows the sender"
-            ));
-        }
-        let sizes = self.format.announced_sizes(header)?;
-        let decoder = sizes.codeword.as_ref().map(Decoder::new);
-        let information = Vec::new();
-        let posteriors = Vec::new();
-        let priors = Vec::new();
-        Ok(self.decoding.insert(Decoding { signature, length, sizes, decoder, information, posteriors, priors }))
-    }
-}
-
-impl Decoding {
-    /// Decodes from a fresh start.
-    fn decode(&mut self, llrs: &[f32]) -> Result<()> {
-        let Some(decoder) = &mut self.decoder else {
-            self.information.clear();
-            self.information.extend(llrs.iter().map(|&llr| u8::from(llr > 0.0)));
-            return Ok(());
-        };
-        self.information.resize(self.sizes.information_bits, 0);
-        if llrs.len() == self.sizes.channel_bits {
-            return decoder.decode(llrs, &mut self.information);
-        }
-        let mut filled = llrs.to_vec();
-        filled.resize(self.sizes.channel_bits, 0.0);
-        decoder.decode(&filled, &mut self.information)
-    }
-
-    /// Finds the priors for the `llrs` that were decoded last.
-    pub(super) fn update_priors(&mut self, llrs: &[f32]) -> Result<ParityCheck> {
-        let Some(decoder) = &mut self.decoder else { return Ok(ParityCheck::Unchecked) };
-        self.posteriors.resize(self.sizes.information_bits, 0.0);
-        self.priors.resize(llrs.len(), 0.0);
-        let parity_check = decoder.decode_soft(llrs, 1, &mut self.posteriors, &mut self.priors)?;
-        self.priors.iter_mut().for_each(|prior| *prior = prior.clamp(-PRIOR_LIMIT, PRIOR_LIMIT));
-        Ok(parity_check)
+        Packet { sequence, ..Packet::new(header, info, Err(fault)) }
     }
 }
 

@@ -31,9 +31,7 @@ mod header;
 
 mod deframer;
 
-mod feedback;
-
-mod reader;
+mod decoder;
 
 mod receiver;
 
@@ -42,12 +40,13 @@ mod ledger;
 pub(crate) mod transfer;
 
 mod plot_data;
-mod probes;
 mod report;
+mod test_errors;
 
 #[cfg(test)]
 mod tests;
 
+pub use decoder::PacketDecoder;
 pub use deframer::Deframer;
 pub use format::MAX_BYTES;
 pub use header::PacketHeaderDecoder;

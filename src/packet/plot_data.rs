@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use crate::ofdm::FrameLayout;
-use crate::receive::Observations;
+use crate::receive::ObservedSymbols;
 
 const MOST_CELLS: usize = 4000;
 
@@ -28,8 +28,8 @@ pub(crate) struct EqualizedCell {
 impl PlotData {
     pub(super) fn of(
         layout: &FrameLayout,
-        received: &Observations<'_>,
-        equalized: &Observations<'_>,
+        received: &ObservedSymbols<'_>,
+        equalized: &ObservedSymbols<'_>,
         is_intact: bool,
     ) -> Self {
         let width = layout.payload_positions.len();

@@ -5,7 +5,6 @@ use num_complex::Complex32;
 use crate::Result;
 use crate::channel::Emulator;
 use crate::error::check_length;
-use crate::link::Link;
 use crate::receive::BurstFinder;
 
 const STAGE: &str = "channel emulator";
@@ -14,7 +13,7 @@ const STAGE: &str = "channel emulator";
 /// [redrawn for each](crate::channel::Redraw::Burst).
 ///
 /// A burst starts with the link's training, or after 16 exact zeros. On a link without packets, a stream that has
-/// shown no training is cut into frames of [`Link::payload_symbols`]. The output does not depend on the sizes of the
+/// shown no training is cut into frames of [`payload_symbols`](crate::link::Link::payload_symbols). The output does not depend on the sizes of the
 /// pieces.
 ///
 /// ```
@@ -45,16 +44,8 @@ pub struct StreamEmulator {
 }
 
 impl StreamEmulator {
-    /// An emulator whose fades and noise depend on `seed` alone.
-    ///
-    /// # Errors
-    ///
-    /// As for [`Link::emulator`].
-    pub fn new(link: &Link, seed: u64) -> Result<Self> {
-        let emulator = link.emulator(seed)?;
-        let finder = BurstFinder::new(link, emulator.symbol_length())?;
-        let held = vec![Vec::new(); link.channel().antennas().0];
-        Ok(Self { emulator, finder, held, done: 0, bursts: 0, is_counted: false })
+    pub(crate) fn around(emulator: Emulator, finder: Option<BurstFinder>, transmitters: usize) -> Self {
+        Self { emulator, finder, held: vec![Vec::new(); transmitters], done: 0, bursts: 0, is_counted: false }
     }
 
     /// The emulator inside, for its symbol length and its noise power.

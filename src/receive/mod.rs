@@ -8,7 +8,7 @@
 //! [`FrameLayout`](crate::ofdm::FrameLayout) describes them. The frame of a code is called a *codeword*.
 //!
 //! The stages depend on no packet format. [`packet::Receiver`](crate::packet::Receiver) is built from them, and each
-//! is also a block.
+//! is also a block. Their constructors from a [`Link`](crate::link::Link) are in `link/stages.rs`.
 //!
 //! ```
 //! use ofdm_im::Complex32;
@@ -38,28 +38,31 @@
 //! # Ok::<(), ofdm_im::Error>(())
 //! ```
 
-mod chain;
+// In the order of the signal's path.
 mod clean;
-mod estimator;
-mod frame;
-mod frame_matcher;
-mod monitor;
-mod observations;
-mod rule;
-mod shifted;
+
 mod sync;
 
-pub use chain::DetectorChain;
+mod frame;
+
+mod estimator;
+
+mod symbols;
+
+mod chain;
+
+mod monitor;
+mod settings;
+
+pub use chain::{DetectorChain, Output};
+pub(crate) use chain::{Feedback, Stopwatch};
 pub(crate) use clean::zero_what_is_not_finite;
 pub use clean::{Blanker, Exciser};
-pub(crate) use estimator::QuickEstimator;
 pub use estimator::{ChannelEstimator, Estimate};
+pub(crate) use estimator::{EstimatorSetup, KnownOscillator, QuickEstimator, SideInformation};
 pub use frame::{FrameInfo, SyncedFrame};
-pub use frame_matcher::FrameMatcher;
 pub use monitor::{Monitor, Traces};
-pub use observations::Observations;
-pub use rule::Output;
-pub(crate) use rule::{HardDetector, Rule, soft_detector};
-pub(crate) use shifted::PerShift;
+pub(crate) use settings::{MAX_PASSES, Parts, PatternUse, ReceiverSettings, ReceiverSetup};
+pub use symbols::ObservedSymbols;
 pub(crate) use sync::{BurstFinder, SILENCE};
 pub use sync::{DecodedHeader, HeaderDecoder, Synchronizer};

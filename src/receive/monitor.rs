@@ -1,16 +1,18 @@
 //! Equalized subcarriers, the channel's response and subcarrier activity, for plots.
 
+use std::sync::Arc;
+
 use num_complex::Complex32;
 
-use super::Observations;
+use super::ObservedSymbols;
 use crate::Result;
 use crate::channel::StateShape;
-use crate::link::Link;
 use crate::ofdm::FrameLayout;
+use crate::waveform::Waveform;
 
 /// Turns one-tap subcarriers and their channel state into things to look at.
 pub struct Monitor {
-    layout: FrameLayout,
+    layout: Arc<FrameLayout>,
     /// The mean energy of an active subcarrier.
     active_energy: f32,
 }
@@ -29,31 +31,37 @@ pub struct Traces {
     pub activity: Vec<f32>,
 }
 
+impl Traces {
+    /// Moves all of `later` to the end of these.
+    pub(crate) fn append(&mut self, later: &mut Self) {
+        self.equalized.append(&mut later.equalized);
+        self.gains.append(&mut later.gains);
+        self.activity.append(&mut later.activity);
+    }
+}
+
 impl Monitor {
-    /// A monitor for the subcarriers of `link`, as they are behind its equalizer.
-    pub fn new(link: &Link) -> Self {
-        let shape = link.scheme().shape();
-        Self { layout: FrameLayout::new(link.layout()), active_energy: (shape.energy / shape.active) as f32 }
+    pub(crate) fn of(waveform: &Waveform) -> Self {
+        let shape = waveform.scheme.shape();
+        Self { layout: waveform.frame_layout.clone(), active_energy: (shape.energy / shape.active) as f32 }
     }
 
-    /// Appends what one-tap `observations` show to `traces`. Behind an equalizer, the symbols of the transmit
-    /// antennas take turns, and share their shift.
+    /// Appends what one-tap `observations` show to `traces`.
     ///
     /// # Errors
     ///
     /// Unless `observations` have one antenna, and one gain for each subcarrier.
-    pub fn observe(&self, observations: &Observations<'_>, traces: &mut Traces) -> Result<()> {
+    pub fn observe(&self, observations: &ObservedSymbols<'_>, traces: &mut Traces) -> Result<()> {
         let fft = self.layout.fft();
         let width = self.layout.payload_positions.len();
-        let any_noise = Observations { noise_powers: &[0.0], ..observations.clone() };
+        let any_noise = ObservedSymbols { noise_powers: &[0.0], ..observations.clone() };
         any_noise.check("monitor", StateShape::OneTap, width)?;
-        let symbols = observations.len().div_ceil(width);
         let cells = observations.received[0].chunks(width).zip(observations.gains.chunks(width));
         for (symbol, (received, gains)) in cells.enumerate() {
             let start = traces.gains.len();
             traces.gains.resize(start + fft, Complex32::ZERO);
             traces.activity.resize(start + fft, 0.0);
-            let shift = observations.shift(symbol * observations.shifts.len() / symbols) % self.layout.bins.len();
+            let shift = observations.shift(symbol) % self.layout.bins.len();
             let positions = self.layout.shifted(&self.layout.payload_positions, shift);
             for ((value, &gain), position) in received.iter().zip(gains).zip(positions) {
                 let quotient = value / gain;

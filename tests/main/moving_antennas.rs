@@ -7,6 +7,7 @@ use ofdm_im::Complex32;
 use ofdm_im::detect::Observation;
 use ofdm_im::link::{Link, LinkFile, Registry};
 use ofdm_im::measure::Tally;
+use ofdm_im::receive::{DetectorChain, ObservedSymbols, Output};
 use ofdm_im::sweep::Sweep;
 
 use crate::matrices::{assert_same_evidence, plain_mmse, wide};
@@ -88,11 +89,10 @@ fn at_a_crawl_every_receiver_decides_as_on_a_still_channel() {
         let decide = |link: &Link, symbol: &Symbol| {
             let seen = observe(&moving, symbol);
             let planes = &seen.gains()[..link.state_shape().record_length(link.layout()) - 1];
-            let seen = Observation::shaped(link.state_shape(), seen.received(), planes, seen.noise_power()).unwrap();
-            let mut decisions = vec![0; symbol.sent.len()];
-            let mut detector = link.fit_detector(Registry::default().detector(link).unwrap()).unwrap();
-            detector.detect(seen, &mut decisions).unwrap();
-            decisions
+            let antennas: Vec<_> = seen.received().chunks(link.layout().subcarriers()).collect();
+            let mut chain = DetectorChain::new(link, &Registry::default(), Output::Decisions).unwrap();
+            chain.detect(&ObservedSymbols::new(&antennas, planes, &[seen.noise_power()]), None).unwrap();
+            chain.decisions().to_vec()
         };
         for symbol in symbols(&moving, 5) {
             assert_eq!(decide(&moving, &symbol), decide(&still, &symbol), "{settings}");

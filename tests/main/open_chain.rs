@@ -397,13 +397,13 @@ fn streams_without_whole_frames_are_dropped_or_refused_by_name() -> Result<()> {
 
 #[test]
 fn soft_bits_behind_the_diagonal_equalizer_allow_for_the_interference() -> Result<()> {
-    use ofdm_im::receive::{DetectorChain, Observations, Output};
+    use ofdm_im::receive::{DetectorChain, ObservedSymbols, Output};
     let link = crate::support::link("channel={speed_kmh=300,snr_db=60} receiver.equalizer=diagonal");
     let record = link.state_shape().record_length(link.layout());
     let received = gaussian(1, 128);
     let gains = gaussian(2, record - 1);
     let mut chain = DetectorChain::new(&link, &Registry::default(), Output::ChannelLlrs)?;
-    chain.detect(&Observations::new(&[&received], &gains, &[1e-6]), None)?;
+    chain.detect(&ObservedSymbols::new(&[&received], &gains, &[1e-6]), None)?;
 
     let mut equalizer = link.equalizer()?;
     let mut expected = [0.0; 128];

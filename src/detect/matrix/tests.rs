@@ -2,17 +2,16 @@
 
 use crate::equalize::tests::Crossing;
 use crate::link::Registry;
-use crate::scheme::Demapper;
+use crate::receive::{DetectorChain, ObservedSymbols, Output};
 use crate::vector::at_every_level;
 
 fn detect(crossing: &Crossing) -> Vec<u8> {
     let link = &crossing.link;
-    let mut detector = link.fit_detector(Registry::default().detector(link).unwrap()).unwrap();
-    let mut decisions = vec![0; link.subblocks() * link.scheme().subcarriers()];
-    detector.detect(crossing.seen(), &mut decisions).unwrap();
-    let mut bits = vec![0; crossing.bits.len()];
-    Demapper::new(link.scheme()).unwrap().demap(&decisions, &mut bits).unwrap();
-    bits
+    let seen = crossing.seen();
+    let antennas: Vec<_> = seen.received().chunks(link.layout().subcarriers()).collect();
+    let mut chain = DetectorChain::new(link, &Registry::default(), Output::ChannelBits).unwrap();
+    chain.detect(&ObservedSymbols::new(&antennas, seen.gains(), &[seen.noise_power()]), None).unwrap();
+    chain.bits().to_vec()
 }
 
 #[test]

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::channel::{Channel, Fading, Impairments, Redraw, STANDARDS};
 use crate::error::check_range;
 use crate::link::Registry;
-use crate::link::estimation::PERFECT;
+use crate::link::receiver::PERFECT;
 use crate::names::same_name;
 
 const LIGHT_KMH: f64 = 299_792_458.0 * 3.6;

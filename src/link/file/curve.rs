@@ -81,7 +81,7 @@ impl Curve {
             let stop = StopRule::read(set, measure, &link)?;
             budget.charge(&link, dbs.len(), row_bytes)?;
             for snr_db in dbs {
-                snr.check(&link, "sweep.db", snr_db)?;
+                link.check_snr(snr, "sweep.db", snr_db)?;
                 let link = link.clone().with_independent_fades().with_snr(snr, snr_db)?;
                 points.push(Point { link, snr_db, x: x.unwrap_or(snr_db), stop });
             }

@@ -8,6 +8,7 @@ use super::budget::Budget;
 use super::link::with_frame_symbols;
 use super::long_values::digest;
 use super::over::Variant;
+use super::scheme::BUILT;
 use super::settings::Settings;
 use super::{Curve, LinkFile, MAX_CURVES};
 use crate::bits::RandomBits;
@@ -15,9 +16,6 @@ use crate::coding::Encoder;
 use crate::link::{Link, Registry};
 use crate::scheme::Mapper;
 use crate::{Error, Result};
-
-/// Results record this and a digest as the `scheme.kind` of such a link. It tells links apart, but describes none.
-pub(super) const BUILT: &str = "built-in-rust:";
 
 impl LinkFile {
     /// A curve for each of `links`, with its label, so that they can be swept. Each of `settings` is
@@ -86,10 +84,10 @@ fn fit(set: &Settings, link: Link, is_packets: bool) -> Result<Link> {
 
 /// A digest of the link's parts, and of what it sends for some random bits.
 fn fingerprint(link: &Link) -> Result<String> {
-    let Link { scheme, layout, channel, codeword: frame, frames, receiver, packets, .. } = link;
-    let training = frames.training;
+    let Link { channel, receiver, options, packets, .. } = link;
+    let (scheme, layout, training) = (link.scheme(), link.layout(), link.training_symbols());
     let carriers = (layout.bins(), layout.carriers());
-    let mut text = format!("{link} {carriers:?} {channel:?} {training} {receiver:?} {packets:?}");
+    let mut text = format!("{link} {carriers:?} {channel:?} {training} {receiver:?} {options:?} {packets:?}");
 
     let (unit_bits, unit_subcarriers) = scheme.unit();
     let units = (1usize << 16).div_ceil(unit_subcarriers);
@@ -98,7 +96,7 @@ fn fingerprint(link: &Link) -> Result<String> {
     RandomBits::new(0).fill(&mut bits);
     Mapper::new(scheme).map(&bits, &mut subcarriers)?;
     write!(text, "{:08x}", crc32fast::hash(bytemuck::cast_slice(&subcarriers))).expect("a string takes any text");
-    if let Some(frame) = frame {
+    if let Some(frame) = link.frame() {
         let mut information = vec![0; frame.information_bits()];
         let mut codeword = vec![0; frame.channel_bits()];
         RandomBits::new(0).fill(&mut information);

@@ -14,10 +14,11 @@ use crate::channel::StateShape;
 use crate::equalize::Method;
 use crate::error::check_range;
 use crate::link::snr::Snr;
-use crate::link::{Link, PatternUse, Registry, SnrKind};
+use crate::link::{Link, Registry, SnrKind};
 use crate::names::same_name;
 use crate::ofdm::{Carriers, Grouping};
 use crate::packet::format::{MAX_GAP, PacketSettings};
+use crate::receive::PatternUse;
 
 pub(super) fn link(set: &Settings, registry: &Registry, is_packets: bool) -> Result<Link> {
     let groupings = [("interleaved", Grouping::Interleaved), ("localized", Grouping::Localized)];
@@ -42,7 +43,7 @@ pub(super) fn link(set: &Settings, registry: &Registry, is_packets: bool) -> Res
         link.signal_power = Some(set.within("channel.signal_power", 1.0, 1e-20..=1e20)?);
     }
     if let Some(db) = set.get("channel.snr_db")? {
-        SnrKind::PerSample.check(&link, "channel.snr_db", db)?;
+        link.check_snr(SnrKind::PerSample, "channel.snr_db", db)?;
         link.snr = Some(Snr { kind: SnrKind::PerSample, db });
     }
     // A receiver's parts are built later, so only a trial shows which options they take.
@@ -55,10 +56,10 @@ pub(super) fn link(set: &Settings, registry: &Registry, is_packets: bool) -> Res
 }
 
 pub(super) fn with_frame_symbols(set: &Settings, mut link: Link) -> Result<Link> {
-    if link.codeword.is_none()
+    if link.frame().is_none()
         && let Some(symbols) = set.get("sweep.frame_symbols")?
     {
-        check_range("sweep.frame_symbols", symbols, 1..=((1 << 24) / link.layout.samples()))?;
+        check_range("sweep.frame_symbols", symbols, 1..=((1 << 24) / link.layout().samples()))?;
         link.frames.data_symbols = Some(symbols);
     }
     Ok(link)
@@ -88,14 +89,15 @@ fn with_receiver(set: &Settings, registry: &Registry, mut link: Link, is_packets
     let is_matrix = link.state_shape() != StateShape::OneTap
         || set.value("receiver.max_speed_kmh").is_some()
         || equalizer.is_some_and(|name| same_name(name, Method::PlainMmse.name()));
-    let is_coded = link.codeword.is_some();
+    let is_coded = link.frame().is_some();
     let receiver = &mut link.receiver;
     receiver.detector = set.or("receiver.detector", receiver.detector.clone())?;
     receiver.estimator = set.get("receiver.estimator")?;
-    receiver.options = Arc::new(Options::new("receiver", &set.under("receiver.")));
+    link.options = Arc::new(Options::new("receiver", &set.under("receiver.")));
     if is_matrix {
         let name = set.or("receiver.equalizer", Method::default().name().to_owned())?;
-        receiver.equalizer = registry.equalizers.require("receiver.equalizer", &name)?.clone();
+        let (name, factory) = registry.equalizers.require_named("receiver.equalizer", &name)?;
+        (receiver.equalizer, link.equalizer) = (name.to_owned(), factory.clone());
         receiver.cancels = set.or("receiver.cancel", false)?;
     }
     if set.value("receiver.max_speed_kmh").is_some() {

@@ -6,9 +6,10 @@ use sha2::{Digest, Sha256};
 use toml::Spanned;
 use toml::de::DeValue;
 
-use super::codebook::WORDS;
 use super::writer::quoted;
 
+/// What the text of a codebook's words starts with. A space parts the subcarriers, and a semicolon the words.
+pub(super) const WORDS: &str = "words:";
 /// What stands before the digest of a value, in the text that takes its place.
 pub(crate) const REFERENCE: &str = "stored:";
 /// The most characters that a spreadsheet keeps in a cell, less some room. Python's `csv` reads 131,072.

@@ -336,3 +336,22 @@ fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
     let hint = if line.contains(['“', '”', '‘', '’']) { "; use straight quotes" } else { "" };
     Error::syntax(format!("line {}, `{line}`: {}{hint}", number + 1, error.message().trim()))
 }
+
+impl Link {
+    /// Reads a link file or a built-in link. Of several curves it takes the first.
+    ///
+    /// # Errors
+    ///
+    /// As for [`LinkFile::load`].
+    pub fn load(path_or_name: &str) -> Result<Self> {
+        Ok(LinkFile::load(path_or_name, &[])?.link().clone())
+    }
+}
+
+impl std::str::FromStr for Link {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Ok(LinkFile::parse(text, &[])?.link().clone())
+    }
+}

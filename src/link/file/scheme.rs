@@ -2,7 +2,6 @@
 
 use num_complex::Complex32;
 
-use super::from_links::BUILT;
 use super::settings::Settings;
 use super::{Options, codebook};
 use crate::Result;
@@ -10,6 +9,9 @@ use crate::error::check_range;
 use crate::link::Registry;
 use crate::scheme::{Constellation, PERMUTED_MODES, Patterns, Scheme, Spreading, Trellis};
 
+/// Results record this and a digest as the `scheme.kind` of a link that was built in Rust. It tells links apart, but
+/// describes none.
+pub(super) const BUILT: &str = "built-in-rust:";
 type Named<T> = fn() -> T;
 
 pub(crate) const MODULATIONS: &[(&str, Named<Constellation>)] = &[

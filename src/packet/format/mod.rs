@@ -23,7 +23,6 @@ pub(crate) use body::{find_test_sequence, test_payload};
 pub use envelope::MAX_BYTES;
 pub(crate) use envelope::{Checksum, Envelope, NUMBER_BITS, Role, Transmission};
 pub(crate) use header::{Header, HeaderCode, SHORT_SEQUENCE_BITS, Signature, Version};
-pub(crate) use identity::named_layout;
 pub(crate) use mode::{ModeField, NamedMode};
 use num_complex::Complex32;
 pub(crate) use sizes::{PacketSizes, check_payload};

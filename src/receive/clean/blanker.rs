@@ -2,8 +2,8 @@
 
 use num_complex::Complex32;
 
-use crate::link::Link;
 use crate::vector::*;
+use crate::waveform::Waveform;
 
 /// The samples over which the level is measured.
 const SPAN: usize = 64;
@@ -36,12 +36,10 @@ impl Default for Blanker {
 }
 
 impl Blanker {
-    /// A blanker that spares the signal of `link`. If its scheme has a mean, each symbol holds a pulse of its own,
-    /// which the default takes for an impulse.
-    pub fn new(link: &Link) -> Self {
-        let mean = link.scheme().mean_size();
-        let spread = (link.scheme().mean_energy() - mean * mean).max(1e-3 * mean * mean).sqrt();
-        let pulse = (link.layout().subcarriers() as f32).sqrt() * mean / spread;
+    pub(crate) fn sparing(waveform: &Waveform) -> Self {
+        let mean = waveform.scheme.mean_size();
+        let spread = (waveform.scheme.mean_energy() - mean * mean).max(1e-3 * mean * mean).sqrt();
+        let pulse = (waveform.layout().subcarriers() as f32).sqrt() * mean / spread;
         // Echoes may add to the pulse.
         Self::with_threshold(THRESHOLD * (1.0 + 2.0 * pulse / THRESHOLD.sqrt()).powi(2))
     }

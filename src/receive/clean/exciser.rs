@@ -7,9 +7,9 @@ use rustfft::FftDirection;
 
 use super::interference::{BINS_PER_CARRIER, InterferenceDetector};
 use super::zero_what_is_not_finite;
-use crate::link::Link;
 use crate::ofdm::{FrameLayout, Transform};
 use crate::vector::*;
+use crate::waveform::Waveform;
 
 /// Blocks overlap by half. On clean air only one in this many is examined, after the first few of a stream.
 const IDLE_STRIDE: u64 = 32;
@@ -50,10 +50,8 @@ struct Cleaning {
 }
 
 impl Exciser {
-    /// An exciser for the carriers of `link`.
-    pub fn new(link: &Link) -> Self {
-        let layout = link.frame_layout().unwrap_or_else(|_| FrameLayout::new(link.layout()));
-        let analysis = Analysis::new(&layout, link.scheme().mean_energy());
+    pub(crate) fn sparing(waveform: &Waveform) -> Self {
+        let analysis = Analysis::new(&waveform.frame_layout, waveform.scheme.mean_energy());
         Self { analysis, received: 0, next_block: 0, input: Vec::new(), held: Vec::new(), cleaning: None }
     }
 

@@ -5,9 +5,15 @@
 use num_complex::Complex32;
 
 use super::grid::Grid;
-use super::tracker::Rotation;
 use crate::ofdm::FrameLayout;
 use crate::vector::*;
+
+/// At the frequency f, in cycles per sample, a symbol is turned by `phase` + `timing`·f turns.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Rotation {
+    pub(super) phase: f32,
+    pub(super) timing: f32,
+}
 
 pub(super) struct Cells {
     pub(super) layout: FrameLayout,

@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use super::cells::Cells;
 use super::gains::Gains;
 use crate::channel::StateShape;
-use crate::receive::{FrameInfo, Observations};
+use crate::receive::{FrameInfo, ObservedSymbols};
 
 /// The payload of a frame as a detector takes it.
 #[derive(Clone, Debug, Default)]
@@ -20,18 +20,15 @@ pub struct Estimate {
 
 impl Estimate {
     /// The subcarriers with their channel state. The noise power includes the error of the gains.
-    pub fn observations(&self) -> Observations<'_> {
+    pub fn observations(&self) -> ObservedSymbols<'_> {
         let received: Vec<&[Complex32]> = self.received.iter().map(Vec::as_slice).collect();
-        Observations::new(&received, &self.gains, std::slice::from_ref(&self.noise_power)).with_shifts(&self.shifts)
+        ObservedSymbols::new(&received, &self.gains, std::slice::from_ref(&self.noise_power)).with_shifts(&self.shifts)
     }
 
     /// Appends a record of channel state for each OFDM symbol, as the `state` stream holds them.
     pub fn write_state(&self, state: &mut Vec<Complex32>) {
         let gains_per_symbol = self.gains.len() / self.shifts.len().max(1);
-        for (planes, &shift) in self.gains.chunks(gains_per_symbol.max(1)).zip(&self.shifts) {
-            state.extend_from_slice(planes);
-            state.push(Complex32::new(self.noise_power, shift as f32));
-        }
+        self.observations().records(gains_per_symbol).for_each(|record| record.append_to(state));
     }
 
     /// The synchronizer's [`FrameInfo`], with the SNR, the CFO and the clock offset as the estimator measured them.

@@ -9,12 +9,13 @@ use num_complex::Complex32;
 use super::cells::{Cells, HeaderValues};
 use super::correlation::SymbolCorrelation;
 use super::gains::Gains;
+use super::setup::{EstimatorSetup, KnownOscillator};
 use super::tracker::PhaseTracker;
 use super::{Estimate, bursts, noise};
 use crate::channel::StateShape;
 use crate::detect::Observation;
 use crate::error::{check_length, whole_units};
-use crate::link::{KnownOscillator, Link, Registry};
+use crate::estimate::Estimator;
 use crate::receive::FrameInfo;
 use crate::{Error, Result};
 
@@ -25,6 +26,9 @@ const FIRST_HORIZON: usize = 40;
 const NO_TRACKING_SNR_DB: f32 = 22.0;
 /// The most fits of the training that a noise power, which starts too high, needs to settle.
 const MOST_REFITS: usize = 4;
+
+/// Builds the estimator of one pair of antennas.
+pub(crate) type EstimatorFactory<'a> = dyn Fn(EstimatorSetup<'_>) -> Result<Box<dyn Estimator>> + 'a;
 
 pub(super) struct FrameFit {
     cells: Cells,
@@ -43,28 +47,28 @@ pub(super) struct FrameFit {
 }
 
 impl FrameFit {
-    pub(super) fn new(link: &Link, registry: &Registry) -> Result<Self> {
-        let layout = link.frame_layout()?;
-        let shape = link.state_shape();
-        let (transmitters, receivers) = link.channel().antennas();
+    pub(super) fn new(setup: EstimatorSetup<'_>, factory: &EstimatorFactory<'_>) -> Result<Self> {
+        let layout = setup.frame_layout().clone();
+        let shape = setup.shape;
+        let (transmitters, receivers) = (layout.transmitters, shape.receivers());
         if layout.training.is_empty() && (!layout.has_pilots() || transmitters > 1) {
             let fix = "a channel estimator needs training, or for one transmit antenna ofdm.pilots; use 1 or more";
             return Err(Error::setting("ofdm.training", 0, fix));
         }
-        let is_moving = link.doppler_band()?.is_some();
+        let is_moving = setup.doppler_band()?.is_some();
         let has_ici = is_moving && shape.is_varying();
-        let oscillator = link.known_oscillator();
-        let estimators = (0..transmitters * receivers).map(|_| registry.estimator(link)).collect::<Result<_>>()?;
+        let oscillator = setup.side_information.map(|known| KnownOscillator::of(known.channel, layout.layout()));
+        let estimators = (0..transmitters * receivers).map(|_| factory(setup)).collect::<Result<_>>()?;
         Ok(Self {
-            gains: Gains::new(&layout, estimators, is_moving, has_ici, link.removes_pilot_ici_later()),
+            gains: Gains::new(&layout, estimators, is_moving, has_ici, setup.leaves_pilot_ici),
             tracker: PhaseTracker::new(&layout, oscillator),
             // A moving channel's gains follow the phase themselves.
             tracks_phase: !is_moving && oscillator != Some(KnownOscillator::default()),
-            known_noise: link.known_noise()?,
-            known_ici: link.ici_power(),
+            known_noise: setup.side_information.map(|known| known.noise_power),
+            known_ici: setup.known_ici_power(),
             noise_power: 1.0,
             shape,
-            payload_energy: link.scheme().mean_energy() * layout.payload_gain.powi(2),
+            payload_energy: setup.waveform.scheme.mean_energy() * layout.payload_gain.powi(2),
             estimate: Estimate::default(),
             cells: Cells::new(layout, receivers),
         })

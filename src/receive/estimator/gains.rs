@@ -22,7 +22,7 @@ pub(super) struct Gains {
     /// None unless the inter-carrier interference of a moving channel is to be undone.
     ici: Option<Ici>,
     /// Whether the ICI of pilots that all antennas send alike is taken out behind the estimator.
-    removes_pilot_ici_later: bool,
+    leaves_pilot_ici: bool,
     /// For each receive antenna, what the known cells leak into each other. They are empty unless that is undone.
     predicted_ici: Vec<Grid<Complex32>>,
     /// The sounding of one pair, and its estimator's answer.
@@ -46,7 +46,7 @@ impl Gains {
         estimators: Vec<Box<dyn Estimator>>,
         is_moving: bool,
         has_ici: bool,
-        removes_pilot_ici_later: bool,
+        leaves_pilot_ici: bool,
     ) -> Self {
         let empty = Grid::new(layout.bins.len());
         let pair =
@@ -57,7 +57,7 @@ impl Gains {
             transmitters: layout.transmitters,
             is_moving,
             ici: if has_ici { Some(Ici::new(layout)) } else { None },
-            removes_pilot_ici_later,
+            leaves_pilot_ici,
             correlations: Vec::new(),
             energies: Vec::new(),
             estimated: Vec::new(),
@@ -251,7 +251,7 @@ impl Gains {
         let mut pilots = vec![interference.clone(); self.transmitters];
         for (t, sent) in pilots.iter_mut().enumerate() {
             layout.pilots(symbol, t).for_each(|(position, value)| sent[position] = value);
-            if self.removes_pilot_ici_later {
+            if self.leaves_pilot_ici {
                 layout.pilots(symbol, 0).for_each(|(position, value)| sent[position] -= value);
             }
         }

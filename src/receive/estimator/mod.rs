@@ -13,6 +13,7 @@ mod grid;
 mod ici;
 mod noise;
 mod quick;
+mod setup;
 mod smoother;
 mod tracker;
 
@@ -21,12 +22,12 @@ use std::f64::consts::PI;
 pub use estimate::Estimate;
 use num_complex::Complex32;
 pub(crate) use quick::QuickEstimator;
+pub(crate) use setup::{EstimatorSetup, KnownOscillator, SideInformation};
 
-use self::fit::FrameFit;
+use self::fit::{EstimatorFactory, FrameFit};
 use super::FrameInfo;
 use crate::Result;
 use crate::detect::Observation;
-use crate::link::{Link, Registry};
 
 /// After this many Doppler cycles, the gains at a frame's start say too little about those at its end.
 const MOST_HELD_CYCLES: f64 = 0.25;
@@ -60,24 +61,14 @@ pub struct ChannelEstimator {
 }
 
 impl ChannelEstimator {
-    /// An estimator for the [frames](Link::frame_layout) of `link`, around the one of `registry` that the link
-    /// names. Its channel state has the link's shape.
-    ///
-    /// # Errors
-    ///
-    /// If `registry` lacks that estimator or it refuses the link, or if the frames have no training. Pilots alone serve
-    /// for one transmit antenna.
-    pub fn new(link: &Link, registry: &Registry) -> Result<Self> {
-        let fit = FrameFit::new(link, registry)?;
-        let mut held = None;
-        if link.doppler_band()?.is_some() {
-            let mut at_rest = link.clone();
-            at_rest.receiver.doppler = 0.0;
-            // An estimator may serve moving channels alone.
-            held = FrameFit::new(&at_rest, registry).ok();
-        }
-        let samples_per_bin = link.layout().samples() as f64 / link.layout().carriers().fft() as f64;
-        Ok(Self { fit, held, is_held: false, cycles_per_bin: link.receiver.doppler * samples_per_bin })
+    pub(crate) fn build(setup: EstimatorSetup<'_>, factory: &EstimatorFactory<'_>) -> Result<Self> {
+        let fit = FrameFit::new(setup, factory)?;
+        // An estimator may serve moving channels alone.
+        let at_rest = || FrameFit::new(EstimatorSetup { doppler: 0.0, ..setup }, factory).ok();
+        let held = setup.doppler_band()?.and_then(|_| at_rest());
+        let frame = setup.frame_layout();
+        let samples_per_bin = frame.samples(1) as f64 / frame.fft() as f64;
+        Ok(Self { fit, held, is_held: false, cycles_per_bin: setup.doppler * samples_per_bin })
     }
 
     /// Estimates a frame. `spectra` holds, for each receive antenna, all FFT bins of each symbol from the training
@@ -123,7 +114,11 @@ impl ChannelEstimator {
     /// interference has hit counts less.
     #[doc(hidden)]
     pub fn pilot_error(&self) -> f32 {
-        self.held.as_ref().filter(|_| self.is_held).unwrap_or(&self.fit).pilot_error()
+        self.last_fit().pilot_error()
+    }
+
+    pub(crate) fn last_estimate(&self) -> &Estimate {
+        &self.last_fit().estimate
     }
 
     /// Starts a frame whose `spectra` reach to the end of its header.
@@ -144,6 +139,10 @@ impl ChannelEstimator {
 
     fn cycles_in(&self, spectra: &[&[Complex32]]) -> f64 {
         self.cycles_per_bin * spectra.first().map_or(0, |antenna| antenna.len()) as f64
+    }
+
+    fn last_fit(&self) -> &FrameFit {
+        self.held.as_ref().filter(|_| self.is_held).unwrap_or(&self.fit)
     }
 
     fn chosen(&mut self) -> &mut FrameFit {

@@ -7,11 +7,11 @@ use num_complex::Complex32;
 
 use super::Estimate;
 use super::cells::frequencies;
+use super::setup::EstimatorSetup;
 use super::tracker::CLOCK_SPREAD;
 use crate::Result;
 use crate::channel::StateShape;
 use crate::detect::Observation;
-use crate::link::Link;
 use crate::ofdm::FrameLayout;
 use crate::receive::FrameInfo;
 use crate::vector::*;
@@ -49,19 +49,19 @@ enum Part {
 }
 
 impl QuickEstimator {
-    /// None where the link needs more than the shortcut.
-    pub(crate) fn new(link: &Link) -> Result<Option<Self>> {
-        let layout = link.frame_layout()?;
-        let is_plain = link.state_shape() == StateShape::OneTap && link.receiver.doppler == 0.0;
+    /// None where the channel or the frame needs more than the shortcut.
+    pub(crate) fn new(setup: EstimatorSetup<'_>) -> Option<Self> {
+        let layout = setup.frame_layout().clone();
+        let is_plain = setup.shape == StateShape::OneTap && setup.doppler == 0.0;
         let has_references = layout.starts_with_repetition()
             && layout.training[1].iter().all(|value| value.norm_sqr() > 1e-12)
             && layout.has_pilots()
             && layout.has_fixed_pilots();
         if !is_plain || !has_references {
-            return Ok(None);
+            return None;
         }
         let pilots = layout.pilots(layout.payload_start(), 0).map(|(position, _)| position).collect();
-        Ok(Some(Self {
+        Some(Self {
             pilots: Selection::new(&layout, pilots),
             header: Selection::new(&layout, layout.header_positions.clone()),
             payload: Selection::new(&layout, layout.payload_positions.clone()),
@@ -69,7 +69,7 @@ impl QuickEstimator {
             gains: vec![Complex32::ZERO; layout.bins.len()],
             estimate: Estimate { received: vec![Vec::new()], ..Estimate::default() },
             layout,
-        }))
+        })
     }
 
     pub(crate) fn suits(info: &FrameInfo) -> bool {

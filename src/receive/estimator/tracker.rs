@@ -10,9 +10,10 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
+use super::cells::Rotation;
 use super::correlation::SymbolCorrelation;
+use super::setup::KnownOscillator;
 use super::smoother::{Measurement, smooth_random_walk, wrapped};
-use crate::link::KnownOscillator;
 use crate::ofdm::FrameLayout;
 
 /// The RMS offset to expect of two clocks, before anything is measured.
@@ -23,13 +24,6 @@ const OFFSET_SPREAD: f64 = 0.1;
 const STEP_VARIANCES: [f32; 4] = [0.0, 1e-5, 1e-4, 1e-3];
 /// The RMS of a term about which nothing is known beforehand.
 const UNKNOWN: f64 = 3e4;
-
-/// At the frequency f, in cycles per sample, a symbol is turned by `phase` + `timing`·f turns.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Rotation {
-    pub(super) phase: f32,
-    pub(super) timing: f32,
-}
 
 /// A line over the numbers of the symbols.
 #[derive(Clone, Copy, Debug, Default)]

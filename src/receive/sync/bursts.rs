@@ -4,11 +4,8 @@ use std::collections::VecDeque;
 
 use num_complex::Complex32;
 
-use super::aliases::AliasResolver;
 use super::buffer::SampleBuffer;
-use super::search::{self, PreambleSearch};
-use crate::channel::Redraw;
-use crate::link::Link;
+use super::preambles::{FEWEST_CARRIERS, Preambles};
 use crate::ofdm::FrameLayout;
 
 /// This many exact zeros in a row are silence.
@@ -19,7 +16,7 @@ const PART_OF_USUAL_SHARE: f32 = 0.55;
 /// What the first preamble needs in a stream of packets, which is known to have some.
 const LEAST_FIRST_SHARE: f32 = 0.1;
 
-/// Finds the places at which a channel that is [redrawn for each burst](Redraw::Burst) takes new gains.
+/// Finds the places at which a channel that is [redrawn for each burst](crate::channel::Redraw::Burst) takes new gains.
 ///
 /// A burst starts with the link's training, and after silence. A stream that has shown no training, on a link without
 /// packets, is bare payload: it is cut into the link's frames. What is found does not depend on the sizes of the calls.
@@ -36,26 +33,20 @@ pub(crate) struct BurstFinder {
 }
 
 impl BurstFinder {
-    /// None unless the channel of `link`, whose OFDM symbols have `symbol` items, is redrawn for each burst.
-    pub(crate) fn new(link: &Link, symbol: usize) -> crate::Result<Option<Self>> {
-        if link.channel().redraw() != Some(Redraw::Burst) {
-            return Ok(None);
-        }
-        let layout = link.frame_layout()?;
-        let can_be_found = !layout.training.is_empty()
-            && layout.bins.len() >= super::FEWEST_CARRIERS
-            && !link.channel().acts_on_subcarriers();
+    /// It searches for the training of `layout`, if the stream has one. Bare payload has frames of `period` items.
+    pub(crate) fn new(layout: Option<&FrameLayout>, period: Option<usize>) -> Self {
+        let layout = layout.filter(|layout| !layout.training.is_empty() && layout.bins.len() >= FEWEST_CARRIERS);
         // Bare payload must not pass for a poor preamble.
-        let usual_share = (!link.is_packets()).then_some(1.0);
-        Ok(Some(Self {
-            preambles: can_be_found.then(|| PreambleFinder::new(layout, usual_share)),
-            period: (!link.is_packets()).then(|| (link.payload_symbols() * symbol) as u64),
+        let usual_share = period.map(|_| 1.0);
+        Self {
+            preambles: layout.map(|layout| PreambleFinder::new(layout.clone(), usual_share)),
+            period: period.map(|items| items as u64),
             received: 0,
             zeros: 0,
             last_start: 0,
             starts: VecDeque::new(),
             settled: 0,
-        }))
+        }
     }
 
     /// The most items by which [`settled`](Self::settled) lags.
@@ -163,8 +154,7 @@ impl BurstFinder {
 struct PreambleFinder {
     layout: FrameLayout,
     samples: SampleBuffer,
-    search: Box<dyn PreambleSearch>,
-    aliases: Option<AliasResolver>,
+    preambles: Preambles,
     /// The number in the whole stream of the first of those samples, once there is one.
     origin: Option<u64>,
     peak: Option<u64>,
@@ -176,11 +166,10 @@ struct PreambleFinder {
 
 impl PreambleFinder {
     fn new(layout: FrameLayout, usual_share: Option<f32>) -> Self {
-        let search = search::for_frame(&layout, 1);
-        let aliases = AliasResolver::new(&layout, 1, search.largest_offset(), 1);
+        let preambles = Preambles::new(&layout, 1, 1);
         let samples = SampleBuffer::new(1, layout.samples(4));
         let signal_share = usual_share.unwrap_or(0.0);
-        Self { samples, search, aliases, origin: None, peak: None, usual_share, signal_share, layout }
+        Self { samples, preambles, origin: None, peak: None, usual_share, signal_share, layout }
     }
 
     /// The samples after a peak that are read.
@@ -189,14 +178,16 @@ impl PreambleFinder {
     }
 
     fn lag(&self) -> usize {
-        self.search.reach() + 2 * self.lookahead()
+        self.preambles.search.reach() + 2 * self.lookahead()
     }
 
     /// Takes samples from number `first` on, and gives the starts that they confirm.
     fn push(&mut self, first: u64, samples: &[Complex32]) -> Vec<u64> {
         if self.origin.is_none() {
             self.origin = Some(first);
-            self.search_from(self.samples.stream_start() - self.search.tolerance().min(self.layout.samples(1) as u64));
+            self.search_from(
+                self.samples.stream_start() - self.preambles.search.tolerance().min(self.layout.samples(1) as u64),
+            );
         }
         self.samples.push(&[samples]);
         self.samples.zero_what_is_not_finite(samples.len());
@@ -216,7 +207,7 @@ impl PreambleFinder {
 
     /// No start that is yet to be found lies before this.
     fn settled(&self) -> u64 {
-        let earliest = self.peak.unwrap_or(self.search.earliest());
+        let earliest = self.peak.unwrap_or(self.preambles.search.earliest());
         self.in_stream(earliest.saturating_sub(self.layout.samples(2) as u64))
     }
 
@@ -225,23 +216,20 @@ impl PreambleFinder {
     }
 
     fn search_from(&mut self, number: u64) {
-        self.search.restart(number);
-        self.search.expect_data(u64::MAX, self.signal_share);
+        self.preambles.search.restart(number);
+        self.preambles.search.expect_data(u64::MAX, self.signal_share);
     }
 
     fn run(&mut self) -> Vec<u64> {
         let mut starts = Vec::new();
         loop {
-            self.peak = self.peak.or_else(|| self.search.next_peak(&self.samples));
+            self.peak = self.peak.or_else(|| self.preambles.search.next_peak(&self.samples));
             let last_peak = self.samples.end().saturating_sub(self.lookahead() as u64);
             let Some(peak) = self.peak.take_if(|peak| *peak <= last_peak) else { break };
-            let mut candidates = self.search.acquire(&self.samples, peak);
-            if let Some(aliases) = &mut self.aliases {
-                candidates = Vec::from_iter(aliases.resolve(&self.samples, candidates));
-            }
+            let candidates = self.preambles.acquire(&self.samples, peak);
             let least = self.usual_share.map_or(LEAST_FIRST_SHARE, |usual| PART_OF_USUAL_SHARE * usual);
             let found = candidates.iter().find(|candidate| candidate.training_share > least);
-            let mut next = peak + self.search.tolerance();
+            let mut next = peak + self.preambles.search.tolerance();
             if let Some(found) = found {
                 self.signal_share = found.signal_share;
                 let share = found.training_share;
@@ -251,7 +239,7 @@ impl PreambleFinder {
             }
             self.search_from(next);
         }
-        self.samples.discard_before(self.peak.unwrap_or(self.search.earliest()));
+        self.samples.discard_before(self.peak.unwrap_or(self.preambles.search.earliest()));
         starts
     }
 }

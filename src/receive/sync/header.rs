@@ -4,8 +4,7 @@ use num_complex::Complex32;
 
 use crate::Result;
 use crate::detect::Observation;
-use crate::link::{Link, Registry};
-use crate::receive::{ChannelEstimator, QuickEstimator, SyncedFrame};
+use crate::receive::{ChannelEstimator, EstimatorSetup, QuickEstimator, SyncedFrame};
 
 /// The most times that a header is decoded, each with a better estimate of the channel.
 const PASSES: usize = 3;
@@ -63,13 +62,9 @@ pub(super) struct HeaderReader {
 }
 
 impl HeaderReader {
-    pub(super) fn new(link: &Link, decoder: Box<dyn HeaderDecoder>) -> Result<Self> {
-        let link = link.clone().with_estimator("lmmse");
-        Ok(Self {
-            decoder,
-            quick: QuickEstimator::new(&link)?,
-            full: ChannelEstimator::new(&link, &Registry::default())?,
-        })
+    pub(super) fn new(setup: EstimatorSetup<'_>, decoder: Box<dyn HeaderDecoder>) -> Result<Self> {
+        let full = ChannelEstimator::build(setup, &|setup| setup.lmmse())?;
+        Ok(Self { decoder, quick: QuickEstimator::new(setup), full })
     }
 
     /// `frame` reaches to the end of its header.

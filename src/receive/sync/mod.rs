@@ -15,30 +15,28 @@ mod dc;
 mod demodulator;
 mod header;
 mod matched_filter;
+mod preambles;
 mod repeated;
 mod search;
 
 pub(crate) use bursts::{BurstFinder, SILENCE};
 pub use header::{DecodedHeader, HeaderDecoder};
 use num_complex::Complex32;
+pub(super) use repeated::LARGEST_INTEGER_CFO;
 
-use self::aliases::AliasResolver;
 use self::buffer::SampleBuffer;
 use self::demodulator::FrameDemodulator;
 use self::header::HeaderReader;
-use self::search::{Acquisition, PreambleSearch};
-use super::{FrameInfo, SyncedFrame};
+use self::preambles::{FEWEST_CARRIERS, Preambles};
+use self::search::Acquisition;
+use super::{EstimatorSetup, FrameInfo, SyncedFrame};
 use crate::error::{check_length, check_range};
-use crate::link::Link;
 use crate::ofdm::FrameLayout;
 use crate::{Error, Result};
 
 const STAGE: &str = "synchronizer";
 /// A frame may last longer than its header says by one sample in this many.
 const CLOCK_SLACK: u64 = 5000;
-/// The integer CFOs that are tried on each side for repeated training.
-pub(super) const LARGEST_INTEGER_CFO: i32 = 16;
-const FEWEST_CARRIERS: usize = 4;
 /// A preamble inside a frame needs this much of that frame's share of training, or else a share that data never reach.
 const SHARE_INSIDE_A_FRAME: f32 = 0.7;
 const SHARE_BEYOND_DATA: f32 = 0.45;
@@ -63,9 +61,7 @@ pub struct Synchronizer {
     has_repetition: bool,
     length: FrameLength,
     samples: SampleBuffer,
-    search: Box<dyn PreambleSearch>,
-    /// None unless the training looks like itself at another carrier offset or delay.
-    aliases: Option<AliasResolver>,
+    preambles: Preambles,
     demodulator: FrameDemodulator,
     state: State,
     /// The last frame, while the search goes on inside it.
@@ -99,32 +95,22 @@ enum State {
 }
 
 impl Synchronizer {
-    /// A synchronizer for the [frames](Link::frame_layout) of `link`, whose header says how long they are.
-    ///
-    /// # Errors
-    ///
-    /// If those frames have no header, no training, or fewer than four carriers.
-    pub fn new(link: &Link, header: impl HeaderDecoder + 'static) -> Result<Self> {
-        if link.frame_layout()?.header().is_empty() {
+    /// For frames whose `header` says how long they are. It is read with an estimator of this `setup`.
+    pub(crate) fn reading_headers(setup: EstimatorSetup<'_>, header: Box<dyn HeaderDecoder>) -> Result<Self> {
+        let layout = &setup.waveform.frame_layout;
+        if layout.header().is_empty() {
             return Err(Error::input(STAGE, "these frames have no header; add one, or use `fixed_length`"));
         }
-        Self::build(link, FrameLength::InHeader(Box::new(HeaderReader::new(link, Box::new(header))?)))
+        let length = FrameLength::InHeader(Box::new(HeaderReader::new(setup, header)?));
+        Self::build(FrameLayout::clone(layout), setup.shape.receivers(), length)
     }
 
-    /// A synchronizer for frames that all have this many payload symbols.
-    ///
-    /// # Errors
-    ///
-    /// If `payload_symbols` is 0 or makes a frame longer than 2²⁴ samples, or the frames have no training or fewer than
-    /// four carriers.
-    pub fn fixed_length(link: &Link, payload_symbols: usize) -> Result<Self> {
-        check_range("the symbols of a payload", payload_symbols, 1..=link.frame_layout()?.longest_payload())?;
-        Self::build(link, FrameLength::PayloadSymbols(payload_symbols))
+    pub(crate) fn of_length(layout: &FrameLayout, antennas: usize, payload_symbols: usize) -> Result<Self> {
+        check_range("the symbols of a payload", payload_symbols, 1..=layout.longest_payload())?;
+        Self::build(layout.clone(), antennas, FrameLength::PayloadSymbols(payload_symbols))
     }
 
-    fn build(link: &Link, length: FrameLength) -> Result<Self> {
-        let layout = link.frame_layout()?;
-        let antennas = link.channel().antennas().1;
+    fn build(layout: FrameLayout, antennas: usize, length: FrameLength) -> Result<Self> {
         if layout.training.is_empty() {
             let fix = "a frame is found by its training; use 1 or more, or sweep.measure = \"per\" for packets";
             return Err(Error::setting("ofdm.training", 0, fix));
@@ -133,14 +119,12 @@ impl Synchronizer {
             let fix = format!("a frame cannot be found on fewer than {FEWEST_CARRIERS}");
             return Err(Error::setting("ofdm.carriers", format!("{} carriers", layout.bins.len()), fix));
         }
-        let search = search::for_frame(&layout, antennas);
         let shortest = if let FrameLength::PayloadSymbols(symbols) = length { symbols } else { 1 };
         let mut synchronizer = Self {
             has_repetition: layout.starts_with_repetition(),
             length,
             samples: SampleBuffer::new(antennas, dc::DC_HISTORY + layout.samples(4)),
-            aliases: AliasResolver::new(&layout, antennas, search.largest_offset(), shortest),
-            search,
+            preambles: Preambles::new(&layout, antennas, shortest),
             enclosing: None,
             demodulator: FrameDemodulator::new(&layout),
             state: State::Searching,
@@ -198,7 +182,7 @@ impl Synchronizer {
                 self.start_stream();
                 return Ok(None);
             }
-            self.samples.pad(self.search.reach());
+            self.samples.pad(self.preambles.search.reach());
         }
         Ok(Some(&self.frame))
     }
@@ -209,15 +193,15 @@ impl Synchronizer {
         if let State::Delivered(acquisition) = &self.state {
             let length = self.frame_length();
             let end = acquisition.start + length - length / CLOCK_SLACK;
-            self.search.restart(end - self.search.tolerance());
+            self.preambles.search.restart(end - self.preambles.search.tolerance());
             self.enclosing = None;
         }
     }
 
-    /// Demodulates the last frame again if a better estimate of the clock moves its last FFT window by more than a
-    /// sample and an eighth of the prefix. It says whether it did.
-    pub(crate) fn retime(&mut self, clock_ppm: f32) -> bool {
-        let State::Delivered(acquisition) = &self.state else { return false };
+    /// The last frame, demodulated again, if a better estimate of the clock moves its last FFT window by more than a
+    /// sample and an eighth of the prefix.
+    pub(crate) fn retime(&mut self, clock_ppm: f32) -> Option<&SyncedFrame> {
+        let State::Delivered(acquisition) = &self.state else { return None };
         let drift = (clock_ppm - self.frame.info.clock_ppm).abs() * 1e-6 * self.frame_length() as f32;
         let is_off = drift > 1.0 + self.layout.prefix() as f32 / 8.0;
         if is_off {
@@ -226,12 +210,7 @@ impl Synchronizer {
             let symbols = self.frame_symbols();
             self.demodulator.demodulate(&self.samples, acquisition, end, 0..symbols, &mut self.frame);
         }
-        is_off
-    }
-
-    /// The frame that was last given out.
-    pub(crate) fn frame(&self) -> &SyncedFrame {
-        &self.frame
+        is_off.then_some(&self.frame)
     }
 
     /// The samples received so far on each antenna.
@@ -249,13 +228,15 @@ impl Synchronizer {
         self.stream_end = None;
         self.enclosing = None;
         // A frame may have begun just before the stream.
-        self.search.restart(self.samples.stream_start() - self.search.tolerance().min(self.layout.samples(1) as u64));
+        self.preambles.search.restart(
+            self.samples.stream_start() - self.preambles.search.tolerance().min(self.layout.samples(1) as u64),
+        );
     }
 
     /// No frame that is yet to come starts much before this.
     fn earliest(&self) -> u64 {
         match &self.state {
-            State::Searching | State::Delivered(_) => self.search.earliest(),
+            State::Searching | State::Delivered(_) => self.preambles.search.earliest(),
             State::AwaitingHeader(peak) => *peak,
             State::AwaitingPayload(acquisition) => acquisition.start,
         }
@@ -276,7 +257,7 @@ impl Synchronizer {
 
     /// The same for the header of a frame whose peak is here.
     fn header_end(&self, peak: u64) -> u64 {
-        let symbols = self.aliases.as_ref().map_or(self.layout.header().end, |aliases| aliases.symbols + 1);
+        let symbols = self.preambles.aliases.as_ref().map_or(self.layout.header().end, |aliases| aliases.symbols + 1);
         peak + self.layout.samples(symbols + 2) as u64
     }
 
@@ -286,7 +267,7 @@ impl Synchronizer {
             self.samples.discard_before(self.earliest());
             match &self.state {
                 State::Searching | State::Delivered(_) => {
-                    let Some(peak) = self.search.next_peak(&self.samples) else {
+                    let Some(peak) = self.preambles.search.next_peak(&self.samples) else {
                         self.state = State::Searching;
                         return Ok(false);
                     };
@@ -305,18 +286,15 @@ impl Synchronizer {
     }
 
     fn search_from(&mut self, number: u64) {
-        self.search.restart(number);
+        self.preambles.search.restart(number);
         if let Some(frame) = self.enclosing {
-            self.search.expect_data(frame.end + self.layout.prefix() as u64, frame.signal_share);
+            self.preambles.search.expect_data(frame.end + self.layout.prefix() as u64, frame.signal_share);
         }
     }
 
     /// The starts worth trying for a peak, the likeliest first.
     fn acquire(&mut self, peak: u64) -> Vec<Acquisition> {
-        let mut candidates = self.search.acquire(&self.samples, peak);
-        if let Some(aliases) = &mut self.aliases {
-            candidates = Vec::from_iter(aliases.resolve(&self.samples, candidates));
-        }
+        let mut candidates = self.preambles.acquire(&self.samples, peak);
         if let Some(frame) = self.enclosing {
             candidates.retain(|found| found.start >= frame.end || found.training_share >= frame.least_training_share);
         }
@@ -329,7 +307,7 @@ impl Synchronizer {
     /// Starts the frame at a peak, if there is one.
     fn read_header(&mut self, peak: u64) -> Result<Option<Acquisition>> {
         let candidates = self.acquire(peak);
-        self.search_from(peak + self.search.tolerance());
+        self.search_from(peak + self.preambles.search.tolerance());
         let is_confirmed = !candidates.is_empty();
         for mut acquisition in candidates {
             acquisition.dc = dc::before_frame(&self.layout, &self.samples, acquisition.start, acquisition.power);

@@ -10,11 +10,13 @@ use rustfft::FftDirection;
 
 use super::autocorrelator::Autocorrelator;
 use super::buffer::SampleBuffer;
+use super::dc;
 use super::search::{Acquisition, PreambleSearch, Repetition, delay_window, strongest_window};
-use super::{LARGEST_INTEGER_CFO, dc};
 use crate::ofdm::{FrameLayout, Transform};
 use crate::vector::*;
 
+/// The integer CFOs that are tried on each side.
+pub(crate) const LARGEST_INTEGER_CFO: i32 = 16;
 /// Integer CFOs beyond this are rare and many, so they need a share that is higher by the penalty.
 const LARGEST_COMMON_CFO: i32 = 4;
 const RARE_CFO_PENALTY: f32 = 0.05;

@@ -5,8 +5,6 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 use super::buffer::SampleBuffer;
-use super::matched_filter::MatchedFilterSearch;
-use super::repeated::RepetitionSearch;
 use crate::ofdm::FrameLayout;
 use crate::vector::*;
 
@@ -35,14 +33,6 @@ pub(super) trait PreambleSearch: Send {
 
     /// The samples that one step of the search reads.
     fn reach(&self) -> usize;
-}
-
-/// The quick search if the frame allows it, and else the one that takes any training.
-pub(super) fn for_frame(layout: &FrameLayout, antennas: usize) -> Box<dyn PreambleSearch> {
-    match RepetitionSearch::new(layout, antennas) {
-        Some(search) => Box::new(search),
-        None => Box::new(MatchedFilterSearch::new(layout, antennas)),
-    }
 }
 
 /// Where a frame may start, and how its samples are to be corrected.

@@ -3,7 +3,7 @@
 use ofdm_im::Complex32;
 use ofdm_im::link::{Link, Registry};
 use ofdm_im::measure::Tally;
-use ofdm_im::receive::{DetectorChain, Observations, Output};
+use ofdm_im::receive::{DetectorChain, ObservedSymbols, Output};
 
 use super::{Dice, symbols};
 use crate::support::{link, sweep};
@@ -97,7 +97,7 @@ fn llrs(link: &Link, scale: f32) -> Vec<f32> {
         let scaled = |values: &[Complex32]| values.iter().map(|value| value * scale).collect::<Vec<_>>();
         let (received, gains) = (scaled(&symbol.received), scaled(&symbol.record[..symbol.record.len() - 1]));
         let antennas: Vec<&[Complex32]> = received.chunks(received.len() / rx).collect();
-        chain.detect(&Observations::new(&antennas, &gains, &[link.noise_power() * scale * scale]), None).unwrap();
+        chain.detect(&ObservedSymbols::new(&antennas, &gains, &[link.noise_power() * scale * scale]), None).unwrap();
         llrs.extend(chain.llrs());
     }
     llrs

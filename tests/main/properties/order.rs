@@ -3,7 +3,7 @@
 use ofdm_im::Complex32;
 use ofdm_im::link::{Link, Registry};
 use ofdm_im::measure::Tally;
-use ofdm_im::receive::{DetectorChain, Observations, Output};
+use ofdm_im::receive::{DetectorChain, ObservedSymbols, Output};
 
 use super::{Dice, Symbol, symbols};
 use crate::support::{link, random_bits, refusal, sweep};
@@ -108,7 +108,9 @@ fn wrong_subblocks(link: &Link, symbols: &[Symbol]) -> Vec<bool> {
     let mut wrong = Vec::new();
     for (seed, Symbol { received, record, .. }) in (0..).zip(symbols) {
         let antennas: Vec<&[Complex32]> = received.chunks(received.len() / rx).collect();
-        chain.detect(&Observations::new(&antennas, &record[..record.len() - 1], &[link.noise_power()]), None).unwrap();
+        chain
+            .detect(&ObservedSymbols::new(&antennas, &record[..record.len() - 1], &[link.noise_power()]), None)
+            .unwrap();
         let (sent, bits) = (random_bits(seed, chain.bits().len()), link.scheme().bits());
         let each: Vec<bool> = sent.chunks(bits).zip(chain.bits().chunks(bits)).map(|(a, b)| a != b).collect();
         let width = each.len() / tx;

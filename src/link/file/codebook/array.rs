@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use npyz::{Deserialize, NpyFile, NpyHeader};
 use num_complex::{Complex32, Complex64};
 
-use super::{Words, too_many_values};
+use super::values::{Words, too_many_values};
 use crate::npy::read_header;
 use crate::scheme::MAX_CODEBOOK_VALUES;
 

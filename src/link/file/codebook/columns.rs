@@ -1,6 +1,6 @@
 //! What the headings of a codebook say of its columns.
 
-use super::rows::complex;
+use super::values::complex;
 use crate::table::{Headings, TableRow, is_unnamed};
 
 /// The headings of columns that state each word's label, from the surest on.

@@ -6,28 +6,24 @@
 mod array;
 mod columns;
 mod rows;
+mod values;
 
 use std::collections::HashMap;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
-use num_complex::Complex32;
 use toml::Value;
 
+use self::values::Words;
 use super::Options;
 use super::keys::OVER;
-use super::long_values::REFERENCE;
+use super::long_values::{REFERENCE, WORDS};
 use super::settings::Settings;
 use super::value::{FromValue, Names};
-use crate::scheme::MAX_CODEBOOK_VALUES;
 use crate::{Error, Result, npy, text};
 
 pub(super) const KEY: &str = "scheme.codebook";
-/// What the text of the words starts with. A space parts the subcarriers, and a semicolon the words.
-pub(super) const WORDS: &str = "words:";
 const MOST_BYTES: usize = 32 << 20;
-
-type Words = Vec<Vec<Complex32>>;
 
 /// The words of `scheme.codebook`.
 pub(super) fn words(options: &Options) -> Result<Words> {
@@ -36,7 +32,7 @@ pub(super) fn words(options: &Options) -> Result<Words> {
         let fix = "the result file's `stored` cells no longer hold these words; set it to the codebook's file";
         return Err(options.set.refuse(KEY, fix));
     }
-    let word = |text: &str| text.split(' ').map(rows::complex).collect();
+    let word = |text: &str| text.split(' ').map(values::complex).collect();
     let words = text.strip_prefix(WORDS).and_then(|words| words.split(';').map(word).collect());
     words.ok_or_else(|| options.set.refuse(KEY, "use a list of words, or the name of a .npy or CSV file"))
 }
@@ -104,10 +100,6 @@ fn read(path: &Path) -> Result<Words, String> {
         Some(label) => Err(format!("word {label} has a value that is not finite")),
         None => Ok(words),
     }
-}
-
-fn too_many_values() -> String {
-    format!("a codebook has at most {MAX_CODEBOOK_VALUES} subcarriers in all its words")
 }
 
 /// The shortest text that reads back as the same numbers.

@@ -1,20 +1,22 @@
-//! What the channel estimator hands to the detector: received subcarriers and their channel state (CSI).
+//! What a detector chain is given: received subcarriers and their channel state (CSI).
+
+use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::channel::StateShape;
+use crate::channel::{Observation, StateRecord, StateShape};
 use crate::{Error, Result};
 
 /// The received subcarriers of any number of OFDM symbols, with their channel state.
 #[derive(Clone, Debug)]
-pub struct Observations<'a> {
+pub struct ObservedSymbols<'a> {
     pub(super) received: Vec<&'a [Complex32]>,
     pub(super) gains: &'a [Complex32],
     pub(super) noise_powers: &'a [f32],
     pub(super) shifts: &'a [usize],
 }
 
-impl<'a> Observations<'a> {
+impl<'a> ObservedSymbols<'a> {
     /// `received` has the subcarriers of each receive antenna. `gains` has each OFDM symbol's gains in turn, in the
     /// planes of its [`StateShape`]: a *plane* is one value for each subcarrier. There is a noise power for each
     /// symbol, or one for all. With one tap, the last symbol may be cut short.
@@ -42,17 +44,59 @@ impl<'a> Observations<'a> {
         self.noise_powers
     }
 
+    /// The record of each OFDM symbol, if that has this many `gains`.
+    pub fn records(&self, gains: usize) -> impl Iterator<Item = StateRecord<'a>> {
+        let record =
+            |(symbol, gains)| StateRecord { gains, noise_power: self.noise_power(symbol), shift: self.shift(symbol) };
+        self.gains.chunks(gains.max(1)).enumerate().map(record)
+    }
+
     /// The subcarriers on one receive antenna.
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.received.first().map_or(0, |antenna| antenna.len())
     }
 
-    pub(super) fn noise_power(&self, symbol: usize) -> f32 {
-        self.noise_powers[symbol.min(self.noise_powers.len() - 1)]
+    pub(crate) fn noise_power(&self, symbol: usize) -> f32 {
+        self.noise_powers.get(symbol).or(self.noise_powers.last()).copied().unwrap_or(f32::NAN)
     }
 
-    pub(super) fn shift(&self, symbol: usize) -> usize {
+    pub(crate) fn shift(&self, symbol: usize) -> usize {
         self.shifts.get(symbol).copied().unwrap_or(0)
+    }
+
+    /// Gives `read` each OFDM symbol of `width` subcarriers with its number. Their antennas are joined in `joined`.
+    pub(crate) fn for_each_symbol(
+        &self,
+        shape: StateShape,
+        width: usize,
+        joined: &mut Vec<Complex32>,
+        mut read: impl FnMut(usize, Observation<'_>) -> Result<()>,
+    ) -> Result<()> {
+        for (symbol, gains) in self.gains.chunks_exact(shape.planes() * width).enumerate() {
+            joined.clear();
+            self.received.iter().for_each(|antenna| joined.extend_from_slice(&antenna[symbol * width..][..width]));
+            read(symbol, Observation::shaped(shape, joined, gains, self.noise_power(symbol))?)?;
+        }
+        Ok(())
+    }
+
+    /// Gives `read` these one-tap `subcarriers`, which start with a symbol, in runs that share a noise power.
+    pub(crate) fn for_each_run(
+        &self,
+        subcarriers: Range<usize>,
+        width: usize,
+        mut read: impl FnMut(Range<usize>, Observation<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let Range { mut start, end } = subcarriers;
+        while start < end {
+            let noise_power = self.noise_power(start / width);
+            let mut symbols = self.noise_powers.iter().enumerate().take(end.div_ceil(width)).skip(start / width);
+            let other = symbols.find(|(_, other)| other.to_bits() != noise_power.to_bits());
+            let run = start..other.map_or(end, |(symbol, _)| symbol * width);
+            start = run.end;
+            read(run.clone(), Observation::new(&self.received[0][run.clone()], &self.gains[run], noise_power)?)?;
+        }
+        Ok(())
     }
 
     /// Refuses sizes that do not fit `shape` and OFDM symbols of `width` subcarriers.

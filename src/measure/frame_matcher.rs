@@ -1,7 +1,5 @@
 //! Pairing received frames with those that were sent, where a synchronizer may have missed some.
 
-use crate::link::Link;
-
 /// The most sent bits that wait for their frame.
 const MOST_WAITING: usize = 1 << 26;
 /// The sent frames that are kept after their turn, in case that went to a frame which was never sent.
@@ -33,15 +31,8 @@ pub struct FrameMatcher {
 }
 
 impl FrameMatcher {
-    /// A matcher for frames of `payload_symbols`, in the information bits of `link` or else its channel bits. None
-    /// unless its frames have training, without which no synchronizer finds them.
-    pub fn new(link: &Link, payload_symbols: usize, is_decoded: bool) -> Option<Self> {
-        let symbol = link.subblocks() * link.scheme().subcarriers();
-        let mut frame_bits = link.scheme().bits_in(payload_symbols.saturating_mul(symbol)).max(1);
-        if let Some(codeword) = link.frame().filter(|_| is_decoded) {
-            frame_bits = (frame_bits / codeword.channel_bits()).max(1) * codeword.information_bits();
-        }
-        let matcher = Self {
+    pub(crate) fn new(frame_bits: usize) -> Self {
+        Self {
             frame_bits,
             sent: Vec::new(),
             due: 0,
@@ -49,8 +40,7 @@ impl FrameMatcher {
             skipped: 0,
             strangers: 0,
             last_attempt: (0, 0),
-        };
-        (link.has_training() && !link.is_packets()).then_some(matcher)
+        }
     }
 
     /// How many more sent bits it takes for now.

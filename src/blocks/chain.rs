@@ -1,0 +1,138 @@
+use std::slice::from_mut;
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
+use super::coding::frame_of;
+use super::fixed_rate::{FixedRate, Unit};
+use super::ports::{Available, consume, produce, reader, room, writer};
+use super::state_reader::StateReader;
+use crate::link::{Link, Registry};
+use crate::receive::{self, Output, Stopwatch};
+
+/// All that `[receiver]` names on a coded link, for channel state of any shape: equalizer, detector, decoder, and the
+/// passes between them. See [`receive::DetectorChain`].
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `inputs[r]` | The subcarriers of each receive antenna |
+/// | `state` | Channel state |
+/// | `output` | Information bits |
+/// | `decisions[0]` | What a [`Detector`](super::Detector) would give; only after [`with_decisions`](Self::with_decisions) |
+///
+/// ```
+/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+/// # use ofdm_im::{blocks::*, link::{Link, Registry}};
+/// let link: Link = "
+///     code.kind = 'convolutional'
+///     antennas.rx = 2
+///     receiver.iterations = 8
+///     channel = { kind = 'rayleigh', snr_db = 2 }
+/// ".parse()?;
+/// let source = VectorSource::<u8>::new(vec![1; 2042]);
+/// let encoder = Encoder::new(&link)?;
+/// let mapper = Mapper::new(&link);
+/// let channel = ChannelEmulator::new(&link, 1)?;
+/// let chain = DetectorChain::from_registry(&link, &Registry::default())?;
+/// let sink = VectorSink::<u8>::new(0);
+///
+/// let mut graph = Flowgraph::new();
+/// connect!(graph, source > encoder > mapper > channel > chain > sink;
+///     channel.outputs[1] > inputs[1].chain; channel.state > state.chain);
+/// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
+/// assert_eq!(output, [1; 2042]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Block)]
+#[message_outputs(leftover)]
+pub struct DetectorChain<B: Buffers = DefaultBuffers> {
+    #[input]
+    inputs: Vec<In<Complex32, B>>,
+    #[input]
+    state: In<Complex32, B>,
+    /// The decisions that were sent, in a sweep with `receiver.pattern = "known"`.
+    #[input]
+    patterns: Vec<In<u16, B>>,
+    #[output]
+    output: Out<u8, B>,
+    #[output]
+    decisions: Vec<Out<u16, B>>,
+    state_reader: StateReader,
+    chain: receive::DetectorChain,
+    transmitters: usize,
+}
+
+impl_with_buffers!(DetectorChain: inputs, state, patterns, output, decisions; state_reader, chain, transmitters);
+impl_first_antenna!(DetectorChain: input);
+
+impl DetectorChain {
+    /// The chain around the detector of `registry` that `link` names.
+    ///
+    /// # Errors
+    /// If the link has no code, or as for [`receive::DetectorChain::new`].
+    pub fn from_registry(link: &Link, registry: &Registry) -> crate::Result<Self> {
+        Self::around(link, receive::DetectorChain::new(link, registry, Output::InformationBits)?)
+    }
+
+    /// One with the input `patterns[0]`, which only a simulation can feed.
+    pub(crate) fn knowing_patterns(link: &Link, registry: &Registry) -> crate::Result<Self> {
+        let chain = receive::DetectorChain::without_parts(link, registry)?.with_soft_demapper()?.with_decoder()?;
+        Ok(Self { patterns: vec![reader(frame_of(link)?.subcarriers())], ..Self::around(link, chain)? })
+    }
+
+    fn around(link: &Link, chain: receive::DetectorChain) -> crate::Result<Self> {
+        let codeword = frame_of(link)?;
+        let transmitters = link.state_shape().transmitters();
+        let unit = Unit { input: codeword.subcarriers() / transmitters, output: codeword.information_bits() };
+        let state_reader = StateReader::with_rate(link, FixedRate::dropping("detector chain", unit));
+        Ok(Self {
+            inputs: state_reader.inputs(),
+            state: state_reader.state(),
+            patterns: Vec::new(),
+            output: state_reader.output(),
+            decisions: Vec::new(),
+            state_reader,
+            chain,
+            transmitters,
+        })
+    }
+
+    /// Adds the output `decisions[0]`, which has no tags.
+    ///
+    /// # Errors
+    /// If the link's hard detector refuses it.
+    pub fn with_decisions(self) -> crate::Result<Self> {
+        let decisions = vec![writer(self.state_reader.rate.unit.input * self.transmitters)];
+        Ok(Self { decisions, chain: self.chain.with_decisions()?, ..self })
+    }
+
+    pub(crate) fn stopwatch(&self) -> Stopwatch {
+        self.chain.stopwatch()
+    }
+}
+
+#[doc(hidden)]
+impl<B: Buffers> Kernel for DetectorChain<B> {
+    async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        let Self { inputs, state, patterns, output, decisions, state_reader, chain, transmitters } = self;
+        let unit = state_reader.rate.unit;
+        let bits = output.slice();
+        let room = bits.len().min((room(decisions) / (unit.input * *transmitters)).saturating_mul(unit.output));
+        let step = state_reader.begin(inputs, state, Available::of_all(patterns).scaled(*transmitters, 1), room)?;
+        state_reader.perform(inputs, state, step, &mut |symbols| {
+            match patterns.first_mut() {
+                Some(patterns) => chain.detect_with_patterns(symbols, patterns.slice())?,
+                None => chain.detect(symbols, None)?,
+            }
+            bits[..step.produced].copy_from_slice(chain.bits());
+            for port in decisions.iter_mut() {
+                port.slice()[..chain.decisions().len()].copy_from_slice(chain.decisions());
+                produce(port, chain.decisions().len());
+            }
+            Ok(())
+        })?;
+        consume(patterns, step.consumed * *transmitters);
+        state_reader.rate.emit(from_mut(output), step);
+        state_reader.finish(step, io, messages).await
+    }
+}

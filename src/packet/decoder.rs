@@ -1,0 +1,217 @@
+//! From a synchronized frame to a packet: estimator, detector chain and deframer, for any mode.
+
+use std::borrow::Cow;
+
+use num_complex::Complex32;
+
+use super::deframer::{Deframer, header_of};
+use super::format::{Format, NamedMode, PacketSizes};
+use super::plot_data::PlotData;
+use super::report::Packet;
+use super::test_errors::count_errors;
+use crate::Result;
+use crate::error::check_length;
+use crate::names::same_name;
+use crate::receive::{
+    ChannelEstimator, DetectorChain, Estimate, Feedback, FrameInfo, Monitor, Output, QuickEstimator, ReceiverSetup,
+    Traces,
+};
+use crate::waveform::Waveform;
+
+const DEFAULT_PASSES: usize = 8;
+/// The modes besides its own whose stages it keeps.
+const MOST_MODES: usize = 8;
+
+/// All of the packet receiver that follows the [`Synchronizer`](crate::receive::Synchronizer).
+///
+/// It is a [`ChannelEstimator`], a [`DetectorChain`] and a [`Deframer`]. While a packet's CRC fails, it feeds the
+/// decoder's output back to the estimator and the detector. If a header names another scheme or code than the link's,
+/// it builds those stages for that mode, with the link's detector.
+pub struct PacketDecoder {
+    own: ModeStages,
+    /// The mode that was used last comes last.
+    others: Vec<(NamedMode, ModeStages)>,
+    deframer: Deframer,
+    expects_test_packets: bool,
+    /// Those of the last packet's last pass, if they are wanted.
+    traces: Option<Traces>,
+    /// That of the first packet that is intact, or else of the last, if it is wanted.
+    pub(crate) plot_data: Option<PlotData>,
+}
+
+struct ModeStages {
+    setup: ReceiverSetup,
+    /// A shortcut for strong frames, unless the channel or the choice of estimator rules it out.
+    quick: Option<QuickEstimator>,
+    full: ChannelEstimator,
+    chain: DetectorChain,
+}
+
+impl ModeStages {
+    /// `setup` has the receiver, and `format` what is sent.
+    fn new(format: &Format, setup: &ReceiverSetup) -> Result<Self> {
+        let waveform = Waveform::new(format.scheme(), format.frame_layout.clone(), format.code())?;
+        let setup = ReceiverSetup { waveform, ..setup.clone() }.with_least_state()?;
+        let is_default = setup.settings.estimator.as_ref().is_none_or(|name| same_name(name, "lmmse"));
+        let output = if format.code().is_some() { Output::ChannelLlrs } else { Output::ChannelBits };
+        Ok(Self {
+            quick: QuickEstimator::new(setup.for_estimator()).filter(|_| is_default),
+            full: ChannelEstimator::build(setup.for_estimator(), &|known| setup.parts.estimator(&setup, known))?,
+            chain: DetectorChain::empty(setup.clone(), None).giving(output)?,
+            setup,
+        })
+    }
+
+    /// Gives `crc_holds` each pass, and then gives the last estimate with the number of passes.
+    fn read(
+        &mut self,
+        spectra: &[&[Complex32]],
+        info: &FrameInfo,
+        sizes: &PacketSizes,
+        may_be_quick: bool,
+        crc_holds: &mut dyn FnMut(&DetectorChain) -> Result<bool>,
+    ) -> Result<(&Estimate, &DetectorChain, usize)> {
+        let frame = &self.setup.waveform.frame_layout;
+        let bins = (frame.payload_start() + sizes.payload_symbols) * frame.fft();
+        check_length("packet decoder", "list of antennas", spectra.len(), self.setup.shape.receivers())?;
+        let filled: Vec<Cow<'_, [Complex32]>> = spectra.iter().map(|&antenna| filled_to(bins, antenna)).collect();
+        let spectra = &filled.iter().map(|antenna| &**antenna).collect::<Vec<_>>();
+        if let Some(codeword) = &sizes.codeword {
+            self.chain.decode_as(codeword);
+        }
+        if let Some(quick) = self.quick.as_mut().filter(|_| may_be_quick && QuickEstimator::suits(info)) {
+            let estimate = quick.estimate(spectra[0], info);
+            self.chain.read_frame(&estimate.observations())?;
+            if crc_holds(&self.chain)? {
+                return Ok((estimate, &self.chain, 1));
+            }
+        }
+        self.full.estimate(spectra, info)?;
+        let feedback = Feedback { estimator: &mut self.full, subcarriers: sizes.subcarriers, crc_holds };
+        let most = self.setup.settings.iterations.unwrap_or(DEFAULT_PASSES);
+        let passes = self.chain.detect_until_crc_holds(feedback, most)?;
+        Ok((self.full.last_estimate(), &self.chain, passes))
+    }
+}
+
+impl PacketDecoder {
+    pub(crate) fn from_format(format: Format, setup: &ReceiverSetup) -> Result<Self> {
+        Ok(Self {
+            own: ModeStages::new(&format, setup)?,
+            others: Vec::new(),
+            deframer: Deframer::from_format(format)?,
+            expects_test_packets: false,
+            traces: None,
+            plot_data: None,
+        })
+    }
+
+    /// Takes every packet for a [test packet](super::Transmitter::send_test), and counts its errors.
+    pub fn expecting_test_packets(self) -> Self {
+        Self { expects_test_packets: true, ..self }
+    }
+
+    pub(crate) fn keeping_traces(self) -> Self {
+        Self { traces: Some(Traces::default()), ..self }
+    }
+
+    /// Moves the traces of the last packet to the end of `traces`.
+    pub(crate) fn take_traces(&mut self, traces: &mut Traces) {
+        self.traces.iter_mut().for_each(|last| traces.append(last));
+    }
+
+    /// The frames and the channel state of its own mode.
+    pub(crate) fn setup(&self) -> &ReceiverSetup {
+        &self.own.setup
+    }
+
+    /// Uses the registry's detector of this name from the next packet on. After an error the old one stays.
+    ///
+    /// # Errors
+    ///
+    /// If the registry lacks that detector, or it does not serve the link.
+    pub fn set_detector(&mut self, name: &str) -> Result<()> {
+        let mut setup = self.own.setup.clone();
+        name.clone_into(&mut setup.settings.detector);
+        self.own = ModeStages::new(self.deframer.format(), &setup)?;
+        self.others.clear();
+        Ok(())
+    }
+
+    /// The packet in a frame, given as the [spectra](crate::receive::SyncedFrame::spectra) of each receive antenna.
+    /// Bins that are missing at the end count as 0.
+    ///
+    /// # Errors
+    ///
+    /// If `info` holds no header of our packets, the antennas are not the link's, or the detector or the estimator
+    /// fails. A packet that cannot be read is no error, but has a [`Fault`](super::Fault).
+    pub fn decode(&mut self, spectra: &[&[Complex32]], info: &FrameInfo) -> Result<Packet> {
+        let header = header_of(info)?;
+        let prepared = self.deframer.format().mode_for(header.signature).and_then(|mode| {
+            mode.map(|mode| self.change_to(mode).map_err(|cause| mode.refusal(&cause))).transpose()?;
+            Ok((mode, self.deframer.sizes(header)?.clone()))
+        });
+        let (mode, sizes) = match prepared {
+            Ok(prepared) => prepared,
+            Err(difference) => return Ok(self.deframer.refuse(header, info, difference)),
+        };
+        let stages = mode.and(self.others.last_mut()).map_or(&mut self.own, |(_, stages)| stages);
+        let waveform = stages.setup.waveform.clone();
+
+        // Error rates and plots are to show the receiver at its best.
+        let plot_data = self.plot_data.as_mut().filter(|plot_data| !plot_data.is_intact);
+        let may_be_quick = !self.expects_test_packets && plot_data.is_none();
+        let mut first_bits = None;
+        let (mut body, mut is_intact) = (Vec::new(), false);
+        let (estimate, chain, passes) = stages.read(spectra, info, &sizes, may_be_quick, &mut |chain| {
+            if self.expects_test_packets {
+                first_bits.get_or_insert_with(|| channel_bits(chain));
+            }
+            (body, is_intact) = header.read_body(chain.bits())?;
+            Ok(is_intact)
+        })?;
+
+        let mut packet = Packet { passes, ..self.deframer.unpack(header, estimate.info(), &body, is_intact) };
+        let symbols = estimate.observations();
+        if let Some(traces) = &mut self.traces {
+            *traces = Traces::default();
+            Monitor::of(&waveform).observe(&chain.equalized(&symbols), traces)?;
+        }
+        if let Some(plot_data) = plot_data {
+            *plot_data = PlotData::of(&waveform.frame_layout, &symbols, &chain.equalized(&symbols), is_intact);
+        }
+        if let Some(first_bits) = first_bits {
+            count_errors(&mut packet, header, sizes, &body, &first_bits)?;
+            self.deframer.follow(&packet);
+        }
+        Ok(packet)
+    }
+
+    /// Puts the stages of `mode` last among the others.
+    fn change_to(&mut self, mode: NamedMode) -> Result<()> {
+        let stages = match self.others.iter().position(|(kept, _)| *kept == mode) {
+            Some(place) => self.others.remove(place).1,
+            None => ModeStages::new(&self.deframer.format().in_mode(mode)?, &self.own.setup)?,
+        };
+        if self.others.len() == MOST_MODES {
+            self.others.remove(0);
+        }
+        self.others.push((mode, stages));
+        Ok(())
+    }
+}
+
+fn filled_to(length: usize, bins: &[Complex32]) -> Cow<'_, [Complex32]> {
+    match bins.get(..length) {
+        Some(enough) => enough.into(),
+        None => [bins, &vec![Complex32::ZERO; length - bins.len()]].concat().into(),
+    }
+}
+
+/// As the detector decided them.
+fn channel_bits(chain: &DetectorChain) -> Vec<u8> {
+    match chain.llrs() {
+        [] => chain.bits().to_vec(),
+        llrs => llrs.iter().map(|&llr| u8::from(llr > 0.0)).collect(),
+    }
+}
