@@ -80,9 +80,3 @@ def dealt(subcarriers: Complex, antennas: int, symbol: int) -> list[Complex]:
         )
     symbols = subcarriers.reshape(-1, antennas, symbol)
     return [symbols[:, antenna].ravel() for antenna in range(antennas)]
-
-
-def split_state(state: Complex, record: int) -> tuple[Complex, NDArray[np.float32], NDArray[np.uint16]]:
-    """The gains, flat, and each OFDM symbol's noise power and shift."""
-    records: NDArray[Any] = state.reshape(-1, record)
-    return records[:, :-1].ravel(), records[:, -1].real.copy(), records[:, -1].imag.astype(np.uint16)

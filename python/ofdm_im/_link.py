@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import Complex, Observed, converted, dealt, flat, payload_bytes, rows, split_state, stacked, units_filling
+from ._arrays import Complex, Observed, converted, dealt, flat, payload_bytes, rows, stacked, units_filling
 from ._frames import Estimate, Frame, FrameInfo, KnownSymbol, known_cells
 from ._function import DetectorFunction, name_or_function, passing_on
 from ._results import ErrorRate, Packet, error_rates, packet_of
@@ -189,12 +189,11 @@ class Link:
 
     def _emulate(self, link: _native.Link, antennas: list[Complex], seed: int) -> tuple[list[Complex], Complex]:
         received, state = _native.Emulator(link, seed).run(antennas, True)
-        gains = split_state(state, link.record_length)[0]
+        gains = link.split_state(state)[0]
         return received, gains[: len(antennas[0])] if link.is_one_tap else self._by_plane(gains)
 
     def _by_plane(self, gains: Complex) -> Complex:
-        symbol = len(self._native.bins)
-        return gains.reshape(-1, (self._native.record_length - 1) // symbol, symbol)
+        return gains.reshape(-1, self._native.planes, len(self._native.bins))
 
     def demodulate(self, samples: ArrayLike) -> Complex:
         """The samples of OFDM symbols to subcarriers."""
@@ -265,7 +264,7 @@ class Link:
         if self._native.is_one_tap:
             return flat("gains", gains, np.complex64)
         array, symbol = converted("gains", gains, np.complex64), len(self._native.bins)
-        planes = (self._native.record_length - 1) // symbol
+        planes = self._native.planes
         if array.shape[1:] != (planes, symbol):
             raise ValueError(f"gains must have the shape (symbols, {planes}, {symbol}), but the shape is {array.shape}")
         return array.ravel()
@@ -350,9 +349,9 @@ class Link:
             raise ValueError(f"spectra must have the shape ({wanted}), but the shape is {spectra.shape}")
         stage = _native.ChannelEstimator(self._native)
         received, state, noise_power, fields = stage.run(list(spectra.reshape(antennas, -1)), frame.info)
-        gains, _, shifts = split_state(state, self._native.record_length)
+        gains, _, shifts = self._native.split_state(state)
         gains = gains if self._native.is_one_tap else self._by_plane(gains)
-        return Estimate(stacked(received), gains, noise_power, shifts, FrameInfo(*fields))
+        return Estimate(stacked(received), gains, noise_power, np.array(shifts, np.uint16), FrameInfo(*fields))
 
     def deframe(self, bits: ArrayLike, info: FrameInfo) -> Packet:
         """Decodes what a detector gave for one packet, and checks the CRC. Floats are soft bits, and integers hard."""

@@ -18,33 +18,36 @@ pub fn trace_arrays(py: Python<'_>, traces: Traces) -> TraceArrays<'_> {
     (PyArray1::from_vec(py, equalized), PyArray1::from_vec(py, gains), PyArray1::from_vec(py, activity))
 }
 
-/// It is the front of a detector chain, which keeps an equalizer for each shift of the subcarriers.
 #[pyclass(frozen, module = "ofdm_im._native")]
-pub struct Equalizer(Shared<DetectorChain>);
+pub struct Equalizer {
+    chain: Shared<DetectorChain>,
+    /// The subcarriers of an OFDM symbol.
+    width: usize,
+}
 
 #[pymethods]
 impl Equalizer {
     #[new]
     fn new(link: &Link) -> PyResult<Self> {
-        // These two outputs always come from one tap.
-        let output = if link.inner.scheme().trellis().is_some() { Output::ChannelBits } else { Output::ChannelLlrs };
-        let chain = DetectorChain::new(&link.inner.clone().with_detector("ml"), &Registry::default(), output);
-        Ok(Self(Shared::new(chain.map_err(exception)?)))
+        let chain = DetectorChain::new(&link.inner, &Registry::default(), Output::Equalized).map_err(exception)?;
+        Ok(Self { chain: Shared::new(chain), width: link.inner.layout().subcarriers() })
     }
 
-    /// Gives the subcarriers and the gains of one tap, and the noise power of each OFDM symbol or one for all.
+    /// Gives the subcarriers with one tap, and their records of channel state.
     fn run<'py>(
         &self,
         py: Python<'py>,
         observed: Observed<'py>,
-    ) -> PyResult<(Out<'py, Complex32>, Out<'py, Complex32>, Out<'py, f32>)> {
-        let observations = observed.observations()?;
-        let (received, gains, noise_powers) = self.0.with(py, |chain| {
-            chain.detect(&observations, None)?;
-            let one_tap = chain.equalized(&observations);
-            Ok((one_tap.received()[0].to_vec(), one_tap.gains().to_vec(), one_tap.noise_powers().to_vec()))
+    ) -> PyResult<(Out<'py, Complex32>, Out<'py, Complex32>)> {
+        let symbols = observed.observations()?;
+        let mut state = Vec::new();
+        let received = self.chain.with(py, |chain| {
+            chain.detect(&symbols, None)?;
+            let one_tap = chain.equalized(&symbols);
+            one_tap.records(self.width).for_each(|record| record.append_to(&mut state));
+            Ok(one_tap.received()[0].to_vec())
         })?;
-        Ok((PyArray1::from_vec(py, received), PyArray1::from_vec(py, gains), PyArray1::from_vec(py, noise_powers)))
+        Ok((PyArray1::from_vec(py, received), PyArray1::from_vec(py, state)))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use numpy::PyArray1;
-use ofdm_im::channel::{ClockOffset, StateShape};
+use ofdm_im::channel::{ClockOffset, StateFormat, StateShape};
 use ofdm_im::coding::Frame;
 use ofdm_im::link::{self, LinkFile, Registry, SnrKind};
 use ofdm_im::ofdm::FrameLayout;
@@ -147,6 +147,25 @@ impl Link {
     #[getter]
     fn record_length(&self) -> usize {
         self.inner.state_shape().record_length(self.inner.layout())
+    }
+
+    /// The planes in a record.
+    #[getter]
+    fn planes(&self) -> usize {
+        let (tx, rx) = self.inner.state_shape().antennas();
+        tx * rx * self.inner.state_shape().terms()
+    }
+
+    /// The gains in records of channel state, flat, and each OFDM symbol's noise power and shift.
+    fn split_state<'py>(
+        &self,
+        py: Python<'py>,
+        state: In<'py, Complex32>,
+    ) -> PyResult<(Out<'py, Complex32>, Out<'py, f32>, Vec<usize>)> {
+        let records = StateFormat::new(self.inner.state_shape(), self.inner.layout()).records(state.as_slice()?);
+        let gains = records.clone().map(|record| record.gains).collect::<Vec<_>>().concat();
+        let (noise_powers, shifts) = records.map(|record| (record.noise_power, record.shift)).unzip();
+        Ok((PyArray1::from_vec(py, gains), PyArray1::from_vec(py, noise_powers), shifts))
     }
 
     #[getter]

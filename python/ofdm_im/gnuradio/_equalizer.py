@@ -16,35 +16,25 @@ from ._observer import Observer
 TRACES = [np.complex64, np.complex64, np.float32]
 
 
-class _OneTapObserver(Observer):
+class _Equalizing(Observer):
     def __init__(self, name: str, link: _native.Link, outputs: Sequence[DTypeLike], length_tag: str) -> None:
-        self._equalizer = None if link.is_one_tap else _native.Equalizer(link)
+        self._equalizer = _native.Equalizer(link)
         super().__init__(name, link, outputs, (len(link.bins), link.antennas[0] * len(link.bins)), length_tag)
 
-    def equalize(self, observed: Observed) -> Observed:
-        if self._equalizer is None:
-            return observed
-        received, gains, noise_powers = self._equalizer.run(observed)
-        turns = self.link.antennas[0]
-        noise_powers = np.broadcast_to(noise_powers, len(observed.shifts))
-        return Observed([received], gains, np.repeat(noise_powers, turns), np.repeat(observed.shifts, turns).tolist())
-
-
-class _Equalizing(_OneTapObserver):
     def observe(self, observed: Observed) -> Sequence[Items]:
-        one_tap = self.equalize(observed)
-        last_items = one_tap.noise_powers + 1j * np.array(one_tap.shifts)
-        records = np.column_stack([one_tap.gains.reshape(-1, self.step), last_items.astype(np.complex64)])
-        return [one_tap.received[0], records.ravel()]
+        return self._equalizer.run(observed)
 
 
-class _Monitoring(_OneTapObserver):
+class _Monitoring(_Equalizing):
     def __init__(self, link: _native.Link, length_tag: str) -> None:
         super().__init__("OFDM-IM Monitor", link, TRACES, length_tag)
-        self._monitor = _native.Monitor(link)
+        self._monitor, self._one_tap = _native.Monitor(link), link.equalized()
 
     def observe(self, observed: Observed) -> Sequence[Items]:
-        return self._monitor.run(self.equalize(observed))
+        if not self.link.is_one_tap:
+            received, state = self._equalizer.run(observed)
+            observed = Observed([received], *self._one_tap.split_state(state))
+        return self._monitor.run(observed)
 
 
 class Equalizer(Block):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .. import _native
-from .._arrays import Observed, split_state
+from .._arrays import Observed
 from ._engine import Items
 from ._frames import RatioEngine
 
@@ -30,7 +30,7 @@ class Observer(RatioEngine):
         return [count] * self._antennas + [-(-count // self.step) * self._record]
 
     def convert(self, inputs: list[Items]) -> Sequence[Items]:
-        gains, noise_powers, shifts = split_state(inputs[-1], self._record)
+        gains, noise_powers, shifts = self.link.split_state(inputs[-1])
         # With one tap, the last OFDM symbol may be cut short.
         gains = gains[: len(inputs[0])] if self.link.is_one_tap else gains
-        return self.observe(Observed(inputs[:-1], gains, noise_powers, shifts.tolist()))
+        return self.observe(Observed(inputs[:-1], gains, noise_powers, shifts))

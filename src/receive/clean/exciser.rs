@@ -38,12 +38,12 @@ pub struct Exciser {
     input: Vec<Complex32>,
     /// The latest samples, from which a later block may still take something.
     held: Vec<Complex32>,
-    cleaning: Option<Cleaning>,
+    cleaning: Option<Excision>,
 }
 
 /// The state while interference is present.
 #[derive(Clone, Copy)]
-struct Cleaning {
+struct Excision {
     /// The number of the first sample that may be changed. Those before it may have been given out.
     since: u64,
     clean_blocks: usize,
@@ -118,10 +118,10 @@ impl Exciser {
         let is_clean = self.analysis.detector.marked_bins.is_empty();
         self.cleaning = match self.cleaning {
             None if is_clean => None,
-            None => Some(Cleaning { since: self.next_block + 2 * hop, clean_blocks: 0 }),
-            Some(cleaning) if !is_clean => Some(Cleaning { clean_blocks: 0, ..cleaning }),
-            Some(Cleaning { clean_blocks: CLEAN_BLOCKS_UNTIL_IDLE, .. }) => None,
-            Some(cleaning) => Some(Cleaning { clean_blocks: cleaning.clean_blocks + 1, ..cleaning }),
+            None => Some(Excision { since: self.next_block + 2 * hop, clean_blocks: 0 }),
+            Some(cleaning) if !is_clean => Some(Excision { clean_blocks: 0, ..cleaning }),
+            Some(Excision { clean_blocks: CLEAN_BLOCKS_UNTIL_IDLE, .. }) => None,
+            Some(cleaning) => Some(Excision { clean_blocks: cleaning.clean_blocks + 1, ..cleaning }),
         };
         let is_idle = self.cleaning.is_none() && self.next_block >= FIRST_BLOCKS * hop;
         self.next_block += if is_idle { IDLE_STRIDE * hop } else { hop };

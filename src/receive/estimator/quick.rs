@@ -43,7 +43,7 @@ struct Selection {
 
 /// The parts of a frame that can be read.
 #[derive(Clone, Copy)]
-enum Part {
+enum FramePart {
     Header,
     Payload,
 }
@@ -78,14 +78,14 @@ impl QuickEstimator {
 
     /// The header of a frame whose `spectra` reach to its end.
     pub(crate) fn header(&mut self, spectra: &[Complex32]) -> Result<Observation<'_>> {
-        self.read(spectra, Part::Header, self.layout.header());
+        self.read(spectra, FramePart::Header, self.layout.header());
         Observation::new(&self.estimate.received[0], &self.estimate.gains, self.estimate.noise_power)
     }
 
     /// The payload of a whole frame.
     pub(crate) fn estimate(&mut self, spectra: &[Complex32], info: &FrameInfo) -> &Estimate {
         self.estimate.info.clone_from(info);
-        self.read(spectra, Part::Payload, self.layout.payload_start()..spectra.len() / self.layout.fft());
+        self.read(spectra, FramePart::Payload, self.layout.payload_start()..spectra.len() / self.layout.fft());
         self.estimate.shifts.resize(info.payload_symbols, 0);
         &self.estimate
     }
@@ -109,13 +109,13 @@ impl QuickEstimator {
         noise_power
     }
 
-    fn read(&mut self, spectra: &[Complex32], part: Part, symbols: Range<usize>) {
+    fn read(&mut self, spectra: &[Complex32], part: FramePart, symbols: Range<usize>) {
         let noise_power = self.read_training(spectra);
         let layout = &self.layout;
         let fft = self.layout.fft();
         let (selection, gain) = match part {
-            Part::Header => (&mut self.header, layout.header_gain),
-            Part::Payload => (&mut self.payload, layout.payload_gain),
+            FramePart::Header => (&mut self.header, layout.header_gain),
+            FramePart::Payload => (&mut self.payload, layout.payload_gain),
         };
         selection.set_gains(&self.gains, gain);
         self.pilots.set_gains(&self.gains, 1.0);

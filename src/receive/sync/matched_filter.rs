@@ -32,13 +32,13 @@ pub(super) struct MatchedFilterSearch {
     has_high_side_lobes: bool,
     /// The first sample of the next block.
     position: u64,
-    peak: Option<Peak>,
+    peak: Option<FilterPeak>,
     /// The carrier offset of the peak that was last given out.
     peak_offset: f32,
 }
 
 #[derive(Clone, Copy)]
-struct Peak {
+struct FilterPeak {
     start: u64,
     score: f32,
     carrier_offset: f32,
@@ -112,7 +112,7 @@ impl PreambleSearch for MatchedFilterSearch {
                     return Some(peak.start);
                 }
                 if score > self.peak.map_or(self.threshold, |peak| peak.score) {
-                    self.peak = Some(Peak { start, score, carrier_offset });
+                    self.peak = Some(FilterPeak { start, score, carrier_offset });
                 }
             }
             self.position += self.bank.scores.len() as u64;

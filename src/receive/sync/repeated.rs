@@ -125,7 +125,7 @@ impl PreambleSearch for RepetitionSearch {
         let taper = if window > prefix + 1 { 0.6 } else { ((1.0 - share) / 2.0).clamp(2e-3, 0.2) };
         let centre = strongest_window(&self.best_profile[..fft + window - 1], window, taper) + (window - 1) / 2;
         let later = peak + ((centre + 3 * fft - prefix - prefix / 2) % fft) as u64;
-        let [mut best, mut second] = [later, later - fft as u64].map(|start| Candidate {
+        let [mut best, mut second] = [later, later - fft as u64].map(|start| PossibleStart {
             start,
             repetition: Repetition::of_preamble(&self.layout, samples, &dc, start + prefix as u64 / 2),
         });
@@ -136,7 +136,7 @@ impl PreambleSearch for RepetitionSearch {
         let offset = integer_cfo as f32 + rough.carrier_offset;
         let tried = &[best, second][..if is_close { 2 } else { 1 }];
         let by_chance = window as f32 / fft as f32;
-        let acquisition = |candidate: &Candidate| {
+        let acquisition = |candidate: &PossibleStart| {
             let found = candidate.repetition.acquisition(candidate.start, offset, &dc);
             Acquisition { training_share: found.signal_share * (share - by_chance) / (1.0 - by_chance), ..found }
         };
@@ -169,12 +169,12 @@ impl PreambleSearch for RepetitionSearch {
 }
 
 /// One of the two starts, a period apart, that the matched filter leaves open.
-struct Candidate {
+struct PossibleStart {
     start: u64,
     repetition: Repetition,
 }
 
-impl Candidate {
+impl PossibleStart {
     fn correlation(&self) -> f32 {
         self.repetition.correlation.norm()
     }

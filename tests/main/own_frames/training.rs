@@ -202,7 +202,7 @@ fn frames_are_matched_however_the_two_streams_are_cut() {
         .concat()
         .concat();
     for (sent_piece, received_piece) in [(usize::MAX, 1000), (1000, usize::MAX), (3000, 1000), (777, 5000)] {
-        let mut matcher = receive::FrameMatcher::new(&link, SYMBOLS, true).unwrap();
+        let mut matcher = link.frame_matcher(SYMBOLS, true).unwrap();
         let (mut sent, mut received) = (sent.chunks(sent_piece), received.chunks(received_piece));
         let mut pairs = Vec::new();
         while sent.len() + received.len() > 0 {

@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use npyz::{Deserialize, NpyFile, NpyHeader};
 use num_complex::{Complex32, Complex64};
 
-use super::values::{Words, too_many_values};
+use super::values::{WordList, too_many_values};
 use crate::npy::read_header;
 use crate::scheme::MAX_CODEBOOK_VALUES;
 
@@ -36,7 +36,7 @@ fn numbers(header: &NpyHeader, data: &[u8]) -> Result<Vec<Complex32>, String> {
     })
 }
 
-pub(super) fn words(mut bytes: &[u8]) -> Result<Words, String> {
+pub(super) fn words(mut bytes: &[u8]) -> Result<WordList, String> {
     let header = read_header(&mut bytes).map_err(|_| "this is no plain NumPy array; save one of complex64")?;
     let is_complex = header.dtype().descr().contains('c');
     // The steps are from a word to the next, from a subcarrier to the next, and from a real part to its imaginary one.

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 use toml::Value;
 
-use self::values::Words;
+use self::values::WordList;
 use super::Options;
 use super::keys::OVER;
 use super::long_values::{REFERENCE, WORDS};
@@ -26,7 +26,7 @@ pub(super) const KEY: &str = "scheme.codebook";
 const MOST_BYTES: usize = 32 << 20;
 
 /// The words of `scheme.codebook`.
-pub(super) fn words(options: &Options) -> Result<Words> {
+pub(super) fn words(options: &Options) -> Result<WordList> {
     let Some(text) = options.set.value(KEY).and_then(Value::as_str) else { return options.require("codebook") };
     if text.starts_with(REFERENCE) {
         let fix = "the result file's `stored` cells no longer hold these words; set it to the codebook's file";
@@ -82,7 +82,7 @@ impl<'a> Codebooks<'a> {
 }
 
 /// The words of a file, or what is wrong with it.
-fn read(path: &Path) -> Result<Words, String> {
+fn read(path: &Path) -> Result<WordList, String> {
     // A pipe might never end.
     if !path.is_file() {
         return Err("there is no such file; name a .npy or CSV file, or list the words".into());
@@ -103,7 +103,7 @@ fn read(path: &Path) -> Result<Words, String> {
 }
 
 /// The shortest text that reads back as the same numbers.
-fn spell(words: &Words) -> String {
+fn spell(words: &WordList) -> String {
     let mut text = String::from(WORDS);
     for word in words {
         for value in word {

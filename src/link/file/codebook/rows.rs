@@ -3,21 +3,21 @@
 use num_complex::Complex32;
 
 use super::columns::{Columns, is_real, tells_of_pairs};
-use super::values::{Words, complex, too_many_values};
+use super::values::{WordList, complex, too_many_values};
 use crate::scheme::MAX_CODEBOOK_VALUES;
 use crate::table::{Table, TableRow};
 
 /// Far more than a codebook has words, with titles and empty lines.
 const MOST_ROWS: usize = 200_000;
 
-pub(super) fn words(text: &str) -> Result<Words, String> {
+pub(super) fn words(text: &str) -> Result<WordList, String> {
     let Table { headings, mut rows } = Table::parse(text, MOST_ROWS, |cell| complex(cell).is_some())?;
     rows.retain(|row| !row.is_commented());
     let mut columns = Columns::new(headings.as_ref(), &rows)?;
     if headings.is_none_or(|headings| headings.is_comment) && rows.iter().all(is_real) {
         columns.are_pairs |= text.lines().filter(|line| line.starts_with(['#', '%'])).any(tells_of_pairs);
     }
-    let mut words: Words = Vec::new();
+    let mut words: WordList = Vec::new();
     for row in &rows {
         let word = word(row, &columns)?;
         let width = words.first().map_or(word.len(), Vec::len);

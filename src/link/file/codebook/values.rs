@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use crate::scheme::MAX_CODEBOOK_VALUES;
 
-pub(super) type Words = Vec<Vec<Complex32>>;
+pub(super) type WordList = Vec<Vec<Complex32>>;
 
 /// A number such as `1`, `-0.5j`, `(1+2j)` or `1,5 - 2i`.
 pub(super) fn complex(cell: &str) -> Option<Complex32> {
