@@ -228,7 +228,7 @@ fn matrices() -> Result<()> {
         let link = Signal::new(&settings)?.link;
         let shape = link.state_shape();
         let layout = link.layout();
-        let (tx, rx) = link.channel().antennas();
+        let (_, rx) = link.channel().antennas();
         let received = gaussians(1, rx * layout.subcarriers());
         let gains = gaussians(2, shape.record_length(layout) - 1);
         let seen = Observation::shaped(shape, &received, &gains, link.noise_power())?;

@@ -24,6 +24,7 @@ mod own_channels;
 mod own_frames;
 mod own_schemes;
 mod packet_blocks;
+mod packet_decoder;
 mod packet_passes;
 mod packets;
 mod program;
