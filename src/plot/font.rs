@@ -2,38 +2,23 @@
 
 use std::sync::LazyLock;
 
-use ttf_parser::{Face, GlyphId};
+use ttf_parser::Face;
 
 /// From one baseline to the next, in font sizes.
 pub(super) const LINE_SPACING: f64 = 1.25;
 
-pub(super) static FACE: LazyLock<Face<'static>> =
+static FACE: LazyLock<Face<'static>> =
     LazyLock::new(|| Face::parse(dejavu::sans::regular(), 0).expect("the built-in font is whole"));
 
-/// Its glyph, or the box that stands for a missing one.
-pub(super) fn glyph(character: char) -> GlyphId {
-    FACE.glyph_index(character).unwrap_or_default()
-}
-
-/// A length of the font's own in font sizes.
-pub(super) fn ems(units: impl Into<f64>) -> f64 {
-    units.into() / f64::from(FACE.units_per_em())
-}
-
-pub(super) fn advance(glyph: GlyphId) -> f64 {
-    ems(FACE.glyph_hor_advance(glyph).unwrap_or(0))
-}
-
-/// Whether a glyph for each character, from left to right, draws this one rightly. Hebrew, Arabic and their kin
-/// run the other way, and join their letters.
-pub(super) fn can_draw(character: char) -> bool {
-    let needs_shaping = matches!(character, '\u{590}'..='\u{8FF}' | '\u{FB1D}'..='\u{FDFF}' | '\u{FE70}'..='\u{FEFC}');
-    FACE.glyph_index(character).is_some() && !needs_shaping
+pub(super) fn has_glyph(character: char) -> bool {
+    FACE.glyph_index(character).is_some()
 }
 
 /// A missing glyph counts as a square, as wide as the Chinese one that a viewer of SVG may put there.
 pub(super) fn width(text: &str, size: f64) -> f64 {
-    text.chars().map(|character| FACE.glyph_index(character).map_or(1.0, advance) * size).sum()
+    let em = FACE.units_per_em();
+    let advance = |character| FACE.glyph_index(character).and_then(|glyph| FACE.glyph_hor_advance(glyph)).unwrap_or(em);
+    text.chars().map(|character| f64::from(advance(character)) / f64::from(em) * size).sum()
 }
 
 pub(super) fn widest(lines: &[String], size: f64) -> f64 {

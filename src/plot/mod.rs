@@ -1,14 +1,14 @@
-//! Drawing figures: they are laid out once as a page of paths and text, which each format then writes.
+//! Drawing figures: they are laid out once as a page of paths and text, and written as SVG, which PNG and
+//! PDF are then made from.
 
 mod axis;
+mod convert;
 mod figure;
 mod font;
 mod legend;
 mod look;
 mod page;
 mod panel;
-mod pdf;
-mod png;
 mod style;
 mod svg;
 
@@ -54,22 +54,22 @@ pub(crate) fn save_panels(figures: &[Figure], path: &Path) -> Result<()> {
     PlotStyle::default().save(figures, path)
 }
 
-/// Names the characters that our font draws wrongly. The figure is saved before, since it may hold a long run's result.
+/// Names the characters that our font lacks. The figure is saved before, since it may hold a long run's result.
 fn check_glyphs(page: &Page, path: &Path) -> Result<()> {
     const MOST_NAMED: usize = 12;
     let texts = page.marks.iter().filter_map(|mark| if let Mark::Text(text) = mark { Some(&text.text) } else { None });
-    let wrong: BTreeSet<char> = texts.flat_map(|text| text.chars()).filter(|&c| !font::can_draw(c)).collect();
-    if wrong.is_empty() {
+    let missing: BTreeSet<char> = texts.flat_map(|text| text.chars()).filter(|&c| !font::has_glyph(c)).collect();
+    if missing.is_empty() {
         return Ok(());
     }
     let mut names: Vec<String> =
-        wrong.iter().take(MOST_NAMED).map(|&c| format!("{c} (U+{:04X})", u32::from(c))).collect();
-    if wrong.len() > MOST_NAMED {
-        names.push(format!("and {} more", wrong.len() - MOST_NAMED));
+        missing.iter().take(MOST_NAMED).map(|&c| format!("{c} (U+{:04X})", u32::from(c))).collect();
+    if missing.len() > MOST_NAMED {
+        names.push(format!("and {} more", missing.len() - MOST_NAMED));
     }
     let problem = format!(
-        "it was saved, but with wrong glyphs for {}; PNG and PDF have only the left-to-right scripts of DejaVu Sans, \
-         so plot to .svg, or change the text",
+        "it was saved, but without glyphs for {}; PNG and PDF have only the scripts of DejaVu Sans, so plot to .svg, \
+         or change the text",
         names.join(", ")
     );
     Err(Error::input(path.display(), problem))
@@ -80,10 +80,11 @@ impl PlotStyle {
     pub(crate) fn save(&self, figures: &[Figure], path: &Path) -> Result<()> {
         let page = self.lay_out(figures)?;
         let format = ImageFormat::of(path)?;
+        let svg = svg::write(&page);
         let contents = match format {
-            ImageFormat::Svg => Ok(svg::write(&page).into_bytes()),
-            ImageFormat::Png => png::write(&page),
-            ImageFormat::Pdf => pdf::write(&page),
+            ImageFormat::Svg => Ok(svg.into_bytes()),
+            ImageFormat::Png => convert::png(&svg),
+            ImageFormat::Pdf => convert::pdf(&svg),
         };
         let contents = contents.map_err(|cause| Error::input(path.display(), format!("cannot draw it: {cause}")))?;
         io::replace_file(path, &contents)?;

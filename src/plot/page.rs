@@ -1,4 +1,4 @@
-//! A drawing that no format is bound to. Lengths are points, from the top left corner.
+//! A drawing of paths and text. Lengths are points, from the top left corner.
 
 use super::font::LINE_SPACING;
 
@@ -69,14 +69,6 @@ pub(super) struct Text {
     /// The share of its width that lies before that point: 0, 0.5 or 1.
     pub(super) anchor: f64,
     pub(super) runs_upwards: bool,
-}
-
-impl Text {
-    /// Where its baseline starts.
-    pub(super) fn start(&self) -> Position {
-        let before = self.anchor * super::font::width(&self.text, self.size);
-        if self.runs_upwards { (self.at.0, self.at.1 + before) } else { (self.at.0 - before, self.at.1) }
-    }
 }
 
 pub(super) enum Mark {

@@ -41,7 +41,7 @@ fn every_format_has_the_size_that_was_asked_for() {
     assert_eq!([16, 20].map(|at| u32::from_be_bytes(png[at..at + 4].try_into().unwrap())), [1050, 600]);
     let pdf = plot(TABLE, "a.pdf", "--size 3.5x2.5in");
     let text = String::from_utf8_lossy(&pdf);
-    assert!(text.contains("/MediaBox [0 0 252 180]") && text.contains("/FontFile2") && pdf.len() < 30_000);
+    assert!(text.contains("/MediaBox[0 0 252 180]") && text.contains("/FontFile2") && pdf.len() < 30_000);
 }
 
 #[test]
@@ -112,8 +112,7 @@ fn axes_have_names_and_a_wrong_style_is_refused_before_the_run() {
 #[test]
 fn characters_that_png_and_pdf_cannot_draw_are_named() {
     let folder = tempfile::tempdir().unwrap();
-    for (label, named) in [("索引", "引 (U+5F15)"), ("सूचक", "क (U+0915)"), ("دليل", "د (U+062F)"), ("אב", "א (U+05D0)")]
-    {
+    for (label, named) in [("索引", "引 (U+5F15)"), ("सूचक", "क (U+0915)")] {
         fs::write(folder.path().join("in.csv"), TABLE.replace("\na,", &format!("\n{label},"))).unwrap();
         for name in ["a.png", "a.pdf"] {
             program(folder.path(), &format!("plot in.csv --plot {name} --size 2x2in")).expect(1, named);
@@ -122,5 +121,5 @@ fn characters_that_png_and_pdf_cannot_draw_are_named() {
         program(folder.path(), "plot in.csv --plot a.svg").expect(0, "");
         assert!(fs::read_to_string(folder.path().join("a.svg")).unwrap().contains(label));
     }
-    plot(TABLE, "a.pdf", "--title Ζωή,Жизнь,été,σ²≤10⁻³");
+    plot(TABLE, "a.pdf", "--title Ζωή,Жизнь,été,دليل,אב,σ²≤10⁻³");
 }

@@ -27,6 +27,10 @@ class Pdf(unittest.TestCase):
         for words in "Başar (4;2)", "σ² = 0.1", "Bit error rate", "10⁻³":
             self.assertIn(words, text)
 
+    def test_hebrew_runs_from_right_to_left(self) -> None:
+        self.output(os.environ["OFDM_IM_PROGRAM"], "plot", "in.csv", "--plot", "b.pdf", "--title", "אבג")
+        self.assertIn("אבג", self.output("pdftotext", "b.pdf", "-").decode())
+
     def test_it_is_drawn_as_the_png_is(self) -> None:
         import numpy as np
         from matplotlib.image import imread

@@ -78,7 +78,7 @@ class Tutorials(unittest.TestCase):
 
     def test_first_curve(self):
         pdf = (self.follow("first-curve.md") / "column.pdf").read_bytes()
-        self.assertIn(b"/MediaBox [0 0 252 ", pdf, "3.5 inches are 252 points")
+        self.assertIn(b"/MediaBox[0 0 252 ", pdf, "3.5 inches are 252 points")
 
     def test_own_detector(self):
         self.assertTrue((self.follow("own-detector.md") / "detectors.png").read_bytes().startswith(b"\x89PNG"))
