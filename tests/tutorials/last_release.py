@@ -99,7 +99,8 @@ class LastRelease(unittest.TestCase):
         self.expect("for example in examples/*.py; do echo $example; MPLBACKEND=agg python $example; done")
 
     def test_flowgraphs_of_companion(self):
-        self.expect(f"GRC_BLOCKS_PATH='{ROOT}/python/ofdm_im/gnuradio/grc' grcc -o . flowgraphs/*.grc")
+        definitions = ROOT / "python/ofdm_im/gnuradio/grc"
+        self.expect(f"GRC_BLOCKS_PATH='{definitions}' python {shutil.which('grcc')} -o . flowgraphs/*.grc")
 
     def test_tutorials(self):
         for page in sorted(OLD.glob("docs/tutorials/*.md")):
@@ -121,7 +122,8 @@ class LastRelease(unittest.TestCase):
 
     def test_commands_of_the_manual(self):
         (OLD / "my.toml").write_text(next(text for text in blocks("toml") if text.startswith("title")))
-        self.expect("cp README.md photo.jpg; for day in monday tuesday; do ofdm-im tx --in photo.jpg --out $day.sigmf; done")
+        shutil.copy(OLD / "README.md", OLD / "photo.jpg")
+        self.expect("for day in monday tuesday; do ofdm-im tx --in photo.jpg --out $day.sigmf; done")
         for text in blocks("sh"):
             for command in re.split(r"(?<![\\|])\n", quick(text)):
                 if command and not NOT_RUN.search(command):

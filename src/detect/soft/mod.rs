@@ -1,8 +1,5 @@
 //! Soft detectors: an LLR for every bit, index bits included.
 
-pub(super) use limits::check;
-pub(crate) use limits::limit_llr;
-
 mod antipodal;
 mod batched;
 pub(super) mod limits;
@@ -13,7 +10,9 @@ mod shortlist;
 
 use self::antipodal::Antipodal;
 use self::batched::{BatchAlgorithm, Batched};
+pub(super) use self::limits::check;
 use self::limits::limit;
+pub(crate) use self::limits::limit_llr;
 use self::listed::Listed;
 use self::marginals::{add_priors, marginalise};
 use self::pattern_tree::SoftPatternTree;

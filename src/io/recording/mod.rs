@@ -17,17 +17,17 @@ mod writer;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
 
+pub(crate) use self::description::Description;
 pub(super) use self::names::{Container, Name};
+pub(crate) use self::opened::Recording;
 use self::opened::cut_short;
+pub(crate) use self::reading::Seekable;
 use self::reading::{file_length, invalid, little_endian, read_array};
 pub(crate) use self::sigmf::{Capture, Notes};
 pub(super) use self::writer::RecordingWriter;
 use super::bytes::open_file;
 use super::raw_start::HEAD_BYTES;
 use crate::{Error, Result};
-pub(crate) use description::Description;
-pub(crate) use opened::Recording;
-pub(crate) use reading::Seekable;
 
 impl Recording {
     /// Opens a recording that is one file, or gives None for a file of raw samples.

@@ -4,14 +4,13 @@
 //! Probabilities need no logarithm per state. They are scaled often and kept above a floor, which makes LLRs exact up
 //! to about 30 and keeps slow subnormal numbers away.
 
-pub use decoder::BcjrDecoder;
-
 mod butterflies;
 mod decoder;
 mod general;
 mod k7;
 mod limits;
 
+pub use self::decoder::BcjrDecoder;
 use self::general::General;
 use self::k7::K7;
 use self::limits::{FLOOR, limited};
