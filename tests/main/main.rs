@@ -12,6 +12,7 @@ mod combinations;
 mod detectors;
 mod estimation;
 mod figures;
+mod imports;
 mod limits;
 mod links;
 mod matrices;
