@@ -6,7 +6,8 @@
 
 A job prints its tables and the SNRs at its target rates. It keeps them as NAME.log, beside a sweep's NAME.csv.
 A job that has a log is not run again and an interrupted sweep resumes, so empty the folder after changing the program.
-The program is $OFDM_IM_PROGRAM, or else the release build. The jobs `per-liquid` and `per-gnuradio` need those modems.
+The program is $OFDM_IM_PROGRAM, or else the release build. The jobs `per-liquid` and `per-gnuradio` need those modems,
+and `per-im-open` needs the example `open_receiver` in the folder `examples` beside the program.
 """
 
 import argparse
@@ -63,7 +64,7 @@ VARIANTS = {
     "equalizers-im": f"{BOTH_EQUALIZERS} --set sweep.db=35,40 --set scheme.patterns=[[0,1],[1,2],[2,3],[0,3]]",
 }
 
-MODEMS = ["im-coded", "im-one-pass", "ofdm-qpsk", "ofdm-bpsk", "ofdm-not-gray", "ofdm-ldpc", "im-ldpc"]
+MODEMS = ["im-coded", "im-open", "im-one-pass", "ofdm-qpsk", "ofdm-bpsk", "ofdm-not-gray", "ofdm-ldpc", "im-ldpc"]
 # The SNRs per sample at which `modem.py per` looks for 10% and 1% loss.
 AWGN = "--channel awgn --step 0.25 --between -4 4"
 FADING = "--channel rayleigh10 --step 0.5 --between 0 10"

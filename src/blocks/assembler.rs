@@ -51,7 +51,7 @@ impl Assembler {
 
     /// The count of packets so far.
     pub fn ledger(&self) -> &Ledger {
-        self.assembler.ledger()
+        &self.assembler.ledger
     }
 
     /// Checks the output, once the flowgraph has ended.
@@ -60,17 +60,8 @@ impl Assembler {
     ///
     /// If the output lacks anything, or holds one of several streams. The error names what is missing.
     pub fn check_whole(&self) -> crate::Result<()> {
-        let assembler = &self.assembler;
-        let mut problem = if assembler.chosen().is_none() {
-            "no packet with data arrived".into()
-        } else if !assembler.lacks_nothing() {
-            assembler.shortfall()
-        } else if assembler.leaves_out_a_stream() {
-            "it holds one of several streams, as after a sender's restart".into()
-        } else {
-            return Ok(());
-        };
-        if let Some(part) = assembler.destination().part() {
+        let Some(mut problem) = self.assembler.shortfall() else { return Ok(()) };
+        if let Some(part) = self.assembler.destination.part() {
             problem += &format!("; it is as it was, and what arrived is in {}", part.display());
         }
         Err(crate::Error::input(self.path.display(), problem))
@@ -98,7 +89,7 @@ impl Kernel for Assembler {
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         self.assembler.finish()?;
         if self.assembler.lacks_nothing() {
-            self.assembler.destination_mut().replace_old_file()?;
+            self.assembler.destination.replace_old_file()?;
         }
         Ok(())
     }

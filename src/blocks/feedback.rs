@@ -12,7 +12,7 @@ use super::state_reader::{format_in, format_tag};
 use crate::channel::{StateFormat, StateShape};
 use crate::error::guard;
 use crate::link::Link;
-use crate::packet::{self, Fault, Packet};
+use crate::packet::{self, Fault};
 use crate::receive::FrameInfo;
 use crate::scheme::Scheme;
 
@@ -170,28 +170,16 @@ impl WaitingFrame {
 }
 
 impl NextPass {
-    /// Queues a frame that has failed this many `passes`.
-    fn repeat(&mut self, frame: &WaitingFrame, priors: &[f32], passes: usize) {
-        self.subcarriers.streams[0].extend_from_slice(&frame.subcarriers.streams[0]);
-        self.records.streams[0].extend_from_slice(&frame.records);
-        self.priors.streams[0].extend_from_slice(priors);
-        self.tag(frame, None, EarlierPasses::Failed(passes));
-    }
-
-    /// Queues the least of a frame that gives any bits, to carry its `packet` along.
-    fn settle(&mut self, frame: &WaitingFrame, packet: Packet) {
-        let symbols = self.scheme.unit().1.div_ceil(self.per_symbol);
+    /// Queues the first `symbols` of a frame. Priors that are lacking are 0.
+    fn queue(&mut self, frame: &WaitingFrame, symbols: usize, priors: &[f32], passes: EarlierPasses) {
         let subcarriers = (symbols * self.per_symbol).min(frame.subcarriers.streams[0].len());
         self.subcarriers.streams[0].extend_from_slice(&frame.subcarriers.streams[0][..subcarriers]);
         self.records.streams[0].extend_from_slice(&frame.records[..frame.state_items(subcarriers)]);
+        self.priors.streams[0].extend_from_slice(priors);
         self.priors.streams[0].resize(self.scheme.bits_in(subcarriers), 0.0);
-        self.tag(frame, Some(symbols), EarlierPasses::Settled(packet));
-    }
-
-    fn tag(&mut self, frame: &WaitingFrame, shortened_to: Option<usize>, passes: EarlierPasses) {
-        let updated = |tag: &Tag| match (frame_info(tag), shortened_to) {
-            (Some(info), Some(payload_symbols)) => info_tag(&FrameInfo { payload_symbols, ..info.clone() }),
-            _ => tag.clone(),
+        let updated = |tag: &Tag| match frame_info(tag) {
+            Some(info) => info_tag(&FrameInfo { payload_symbols: symbols, ..info.clone() }),
+            None => tag.clone(),
         };
         let tags = frame.subcarriers.tags.iter().filter(|tag| EarlierPasses::of(tag).is_none()).map(updated);
         tag_frame(&mut self.subcarriers, tags.chain([passes.into_tag()]));
@@ -229,9 +217,13 @@ impl<B: Buffers> DecoderFeedback<B> {
         let is_whole =
             subcarriers == symbols * self.next.per_symbol && llrs.len() == self.next.scheme.bits_in(subcarriers);
         let may_gain = packet.outcome == Err(Fault::Damaged) && is_whole && !self.pass.was_settled();
-        match if may_gain { self.pass.deframer.extrinsic(llrs)? } else { &[] } {
-            [] => self.next.settle(&self.frame, packet),
-            priors => self.next.repeat(&self.frame, priors, packet.passes),
+        let priors = if may_gain { self.pass.deframer.extrinsic(llrs)? } else { &[] };
+        if priors.is_empty() {
+            // The least of a frame that gives any bits carries its packet along.
+            let symbols = self.next.scheme.unit().1.div_ceil(self.next.per_symbol);
+            self.next.queue(&self.frame, symbols, &[], EarlierPasses::Settled(packet.into()));
+        } else {
+            self.next.queue(&self.frame, symbols, priors, EarlierPasses::Failed(packet.passes));
         }
         self.frame.release();
         self.has_llrs = false;

@@ -1,5 +1,7 @@
 //! What ends a pass over a packet's frame, and what the next pass is told of it.
 
+use std::sync::Arc;
+
 use futuresdr::runtime::dev::prelude::*;
 
 use super::frames::{Delimiter, FrameCollector};
@@ -15,8 +17,9 @@ const PASSES_TAG: &str = "earlier_passes";
 pub(super) enum EarlierPasses {
     /// This many have left its packet damaged.
     Failed(usize),
-    /// No further pass can change this packet, and the frame is only there to keep its place.
-    Settled(Packet),
+    /// No further pass can change this packet, and the frame is only there to keep its place. A buffer clones its
+    /// tags at every look, so the packet is shared.
+    Settled(Arc<Packet>),
 }
 
 impl EarlierPasses {
@@ -68,7 +71,7 @@ impl<T: CpuSample> PassEnd<T> {
         match self.earlier_passes().clone() {
             EarlierPasses::Settled(packet) => {
                 self.deframer.follow(&packet);
-                Ok(packet)
+                Ok(Arc::unwrap_or_clone(packet))
             }
             EarlierPasses::Failed(passes) => {
                 let missing = FrameInfo::default();

@@ -8,7 +8,7 @@ use super::samples::{SampleOutput, Stop};
 use super::scope::Spectrum;
 use super::status::Status;
 use crate::io::{Chunk, Source};
-use crate::packet::transfer::DestinationKind;
+use crate::packet::transfer::{Destination, DestinationKind};
 
 pub(super) struct Consumers {
     /// The first writes the data.
@@ -37,16 +37,11 @@ impl Consumers {
         Ok(())
     }
 
-    /// Takes samples at the link's rate and centre.
-    pub(super) fn take_tuned(&mut self, chunk: &Chunk, flushes: bool) -> Result<()> {
-        self.receptions.iter_mut().try_for_each(|reception| reception.receive(chunk, flushes))
-    }
-
     /// An output that got nothing keeps its old contents.
     pub(super) fn close(&mut self, source: &Source, stop: &Stop) -> Result<()> {
         // A pipe or a terminal may stall, so they come after the files.
         let copy = self.close_copy(source);
-        let writes_a_file = self.receptions[0].assembler.kind() == DestinationKind::File;
+        let writes_a_file = self.receptions[0].assembler.destination.kind() == DestinationKind::File;
         let mut finish = || self.receptions.iter_mut().try_for_each(|reception| reception.assembler.finish());
         let data = if writes_a_file { stop.saving(finish) } else { finish() };
         self.status.close(&mut self.receptions[0]);

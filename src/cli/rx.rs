@@ -24,6 +24,7 @@ use crate::Error;
 use crate::io::recording::Capture;
 use crate::io::{Chunk, DataWriter, Endpoint, Flow, InputHeader, Source, check_writable, replace_file};
 use crate::link::{Link, LinkFile, Registry};
+use crate::packet::Receiver;
 use crate::packet::transfer::{Assembler, WriteTime};
 use crate::plot::{Figure, check_plot_name, save_panels};
 
@@ -75,13 +76,6 @@ pub(super) struct RxCommand {
     agc: bool,
 }
 
-/// How an input ended.
-enum Ending {
-    Normal,
-    /// What came before it is still worth a summary.
-    ReadFailure(Error),
-}
-
 impl RxCommand {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let headers: Vec<InputHeader> = self.inputs.iter().map(|address| InputHeader::read(address)).collect();
@@ -121,19 +115,19 @@ impl RxCommand {
         };
         let mut consumers = self.consumers(link, receptions, copy, tuning.endpoint_rate, &stop)?;
 
-        let mut outcome = Ok(Ending::Normal);
+        let mut outcome = Ok(None);
         for (input, source) in inputs.iter().zip(&mut sources) {
-            consumers.receptions.iter_mut().for_each(|reception| reception.assembler.start_recording());
+            consumers.receptions.iter_mut().for_each(|reception| reception.assembler.ledger.start_recording());
             outcome = self.receive_input(input, source, &mut consumers, timeout, &stop);
-            if !matches!(outcome, Ok(Ending::Normal)) {
+            if !matches!(outcome, Ok(None)) {
                 break;
             }
         }
         let closed = consumers.close(&sources[0], &stop);
-        let mut outcome = outcome.and_then(|ending| closed.map(|()| ending));
+        let mut outcome = outcome.and_then(|read_failure| closed.map(|()| read_failure));
         let first = &mut consumers.receptions[0].assembler;
         if outcome.is_ok() && first.lacks_nothing() {
-            outcome = stop.saving(|| first.destination_mut().replace_old_file()).map_err(Into::into).and(outcome);
+            outcome = stop.saving(|| first.destination.replace_old_file()).map_err(Into::into).and(outcome);
         }
         warn(sources.iter().filter_map(|source| source.reader.warning()));
 
@@ -143,12 +137,12 @@ impl RxCommand {
         // Ctrl-C also ends the reader of a pipe, and the failed write must not cost the report.
         let summarised = self.summarise(&receptions, figures.as_deref());
         warn(receptions[0].warnings());
-        if let Some((out, part)) = self.out.as_ref().zip(receptions[0].assembler.destination().part()) {
+        if let Some((out, part)) = self.out.as_ref().zip(receptions[0].assembler.destination.part()) {
             say(format_args!("{} is as it was, and what arrived is in {}", out.display(), part.display()));
         }
-        let ending = outcome?;
+        let read_failure = outcome?;
         summarised?;
-        if let Ending::ReadFailure(error) = ending {
+        if let Some(error) = read_failure {
             return Err(error.into());
         }
         if stop.is_set() && write_time == WriteTime::AtTheEnd {
@@ -226,7 +220,7 @@ impl RxCommand {
         Ok(inputs)
     }
 
-    /// Receives one input to its end.
+    /// Receives one input to its end. It gives any failure to read it, since what came before is still worth a summary.
     fn receive_input(
         &self,
         input: &Endpoint,
@@ -234,7 +228,7 @@ impl RxCommand {
         consumers: &mut Consumers,
         timeout: Duration,
         stop: &Stop,
-    ) -> Result<Ending> {
+    ) -> Result<Option<Error>> {
         let mut chunk = Chunk::new(input.antennas());
         let is_file = input.is_file();
         let start = Instant::now();
@@ -256,13 +250,11 @@ impl RxCommand {
             let is_last = is_over || flow == Flow::End || stop.is_set();
             let flushes = is_last || (input.is_live() && idle_reads == PAUSE_READS);
             consumers.take_untuned(&chunk)?;
-            consumers.take_tuned(source.tuner.convert(&chunk, flushes), flushes)?;
+            let tuned = source.tuner.convert(&chunk, flushes);
+            consumers.receptions.iter_mut().try_for_each(|reception| reception.receive(tuned, flushes))?;
             consumers.status.show(&chunk, &mut consumers.receptions[0]);
             if is_last {
-                return Ok(match outcome {
-                    Ok(_) => Ending::Normal,
-                    Err(error) => Ending::ReadFailure(error),
-                });
+                return Ok(outcome.err());
             }
         }
     }
@@ -298,16 +290,24 @@ impl RxCommand {
     fn receptions(&self, file: &LinkFile, registry: &Registry, write_time: WriteTime) -> Result<Vec<Reception>> {
         let curves = if self.compare { file.curves() } else { &file.curves()[..1] };
         let (_, first_antennas) = file.link().channel().antennas();
+        let mut receptions = Vec::new();
         for curve in curves {
             let (_, antennas) = curve.link().channel().antennas();
             if antennas != first_antennas {
                 let fix = "all curves read the same samples; give them one number";
                 return Err(Error::setting("antennas.rx", antennas, fix).into());
             }
+            let mut receiver = Receiver::new(curve.link(), registry)?;
+            if self.test {
+                receiver = receiver.expecting_test_packets();
+            }
+            if self.plot.is_some() || self.view {
+                receiver = receiver.keeping_plot_data();
+            }
+            let assembler = Assembler::new(DataWriter::default(), write_time, self.transmission);
+            receptions.push(Reception::new(curve.label(), receiver, assembler));
         }
-        let keeps_plot_data = self.plot.is_some() || self.view;
-        let assembler = || Assembler::new(DataWriter::default(), write_time, self.transmission);
-        curves.iter().map(|curve| Reception::new(curve, registry, self.test, keeps_plot_data, assembler())).collect()
+        Ok(receptions)
     }
 
     fn summarise(&self, receptions: &[Reception], figures: Option<&[Figure]>) -> Result<()> {

@@ -9,6 +9,7 @@ use super::common::say;
 use super::samples::{SampleOutput, Stop};
 use super::status::StatusLine;
 use crate::io::{Arrival, ByteReader, Chunk, DatagramReader, Flow, frame_tag};
+use crate::link::Link;
 use crate::packet::Transmitter;
 use crate::packet::transfer::{Pieces, Segmenter};
 
@@ -23,9 +24,6 @@ pub(super) struct Sender {
     pub(super) output: SampleOutput,
     chunk: Chunk,
     pub(super) packets: u64,
-    /// The datagrams that were not sent, because they were too large or the backlog was full.
-    oversized: u64,
-    overflowed: u64,
     /// The number of all packets, if that is known.
     total: Option<u64>,
     pub(super) status: StatusLine,
@@ -33,22 +31,13 @@ pub(super) struct Sender {
 }
 
 impl Sender {
-    pub(super) fn new(
-        segmenter: Segmenter,
-        transmitter: Transmitter,
-        output: SampleOutput,
-        antennas: usize,
-        stop: &Stop,
-    ) -> Self {
-        let chunk = Chunk::new(antennas);
+    pub(super) fn new(link: &Link, transmitter: Transmitter, output: SampleOutput, stop: &Stop) -> Self {
         Self {
-            segmenter,
+            segmenter: Segmenter::new(link.packets.bytes),
             transmitter,
             output,
-            chunk,
+            chunk: Chunk::new(link.channel().antennas().0),
             packets: 0,
-            oversized: 0,
-            overflowed: 0,
             total: None,
             status: StatusLine::new(),
             stop: stop.clone(),
@@ -121,7 +110,8 @@ impl Sender {
     }
 
     /// Ctrl-C is the ordinary end. A datagram that is dropped leaves a gap in the numbers, so that receivers miss it.
-    pub(super) fn send_datagrams(&mut self, socket: &mut DatagramReader, most_bytes: usize) -> Result<()> {
+    /// It gives what was not sent, if anything.
+    pub(super) fn send_datagrams(&mut self, socket: &mut DatagramReader, most_bytes: usize) -> Result<Option<String>> {
         say(format_args!("Listening on udp:{}; Ctrl-C ends the transmission", socket.address));
         // A flood of drops must not flood the terminal.
         let mut drops: u64 = 0;
@@ -131,6 +121,7 @@ impl Sender {
                 say(format_args!("warning: {text}"));
             }
         };
+        let (mut oversized, mut overflowed) = (0, 0);
         loop {
             if self.stop.is_set() {
                 socket.close();
@@ -143,30 +134,26 @@ impl Sender {
                     warn(format!(
                         "a datagram of {length} bytes is too large and was dropped; a packet holds {most_bytes}"
                     ));
-                    self.oversized += 1;
+                    oversized += 1;
                     self.transmitter.skip(1);
                 }
                 Arrival::Dropped(count) => {
                     warn(format!("{count} datagrams came faster than they could be sent, and were dropped"));
-                    self.overflowed += count;
+                    overflowed += count;
                     self.transmitter.skip(count);
                 }
-                Arrival::End => return self.send_datagram(Vec::new(), true),
+                Arrival::End => break,
             }
         }
-    }
-
-    /// What was not sent, if anything.
-    pub(super) fn losses(&self) -> Option<String> {
-        let Self { oversized, overflowed, .. } = *self;
-        (oversized + overflowed > 0).then(|| {
+        self.send_datagram(Vec::new(), true)?;
+        Ok((oversized + overflowed > 0).then(|| {
             format!(
                 "{} datagrams were dropped: {oversized} as too large, and {overflowed} that came too fast for the \
                  backlog of {} MiB",
                 oversized + overflowed,
                 BACKLOG >> 20
             )
-        })
+        }))
     }
 
     pub(super) fn send_test(&mut self, packets: u64) -> Result<()> {

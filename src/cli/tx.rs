@@ -14,7 +14,7 @@ use super::tuning::TuningArguments;
 use crate::Error;
 use crate::io::{ByteReader, DatagramReader, Flow, open_if_file, udp_address};
 use crate::link::{Link, Registry};
-use crate::packet::transfer::{Pieces, Segmenter, temporary_file};
+use crate::packet::transfer::{Pieces, temporary_file};
 use crate::packet::{MAX_BYTES, Transmitter};
 
 const MOST_REDUNDANCY: f64 = 1000.0;
@@ -67,9 +67,8 @@ impl TxCommand {
         let file = self.samples.load(&self.link, registry, None, settings)?;
         let link = file.link();
         let stop = Stop::on_ctrl_c();
-        let bytes = link.packets.bytes;
         let (tx, _) = link.channel().antennas();
-        if bytes == 0 && self.input.is_some() {
+        if link.packets.bytes == 0 && self.input.is_some() {
             return Err(Error::setting("packet.bytes", 0, "empty packets carry no data; use 1 or more").into());
         }
         let endpoint = self.tuning.apply(self.samples.endpoint(&self.out, tx, link, None)?);
@@ -87,13 +86,15 @@ impl TxCommand {
             DataInput::Pipe(_) | DataInput::Datagrams(_) => format!(": the stream {:08x}", transmitter.stream_name()),
             DataInput::Test { .. } => String::new(),
         };
-        let mut sender =
-            Sender::new(Segmenter::new(bytes), transmitter, SampleOutput::open(&endpoint, &stop)?, tx, &stop);
+        let mut sender = Sender::new(link, transmitter, SampleOutput::open(&endpoint, &stop)?, &stop);
 
+        let mut losses = None;
         let outcome = match data {
             DataInput::File(pieces) => sender.send_file(*pieces),
             DataInput::Pipe(mut input) => sender.send_pipe(&mut input),
-            DataInput::Datagrams(mut socket) => sender.send_datagrams(&mut socket, self.largest_datagram(link)?),
+            DataInput::Datagrams(mut socket) => {
+                sender.send_datagrams(&mut socket, self.largest_datagram(link)?).map(|dropped| losses = dropped)
+            }
             DataInput::Test { packets } => sender.send_test(packets),
         };
         sender.status.close();
@@ -102,7 +103,6 @@ impl TxCommand {
             return outcome;
         }
         warn(sender.transmitter.clipping_warning());
-        let losses = sender.losses();
         let rate = sender.output.sink.setup.tuning.endpoint_rate;
         let samples = sender.output.finish()?;
         if self.test.is_some() && stop.is_set() {

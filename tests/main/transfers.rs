@@ -130,12 +130,19 @@ fn the_recording_of_format_2_decodes_and_is_still_what_is_sent() {
 }
 
 #[test]
-fn five_megabytes_with_15_percent_redundancy_arrive_through_a_burst_of_8_percent() {
+fn five_megabytes_with_15_percent_redundancy_arrive_through_8_percent_loss() {
     let bench = Bench::new();
     let data = random_bytes(2, 5_000_000);
     let bursts = bench.bursts(&data, &format!("--redundancy 15 {DENSE}"));
     assert_eq!(bursts.len(), 11_500);
-    let ended = bench.receive(without(&bursts, |number| (3000..3920).contains(&number)), "").expect(0, "");
+    let ended = bench
+        .receive(
+            without(&bursts, |number| {
+                (3000..3460).contains(&number) || ((5000..9600).contains(&number) && number % 10 == 0)
+            }),
+            "",
+        )
+        .expect(0, "");
     assert!(bench.read("got") == data && ended.out.contains("920 packets repaired"), "{}", ended.out);
     let report = bench.report();
     assert_eq!([&report["complete"], &report["holes"], &report["size"]], [&json!(true), &json!([]), &json!(5_000_000)]);
@@ -181,9 +188,11 @@ fn transmissions_stay_apart() {
 }
 
 #[test]
-fn an_unknown_format_and_a_negative_redundancy_are_refused() {
+fn format_1_is_sent_as_format_2_and_other_formats_are_refused_as_is_a_negative_redundancy() {
     let bench = Bench::new();
     bench.write("data", b"hi");
+    let sent = bench.run("tx --in data --out - --set packet.format=1").expect(0, "now sends format 2").bytes;
+    assert!(sent == bench.run("tx --in data --out -").bytes);
     bench.run("tx --in data --out a.cf32 --set packet.format=3").expect(2, "packet.format");
     bench.run("tx --in data --out a.cf32 --redundancy=-1").expect(2, "percentage");
 }

@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use crate::io::{Chunk, DataWriter};
-use crate::link::{Curve, Registry};
 use crate::packet::format::Transmission;
 use crate::packet::transfer::{Assembler, Completeness, Heard};
 use crate::packet::{Fault, Ledger, Receiver};
@@ -51,32 +50,13 @@ impl ForeignHeaders {
 }
 
 impl Reception {
-    pub(super) fn new(
-        curve: &Curve,
-        registry: &Registry,
-        is_test: bool,
-        keeps_plot_data: bool,
-        assembler: Assembler<DataWriter>,
-    ) -> Result<Self> {
-        let mut receiver = Receiver::new(curve.link(), registry)?;
-        if is_test {
-            receiver = receiver.expecting_test_packets();
-        }
-        if keeps_plot_data {
-            receiver = receiver.keeping_plot_data();
-        }
-        Ok(Self {
-            label: curve.label().into(),
-            receiver,
-            assembler,
-            latest: None,
-            has_seen_data: false,
-            foreign: ForeignHeaders::default(),
-        })
+    pub(super) fn new(label: &str, receiver: Receiver, assembler: Assembler<DataWriter>) -> Self {
+        let foreign = ForeignHeaders::default();
+        Self { label: label.into(), receiver, assembler, latest: None, has_seen_data: false, foreign }
     }
 
     pub(super) fn ledger(&self) -> &Ledger {
-        self.assembler.ledger()
+        &self.assembler.ledger
     }
 
     pub(super) fn receive(&mut self, chunk: &Chunk, flushes: bool) -> Result<()> {
@@ -107,7 +87,7 @@ impl Reception {
         }
         let has_ended = self.ledger().has_ended();
         Ok(match self.assembler.chosen() {
-            None => has_ended && self.assembler.wanted().is_none(),
+            None => has_ended && self.assembler.wanted.is_none(),
             Some(Heard { transmission: Transmission::Unnamed, .. }) => has_ended,
             Some(Heard { transmission: Transmission::Stream { .. }, size: Some(_), .. }) => true,
             Some(Heard { completeness: Completeness::Whole, .. }) => has_ended || is_silent,

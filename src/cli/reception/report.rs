@@ -44,8 +44,8 @@ impl Reception {
 
     pub(in crate::cli) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::from_iter(self.other_transmissions());
-        if self.assembler.test_packets() > 0 && self.ledger().intact() > 0 {
-            warnings.push(format!("left out {} test packets", self.assembler.test_packets()));
+        if self.assembler.test_packets > 0 && self.ledger().intact() > 0 {
+            warnings.push(format!("left out {} test packets", self.assembler.test_packets));
         }
         if self.assembler.has_output() && self.assembler.chosen().is_some_and(|chosen| is_complete(&chosen).is_none()) {
             warnings.push("no packet is missing, but format 1 has no checksum to verify the data".into());
@@ -142,7 +142,7 @@ impl Reception {
             "packets_duplicate": ledger.duplicates(),
             "packets_repaired": chosen.as_ref().map_or(0, |chosen| chosen.repaired_packets),
             "missing": gaps.into_iter().flatten().take(MOST_NUMBERS_REPORTED).collect::<Vec<_>>(),
-            "holes": self.assembler.holes().iter().map(|hole| [hole.start, hole.end]).collect::<Vec<_>>(),
+            "holes": self.assembler.holes.iter().map(|hole| [hole.start, hole.end]).collect::<Vec<_>>(),
             "size": chosen.as_ref().and_then(|chosen| chosen.size),
             "transmission": chosen.as_ref().and_then(name),
             "transmissions": self.assembler.heard().iter().map(transmission).collect::<Vec<_>>(),
@@ -169,21 +169,20 @@ impl Reception {
         if self.has_seen_data {
             bail!("these are not test packets, so the error rates mean nothing; send with `tx --test`");
         }
-        if self.assembler.leaves_out_a_stream() && self.assembler.lacks_nothing() {
-            bail!(
-                "the output holds one of several streams, as after a sender's restart; --transmission NAME takes each"
-            );
+        let Some(shortfall) = self.assembler.shortfall() else { return Ok(()) };
+        if self.assembler.lacks_nothing() {
+            bail!(shortfall);
         }
-        if self.assembler.lacks_nothing() || (is_test && ledger.errors().before_decoding.trials() > 0) {
+        if is_test && ledger.errors().before_decoding.trials() > 0 {
             return Ok(());
         }
-        if self.assembler.test_packets() > 0 && ledger.intact() == 0 {
+        if self.assembler.test_packets > 0 && ledger.intact() == 0 {
             bail!(
                 "only {} test packets arrived, which are no data; `rx --test` counts their errors",
-                self.assembler.test_packets()
+                self.assembler.test_packets
             );
         }
-        if let Some(name) = self.assembler.wanted()
+        if let Some(name) = self.assembler.wanted
             && self.assembler.chosen().is_none()
             && ledger.intact() > 0
         {
@@ -207,7 +206,7 @@ impl Reception {
         if !has_headers {
             bail!("no packet was found{cause}");
         }
-        bail!("{}{cause}", self.assembler.shortfall())
+        bail!("{shortfall}{cause}")
     }
 }
 

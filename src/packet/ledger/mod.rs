@@ -182,7 +182,7 @@ impl Ledger {
     }
 
     /// Says that the next packets come from another recording.
-    pub(super) fn start_recording(&mut self) {
+    pub(crate) fn start_recording(&mut self) {
         self.unnamed.start_recording();
     }
 

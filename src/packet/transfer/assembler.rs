@@ -5,12 +5,15 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::assembly::{Assembly, Completeness};
-use super::outlet::{Destination, DestinationKind, Outlet};
+use super::destination::{Destination, DestinationKind};
 use super::store::PayloadStore;
 use crate::Result;
 use crate::packet::format::Transmission;
 use crate::packet::ledger::Arrivals;
 use crate::packet::{Fault, Ledger, Packet};
+
+/// Past this many holes, later ones are not listed.
+const MOST_HOLES: usize = 100_000;
 
 /// When bytes go out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,21 +27,25 @@ pub(crate) enum WriteTime {
 /// Keeps transmissions apart, and writes one: the first that is whole, or else the largest. A pipe stays with the
 /// one that it has begun.
 pub(crate) struct Assembler<D> {
-    ledger: Ledger,
+    pub(crate) ledger: Ledger,
     /// One for each of the ledger's transmissions that has brought data, in the order in which they were first heard.
     assemblies: Vec<Assembly>,
-    outlet: Outlet<D>,
+    pub(crate) destination: D,
+    /// The offset after the last payload that was written.
+    position: u64,
+    /// The bytes that the output lacks before its end. They are not known in format 1.
+    pub(crate) holes: Vec<Range<u64>>,
     write_time: WriteTime,
     /// The name of the only transmission that may be written.
-    wanted: Option<u32>,
+    pub(crate) wanted: Option<u32>,
     writing: Option<Writing>,
     /// The test packets that were left out, since they are no data.
-    test_packets: u64,
+    pub(crate) test_packets: u64,
     /// The number of the latest of them, unless data have come since.
     latest_test: Option<u16>,
 }
 
-/// How far the outlet has got.
+/// How far the output has got.
 #[derive(Clone, Copy)]
 struct Writing {
     transmission: Transmission,
@@ -70,18 +77,15 @@ impl<D: Destination> Assembler<D> {
         Self {
             ledger: Ledger::default(),
             assemblies: Vec::new(),
-            outlet: Outlet::new(destination),
+            destination,
+            position: 0,
+            holes: Vec::new(),
             write_time,
             wanted,
             writing: None,
             test_packets: 0,
             latest_test: None,
         }
-    }
-
-    /// Says that the next packets come from another recording.
-    pub(crate) fn start_recording(&mut self) {
-        self.ledger.start_recording();
     }
 
     /// Takes the next packet, whether or not it is intact.
@@ -164,11 +168,11 @@ impl<D: Destination> Assembler<D> {
     /// Each datagram stands alone, so those of all streams go out as they come.
     fn pass_datagram(&mut self, transmission: Transmission, payload: &[u8]) -> Result<()> {
         let passes = self.is_of_datagrams(transmission) && self.is_wanted(transmission);
-        if passes { self.outlet.destination.write(payload) } else { Ok(()) }
+        if passes { self.destination.write(payload) } else { Ok(()) }
     }
 
     fn is_of_datagrams(&self, transmission: Transmission) -> bool {
-        self.kind() == DestinationKind::Datagrams && !transmission.is_file()
+        self.destination.kind() == DestinationKind::Datagrams && !transmission.is_file()
     }
 
     fn is_wanted(&self, transmission: Transmission) -> bool {
@@ -183,9 +187,9 @@ impl<D: Destination> Assembler<D> {
         let passes_through = match transmission {
             Transmission::File { .. } => false,
             Transmission::Unnamed if !self.has_output() => true,
-            _ => self.write_time == WriteTime::AtOnce && self.kind() != DestinationKind::File,
+            _ => self.write_time == WriteTime::AtOnce && self.destination.kind() != DestinationKind::File,
         };
-        let folder = self.outlet.destination.folder().map(Path::to_owned);
+        let folder = self.destination.folder().map(Path::to_owned);
         let store = if passes_through { None } else { Some(PayloadStore::new(folder)) };
         self.assemblies.push(Assembly::new(transmission, store));
         self.assemblies.len() - 1
@@ -196,10 +200,24 @@ impl<D: Destination> Assembler<D> {
     }
 
     fn write(&mut self, transmission: Transmission, offset: u64, payload: &[u8]) -> Result<()> {
-        // Packets without a name do not tell their offset.
-        let offset = if transmission == Transmission::Unnamed { None } else { Some(offset) };
-        let was_passed = self.is_of_datagrams(transmission);
-        if was_passed { self.outlet.advance(offset, payload.len()) } else { self.outlet.write(offset, payload) }
+        // Packets without a name do not tell their offset, and follow one another.
+        if transmission != Transmission::Unnamed {
+            self.skip_to(offset)?;
+        }
+        self.position += payload.len() as u64;
+        if payload.is_empty() || self.is_of_datagrams(transmission) { Ok(()) } else { self.destination.write(payload) }
+    }
+
+    /// Notes a hole up to `offset`, which a file then holds as zeros.
+    fn skip_to(&mut self, offset: u64) -> Result<()> {
+        if offset <= self.position {
+            return Ok(());
+        }
+        if self.holes.len() < MOST_HOLES {
+            self.holes.push(self.position..offset);
+        }
+        self.position = offset;
+        self.destination.set_length(offset)
     }
 
     /// Writes the stored packets that follow those already written.
@@ -229,7 +247,7 @@ impl<D: Destination> Assembler<D> {
 
     /// Lets a reader of the output file see what has been written.
     pub(crate) fn flush(&mut self) -> Result<()> {
-        if self.writing.is_some() { self.outlet.destination.flush() } else { Ok(()) }
+        if self.writing.is_some() { self.destination.flush() } else { Ok(()) }
     }
 
     /// Writes all that is still to be written.
@@ -237,24 +255,27 @@ impl<D: Destination> Assembler<D> {
         self.repair()?;
         let Some(Heard { transmission, size, bytes, completeness, .. }) = self.chosen() else { return Ok(()) };
         let starts_afresh = self.writing.is_none_or(|writing| {
-            writing.transmission != transmission || (writing.has_late_packet && self.kind() == DestinationKind::File)
+            writing.transmission != transmission
+                || (writing.has_late_packet && self.destination.kind() == DestinationKind::File)
         });
         if starts_afresh {
             if bytes == 0 && completeness != Completeness::Whole && transmission.is_file() && self.writing.is_none() {
-                self.outlet.holes.extend(size.map(|size| 0..size));
+                self.holes.extend(size.map(|size| 0..size));
                 return Ok(());
             }
-            self.outlet.restart()?;
+            self.position = 0;
+            self.holes.clear();
+            self.destination.set_length(0)?;
             self.writing = Some(Writing { transmission, next: 0, has_late_packet: false });
         }
         self.write_stored(AtHole::Skip)?;
-        self.outlet.skip_to(size.unwrap_or(0))?;
-        self.outlet.destination.flush()
+        self.skip_to(size.unwrap_or(0))?;
+        self.destination.flush()
     }
 
     /// The place of the assembly that is, or is to be, written.
     fn choice(&self) -> Option<usize> {
-        let is_committed = matches!(self.kind(), DestinationKind::Pipe | DestinationKind::Datagrams);
+        let is_committed = matches!(self.destination.kind(), DestinationKind::Pipe | DestinationKind::Datagrams);
         if is_committed && let Some(writing) = self.writing {
             return self.find(writing.transmission);
         }
@@ -302,44 +323,15 @@ impl<D: Destination> Assembler<D> {
 
     /// Whether a pipe went without a packet that came too late for it.
     pub(super) fn has_late_packet(&self) -> bool {
-        self.kind() == DestinationKind::Pipe && self.writing.is_some_and(|writing| writing.has_late_packet)
-    }
-
-    /// The bytes that the output lacks before its end. They are not known in format 1.
-    pub(crate) fn holes(&self) -> &[Range<u64>] {
-        &self.outlet.holes
-    }
-
-    pub(crate) fn ledger(&self) -> &Ledger {
-        &self.ledger
-    }
-
-    pub(crate) fn test_packets(&self) -> u64 {
-        self.test_packets
-    }
-
-    pub(crate) fn wanted(&self) -> Option<u32> {
-        self.wanted
-    }
-
-    pub(crate) fn destination(&self) -> &D {
-        &self.outlet.destination
-    }
-
-    pub(crate) fn destination_mut(&mut self) -> &mut D {
-        &mut self.outlet.destination
-    }
-
-    pub(crate) fn kind(&self) -> DestinationKind {
-        self.outlet.destination.kind()
+        self.destination.kind() == DestinationKind::Pipe && self.writing.is_some_and(|writing| writing.has_late_packet)
     }
 
     pub(crate) fn has_output(&self) -> bool {
-        self.kind() != DestinationKind::Nowhere
+        self.destination.kind() != DestinationKind::Nowhere
     }
 
     /// Whether the output gets the packets of all streams, and not just of one.
     pub(crate) fn passes_every_stream(&self) -> bool {
-        self.kind() == DestinationKind::Datagrams && self.wanted.is_none()
+        self.destination.kind() == DestinationKind::Datagrams && self.wanted.is_none()
     }
 }

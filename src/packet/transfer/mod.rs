@@ -7,7 +7,7 @@
 
 mod assembler;
 mod assembly;
-mod outlet;
+mod destination;
 mod pieces;
 mod repair;
 mod segmenter;
@@ -20,7 +20,7 @@ mod tests;
 
 pub(crate) use assembler::{Assembler, Heard, WriteTime};
 pub(crate) use assembly::Completeness;
-pub(crate) use outlet::{Destination, DestinationKind};
+pub(crate) use destination::{Destination, DestinationKind};
 pub(crate) use pieces::Pieces;
 pub(crate) use segmenter::Segmenter;
 pub(crate) use spool::temporary_file;

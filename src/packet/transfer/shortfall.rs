@@ -15,21 +15,30 @@ impl<D: Destination> Assembler<D> {
 
     /// How many packets of the output's transmission were lost on the air, and their numbers.
     pub(crate) fn missing(&self) -> (u64, Vec<Range<u64>>) {
-        self.ledger().missing_from(self.chosen().map_or(Transmission::Unnamed, |chosen| chosen.transmission))
+        self.ledger.missing_from(self.chosen().map_or(Transmission::Unnamed, |chosen| chosen.transmission))
     }
 
     /// Whether one stream is written and another is not, though none was chosen. Unlike a file, that may be the rest of
     /// the same data.
-    pub(crate) fn leaves_out_a_stream(&self) -> bool {
+    fn leaves_out_a_stream(&self) -> bool {
         let is_stream = |heard: &Heard| matches!(heard.transmission, Transmission::Stream { .. });
-        let has_choice = self.has_output() && self.wanted().is_none() && !self.passes_every_stream();
+        let has_choice = self.has_output() && self.wanted.is_none() && !self.passes_every_stream();
         has_choice
             && self.chosen().as_ref().is_some_and(is_stream)
             && self.heard().into_iter().filter(is_stream).count() > 1
     }
 
-    /// Why the output is not whole.
-    pub(crate) fn shortfall(&self) -> String {
+    /// Why the output is not all that was sent, unless it is.
+    pub(crate) fn shortfall(&self) -> Option<String> {
+        if !self.lacks_nothing() {
+            return Some(self.losses());
+        }
+        let several = "the output holds one of several streams, as after a sender's restart; \
+                       `rx --transmission NAME` takes each";
+        self.leaves_out_a_stream().then(|| several.into())
+    }
+
+    fn losses(&self) -> String {
         let chosen = self.chosen();
         let chosen = chosen.as_ref();
         let (missing, gaps) = self.missing();
@@ -37,10 +46,13 @@ impl<D: Destination> Assembler<D> {
         if chosen.is_some_and(|chosen| chosen.completeness == Completeness::Corrupt) {
             return "no packet is missing, but the checksum fails: two transmissions had one name".into();
         }
+        if self.ledger.intact() + self.ledger.failed() == 0 {
+            return "no packet with data was found".into();
+        }
         if missing == 0 && self.has_late_packet() {
             return "packets came too late for the pipe; give the samples or the output as a file".into();
         }
-        if missing == 0 && !is_named && self.ledger().has_doubtful_join() {
+        if missing == 0 && !is_named && self.ledger.has_doubtful_join() {
             return "these may be parts of two transmissions, which format 1 cannot tell apart".into();
         }
         let name = |gap: &Range<u64>| {
@@ -50,7 +62,7 @@ impl<D: Destination> Assembler<D> {
         if gaps.len() > MOST_GAPS_SHOWN {
             parts.push(format!("and more, {missing} in all"));
         }
-        let is_end_known = self.ledger().has_ended() || chosen.is_some_and(|chosen| chosen.size.is_some());
+        let is_end_known = self.ledger.has_ended() || chosen.is_some_and(|chosen| chosen.size.is_some());
         if !is_end_known || parts.is_empty() {
             parts.push("those at the end of a transmission, whose last packet never came".into());
         }

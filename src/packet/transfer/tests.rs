@@ -103,8 +103,8 @@ fn receive_at<'a>(path: &Path, packets: impl IntoIterator<Item = &'a Packet>, wr
     packets.into_iter().for_each(|packet| assembler.add(packet).unwrap());
     assembler.finish().unwrap();
     let chosen = assembler.chosen();
-    let holes = assembler.holes().to_vec();
-    Received { bytes: Vec::new(), chosen, holes, transmissions: assembler.count(), ledger: assembler.ledger().clone() }
+    let holes = assembler.holes.to_vec();
+    Received { bytes: Vec::new(), chosen, holes, transmissions: assembler.count(), ledger: assembler.ledger }
 }
 
 fn into_file<'a>(packets: impl IntoIterator<Item = &'a Packet>, write_time: WriteTime) -> Received {
@@ -215,25 +215,6 @@ fn transmissions_that_share_a_name_fail_the_checksum() {
     }
     for mix in [[&first[..5], &second[5..]], [&original[..5], &forged[5..]], [&original[..7], &forged[10..]]] {
         assert_eq!(into_file(&mix.concat(), WriteTime::AtTheEnd).chosen.unwrap().completeness, Completeness::Corrupt);
-    }
-}
-
-#[test]
-fn five_megabytes_with_15_percent_redundancy_come_through_8_percent_loss() {
-    let mut dice = Dice::new(2);
-    let data = dice.bytes(5_000_001);
-    let packets = file(&data, 500, 15.0);
-    let count = packets.len();
-    let lost = packets.len() * 8 / 100;
-    assert_eq!(count, 10_001 + 1501);
-    for burst in [1, 40, lost] {
-        let mut is_lost = vec![false; count];
-        while is_lost.iter().filter(|&&is_lost| is_lost).count() < lost {
-            is_lost[dice.below(count - burst)..][..burst].fill(true);
-        }
-        let heard = packets.iter().zip(&is_lost).filter(|(_, is_lost)| !**is_lost).map(|(packet, _)| packet);
-        let received = into_file(heard, WriteTime::AtTheEnd);
-        assert!(received.is_whole() && received.bytes == data, "bursts of {burst}");
     }
 }
 
