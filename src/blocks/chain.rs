@@ -7,8 +7,10 @@ use super::coding::frame_of;
 use super::fixed_rate::{FixedRate, Unit};
 use super::ports::{Available, consume, produce, reader, room, writer};
 use super::state_reader::StateReader;
+use crate::coding::Frame;
 use crate::link::{Link, Registry};
 use crate::receive::{self, Output, Stopwatch};
+use crate::scheme::Mapper;
 
 /// All that `[receiver]` names on a coded link, for channel state of any shape: equalizer, detector, decoder, and the
 /// passes between them. See [`receive::DetectorChain`].
@@ -50,19 +52,20 @@ pub struct DetectorChain<B: Buffers = DefaultBuffers> {
     inputs: Vec<In<Complex32, B>>,
     #[input]
     state: In<Complex32, B>,
-    /// The decisions that were sent, in a sweep with `receiver.pattern = "known"`.
+    /// The channel bits that were sent, in a sweep with `receiver.pattern = "known"`.
     #[input]
-    patterns: Vec<In<u16, B>>,
+    sent: Vec<In<u8, B>>,
     #[output]
     output: Out<u8, B>,
     #[output]
     decisions: Vec<Out<u16, B>>,
     state_reader: StateReader,
     chain: receive::DetectorChain,
-    transmitters: usize,
+    codeword: Frame,
+    mapper: Mapper,
 }
 
-impl_with_buffers!(DetectorChain: inputs, state, patterns, output, decisions; state_reader, chain, transmitters);
+impl_with_buffers!(DetectorChain: inputs, state, sent, output, decisions; state_reader, chain, codeword, mapper);
 impl_first_antenna!(DetectorChain: input);
 
 impl DetectorChain {
@@ -74,10 +77,10 @@ impl DetectorChain {
         Self::around(link, receive::DetectorChain::new(link, registry, Output::InformationBits)?)
     }
 
-    /// One with the input `patterns[0]`, which only a simulation can feed.
+    /// One with the input `sent[0]`, which only a simulation can feed.
     pub(crate) fn knowing_patterns(link: &Link, registry: &Registry) -> crate::Result<Self> {
         let chain = receive::DetectorChain::without_parts(link, registry)?.with_soft_demapper()?.with_decoder()?;
-        Ok(Self { patterns: vec![reader(frame_of(link)?.subcarriers())], ..Self::around(link, chain)? })
+        Ok(Self { sent: vec![reader(frame_of(link)?.channel_bits())], ..Self::around(link, chain)? })
     }
 
     fn around(link: &Link, chain: receive::DetectorChain) -> crate::Result<Self> {
@@ -88,12 +91,13 @@ impl DetectorChain {
         Ok(Self {
             inputs: state_reader.inputs(),
             state: state_reader.state(),
-            patterns: Vec::new(),
+            sent: Vec::new(),
             output: state_reader.output(),
             decisions: Vec::new(),
             state_reader,
             chain,
-            transmitters,
+            codeword: codeword.clone(),
+            mapper: Mapper::new(link.scheme()),
         })
     }
 
@@ -102,7 +106,7 @@ impl DetectorChain {
     /// # Errors
     /// If the link's hard detector refuses it.
     pub fn with_decisions(self) -> crate::Result<Self> {
-        let decisions = vec![writer(self.state_reader.rate.unit.input * self.transmitters)];
+        let decisions = vec![writer(self.codeword.subcarriers())];
         Ok(Self { decisions, chain: self.chain.with_decisions()?, ..self })
     }
 
@@ -114,15 +118,20 @@ impl DetectorChain {
 #[doc(hidden)]
 impl<B: Buffers> Kernel for DetectorChain<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let Self { inputs, state, patterns, output, decisions, state_reader, chain, transmitters } = self;
+        let Self { inputs, state, sent, output, decisions, state_reader, chain, codeword, mapper } = self;
         let unit = state_reader.rate.unit;
         let bits = output.slice();
-        let room = bits.len().min((room(decisions) / (unit.input * *transmitters)).saturating_mul(unit.output));
-        let step = state_reader.begin(inputs, state, Available::of_all(patterns).scaled(*transmitters, 1), room)?;
+        let room = bits.len().min((room(decisions) / codeword.subcarriers()).saturating_mul(unit.output));
+        let available = Available::of_all(sent).scaled(codeword.channel_bits(), unit.input);
+        let step = state_reader.begin(inputs, state, available, room)?;
+        let codewords = step.worked / unit.input;
         state_reader.perform(inputs, state, step, &mut |symbols| {
-            match patterns.first_mut() {
-                Some(patterns) => chain.detect_with_patterns(symbols, patterns.slice())?,
-                None => chain.detect(symbols, None)?,
+            if let Some(sent) = sent.first_mut() {
+                let mut patterns = vec![0; codewords * codeword.subcarriers()];
+                mapper.decide(&sent.slice()[..codewords * codeword.channel_bits()], &mut patterns)?;
+                chain.detect_with_patterns(symbols, &patterns)?;
+            } else {
+                chain.detect(symbols, None)?;
             }
             bits[..step.produced].copy_from_slice(chain.bits());
             for port in decisions.iter_mut() {
@@ -131,7 +140,7 @@ impl<B: Buffers> Kernel for DetectorChain<B> {
             }
             Ok(())
         })?;
-        consume(patterns, step.consumed * *transmitters);
+        consume(sent, codewords * codeword.channel_bits());
         state_reader.rate.emit(from_mut(output), step);
         state_reader.finish(step, io, messages).await
     }

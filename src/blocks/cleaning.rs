@@ -3,51 +3,37 @@
 use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
-use super::filtering::{Filtering, SampleFilter};
+use super::filtering::{Filtering, SampleFilter, filter_block};
 use super::ports::{reader, sample_reader, writer};
 use crate::link::Link;
 use crate::receive;
 
-/// Cuts tones, wandering DC and neighbours out of the spectrum; see [`receive::Exciser`]. It stands before the
-/// [`Blanker`] and the [`Synchronizer`](super::Synchronizer).
-///
-/// ```
-/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-/// # use ofdm_im::{blocks::*, link::Link};
-/// let link: Link = "ofdm.fft = 128".parse()?;
-/// let source = VectorSource::<Complex32>::new([Complex32::ONE, -Complex32::ONE].repeat(5000));
-/// let exciser = Exciser::new(&link);
-/// let sink = VectorSink::<Complex32>::new(0);
-///
-/// let mut graph = Flowgraph::new();
-/// connect!(graph, source > exciser > sink);
-/// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-/// assert_eq!(output.len(), 10_000);
-/// assert!(output[5000].norm() < 1e-3, "the tone is gone");
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Block)]
-pub struct Exciser<B: Buffers = DefaultBuffers> {
-    #[input]
-    input: In<Complex32, B>,
-    #[output]
-    output: Out<Complex32, B>,
-    filtering: Filtering<receive::Exciser>,
+filter_block! {
+    /// Cuts tones, wandering DC and neighbours out of the spectrum; see [`receive::Exciser`]. It stands before the
+    /// [`Blanker`] and the [`Synchronizer`](super::Synchronizer).
+    ///
+    /// ```
+    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+    /// # use ofdm_im::{blocks::*, link::Link};
+    /// let link: Link = "ofdm.fft = 128".parse()?;
+    /// let source = VectorSource::<Complex32>::new([Complex32::ONE, -Complex32::ONE].repeat(5000));
+    /// let exciser = Exciser::new(&link);
+    /// let sink = VectorSink::<Complex32>::new(0);
+    ///
+    /// let mut graph = Flowgraph::new();
+    /// connect!(graph, source > exciser > sink);
+    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
+    /// assert_eq!(output.len(), 10_000);
+    /// assert!(output[5000].norm() < 1e-3, "the tone is gone");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    Exciser: receive::Exciser
 }
-
-impl_with_buffers!(Exciser: input, output; filtering);
 
 impl Exciser {
     /// An exciser for the carriers of `link`.
     pub fn new(link: &Link) -> Self {
         Self { input: sample_reader(), output: writer(1), filtering: Filtering::new(receive::Exciser::new(link)) }
-    }
-}
-
-#[doc(hidden)]
-impl<B: Buffers> Kernel for Exciser<B> {
-    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        self.filtering.work(&mut self.input, &mut self.output, io)
     }
 }
 
@@ -63,31 +49,24 @@ impl SampleFilter for receive::Exciser {
     }
 }
 
-/// Sets impulses to 0; see [`receive::Blanker`].
-///
-/// ```
-/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-/// # use ofdm_im::blocks::*;
-/// let source = VectorSource::<Complex32>::new([1.0, 1.0, 90.0, 1.0].map(Complex32::from).to_vec());
-/// let blanker = Blanker::default();
-/// let sink = VectorSink::<Complex32>::new(0);
-///
-/// let mut graph = Flowgraph::new();
-/// connect!(graph, source > blanker > sink);
-/// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-/// assert_eq!(output, [1.0, 1.0, 0.0, 1.0].map(Complex32::from));
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Block)]
-pub struct Blanker<B: Buffers = DefaultBuffers> {
-    #[input]
-    input: In<Complex32, B>,
-    #[output]
-    output: Out<Complex32, B>,
-    filtering: Filtering<receive::Blanker>,
+filter_block! {
+    /// Sets impulses to 0; see [`receive::Blanker`].
+    ///
+    /// ```
+    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+    /// # use ofdm_im::blocks::*;
+    /// let source = VectorSource::<Complex32>::new([1.0, 1.0, 90.0, 1.0].map(Complex32::from).to_vec());
+    /// let blanker = Blanker::default();
+    /// let sink = VectorSink::<Complex32>::new(0);
+    ///
+    /// let mut graph = Flowgraph::new();
+    /// connect!(graph, source > blanker > sink);
+    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
+    /// assert_eq!(output, [1.0, 1.0, 0.0, 1.0].map(Complex32::from));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    Blanker: receive::Blanker
 }
-
-impl_with_buffers!(Blanker: input, output; filtering);
 
 impl Blanker {
     /// A blanker that spares the pulses of a scheme whose mean is not 0.
@@ -99,13 +78,6 @@ impl Blanker {
 impl Default for Blanker {
     fn default() -> Self {
         Self { input: reader(1), output: writer(1), filtering: Filtering::new(receive::Blanker::default()) }
-    }
-}
-
-#[doc(hidden)]
-impl<B: Buffers> Kernel for Blanker<B> {
-    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        self.filtering.work(&mut self.input, &mut self.output, io)
     }
 }
 

@@ -5,7 +5,7 @@ use std::slice::from_mut;
 use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
-use super::fixed_rate::{FixedRate, Step, Unit};
+use super::fixed_rate::{FixedRate, Step, Unit, fixed_rate_block};
 use super::optional_output::OptionalOutput;
 use super::ports::{Available, consume, produce, room, writer};
 use crate::coding::{self, Frame};
@@ -17,34 +17,25 @@ pub(super) fn frame_of(link: &Link) -> crate::Result<&Frame> {
     link.frame().ok_or_else(|| crate::Error::setting("code.kind", "\"none\"", fix))
 }
 
-/// Encodes, punctures and interleaves information bits.
-///
-/// ```
-/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-/// # use ofdm_im::{blocks::*, link::Link};
-/// let link: Link = "code.kind = 'convolutional'".parse()?;
-/// let source = VectorSource::<u8>::new(vec![1; 2042]);
-/// let encoder = Encoder::new(&link)?;
-/// let sink = VectorSink::<u8>::new(0);
-///
-/// let mut graph = Flowgraph::new();
-/// connect!(graph, source > encoder > sink);
-/// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-/// assert_eq!(output.len(), 4096);
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Block)]
-#[message_outputs(leftover)]
-pub struct Encoder<B: Buffers = DefaultBuffers> {
-    #[input]
-    input: In<u8, B>,
-    #[output]
-    output: Out<u8, B>,
-    rate: FixedRate,
-    encoder: coding::Encoder,
+fixed_rate_block! {
+    /// Encodes, punctures and interleaves information bits.
+    ///
+    /// ```
+    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+    /// # use ofdm_im::{blocks::*, link::Link};
+    /// let link: Link = "code.kind = 'convolutional'".parse()?;
+    /// let source = VectorSource::<u8>::new(vec![1; 2042]);
+    /// let encoder = Encoder::new(&link)?;
+    /// let sink = VectorSink::<u8>::new(0);
+    ///
+    /// let mut graph = Flowgraph::new();
+    /// connect!(graph, source > encoder > sink);
+    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
+    /// assert_eq!(output.len(), 4096);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    Encoder: u8 => u8
 }
-
-impl_with_buffers!(Encoder: input, output; rate, encoder);
 
 impl Encoder {
     /// An encoder for the code of `link`.
@@ -55,17 +46,8 @@ impl Encoder {
         let frame = frame_of(link)?;
         let rate =
             FixedRate::padding("encoder", Unit { input: frame.information_bits(), output: frame.channel_bits() });
-        Ok(Self { input: rate.input(), output: rate.output(), rate, encoder: coding::Encoder::new(frame) })
-    }
-}
-
-#[doc(hidden)]
-impl<B: Buffers> Kernel for Encoder<B> {
-    async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let step = self.rate.convert(&mut self.input, &mut self.output, |information, channel| {
-            self.encoder.encode(information, channel)
-        })?;
-        self.rate.finish(step, io, messages).await
+        let mut encoder = coding::Encoder::new(frame);
+        Ok(Self::around(rate, move |information, channel_bits| encoder.encode(information, channel_bits)))
     }
 }
 

@@ -12,6 +12,11 @@ use crate::io::{Chunk, Endpoint, Flow, Setup, Sink, Source};
 
 /// A sink that gets nothing for this long makes its radio send what the driver holds back.
 const PAUSE: Duration = Duration::from_millis(50);
+/// A reader wakes a source's thread while it still holds the buffer's spin lock. On a busy machine, going on at once would
+/// displace that reader, and spin for a whole time slice.
+const UNLOCK_TIME: Duration = Duration::from_micros(50);
+/// The reader has at least this many samples to work on meanwhile.
+const SOURCE_BUFFER: usize = 1 << 17;
 
 /// FutureSDR has no logger before a flowgraph starts.
 fn log_setup(setup: &Setup) {
@@ -43,10 +48,11 @@ pub struct SampleSource<B: Buffers = DefaultBuffers> {
     source: Source,
     chunk: Chunk,
     queue: OutputQueue<Complex32>,
+    was_full: bool,
     has_ended: bool,
 }
 
-impl_with_buffers!(SampleSource: outputs; source, chunk, queue, has_ended);
+impl_with_buffers!(SampleSource: outputs; source, chunk, queue, was_full, has_ended);
 impl_first_antenna!(SampleSource: output);
 
 impl SampleSource {
@@ -55,10 +61,11 @@ impl SampleSource {
         let count = endpoint.antennas();
         let source = endpoint.source()?;
         Ok(Self {
-            outputs: (0..count).map(|_| writer(1)).collect(),
+            outputs: (0..count).map(|_| writer(SOURCE_BUFFER / 2)).collect(),
             source,
             chunk: Chunk::new(count),
             queue: OutputQueue::new(count),
+            was_full: false,
             has_ended: false,
         })
     }
@@ -72,7 +79,11 @@ impl<B: Buffers> Kernel for SampleSource<B> {
     }
 
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        if self.queue.send(&mut self.outputs) {
+        if self.was_full {
+            std::thread::sleep(UNLOCK_TIME);
+        }
+        self.was_full = !self.queue.send(&mut self.outputs);
+        if !self.was_full {
             if !self.has_ended {
                 self.has_ended = self.source.read(&mut self.chunk)? == Flow::End;
             }

@@ -75,3 +75,29 @@ impl<F: SampleFilter> Filtering<F> {
         self.tags.leave(filtered.len(), self.is_flushed, &mut self.queue.tags);
     }
 }
+
+/// Defines the block of a [`SampleFilter`].
+macro_rules! filter_block {
+    ($(#[$doc:meta])* $block:ident: $stage:ty) => {
+        $(#[$doc])*
+        #[derive(Block)]
+        pub struct $block<B: Buffers = DefaultBuffers> {
+            #[input]
+            input: In<Complex32, B>,
+            #[output]
+            output: Out<Complex32, B>,
+            filtering: Filtering<$stage>,
+        }
+
+        impl_with_buffers!($block: input, output; filtering);
+
+        #[doc(hidden)]
+        impl<B: Buffers> Kernel for $block<B> {
+            async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+                self.filtering.work(&mut self.input, &mut self.output, io)
+            }
+        }
+    };
+}
+
+pub(super) use filter_block;

@@ -259,3 +259,41 @@ impl FixedRate {
         }
     }
 }
+
+/// Defines a block with one input and one output, whose stage turns whole units of the one into the other.
+macro_rules! fixed_rate_block {
+    ($(#[$doc:meta])* $block:ident: $from:ty => $to:ty) => {
+        $(#[$doc])*
+        #[derive(Block)]
+        #[message_outputs(leftover)]
+        pub struct $block<B: Buffers = DefaultBuffers> {
+            #[input]
+            input: In<$from, B>,
+            #[output]
+            output: Out<$to, B>,
+            rate: FixedRate,
+            stage: Box<dyn FnMut(&[$from], &mut [$to]) -> $crate::Result<()> + Send>,
+        }
+
+        impl_with_buffers!($block: input, output; rate, stage);
+
+        impl $block {
+            fn around(
+                rate: FixedRate,
+                stage: impl FnMut(&[$from], &mut [$to]) -> $crate::Result<()> + Send + 'static,
+            ) -> Self {
+                Self { input: rate.input(), output: rate.output(), rate, stage: Box::new(stage) }
+            }
+        }
+
+        #[doc(hidden)]
+        impl<B: Buffers> Kernel for $block<B> {
+            async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+                let step = self.rate.convert(&mut self.input, &mut self.output, &mut self.stage)?;
+                self.rate.finish(step, io, messages).await
+            }
+        }
+    };
+}
+
+pub(super) use fixed_rate_block;

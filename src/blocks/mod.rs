@@ -85,7 +85,6 @@ pub use frames::frame_info;
 use futuresdr::prelude::Runtime;
 use futuresdr::runtime::scheduler::SmolScheduler;
 pub use iterative::IterativeReceiver;
-pub(crate) use mapping::KnownPattern;
 pub use mapping::{Demapper, Mapper};
 pub use modem::{Demodulator, Modulator};
 pub use monitor::Monitor;

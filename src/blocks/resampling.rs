@@ -3,48 +3,34 @@
 use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
-use super::filtering::{Filtering, SampleFilter};
+use super::filtering::{Filtering, SampleFilter, filter_block};
 use super::ports::{reader, writer};
 use crate::{channel, io};
 
-/// Changes the sample rate of one antenna by any ratio, as [`io::Resampler`] does. Tags move with their samples.
-///
-/// ```
-/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-/// # use ofdm_im::blocks::*;
-/// let source = VectorSource::<Complex32>::new(vec![Complex32::ONE; 50_000]);
-/// let resampler = Resampler::new(2.4e6, 1.92e6)?;
-/// let sink = VectorSink::<Complex32>::new(0);
-///
-/// let mut graph = Flowgraph::new();
-/// connect!(graph, source > resampler > sink);
-/// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-/// assert_eq!(output.len(), 40_000);
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Block)]
-pub struct Resampler<B: Buffers = DefaultBuffers> {
-    #[input]
-    input: In<Complex32, B>,
-    #[output]
-    output: Out<Complex32, B>,
-    filtering: Filtering<io::Resampler>,
+filter_block! {
+    /// Changes the sample rate of one antenna by any ratio, as [`io::Resampler`] does. Tags move with their samples.
+    ///
+    /// ```
+    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+    /// # use ofdm_im::blocks::*;
+    /// let source = VectorSource::<Complex32>::new(vec![Complex32::ONE; 50_000]);
+    /// let resampler = Resampler::new(2.4e6, 1.92e6)?;
+    /// let sink = VectorSink::<Complex32>::new(0);
+    ///
+    /// let mut graph = Flowgraph::new();
+    /// connect!(graph, source > resampler > sink);
+    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
+    /// assert_eq!(output.len(), 40_000);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    Resampler: io::Resampler
 }
-
-impl_with_buffers!(Resampler: input, output; filtering);
 
 impl Resampler {
     /// From and to these rates, which may differ by up to 10,000 times.
     pub fn new(input_rate: f64, output_rate: f64) -> crate::Result<Self> {
         let filtering = Filtering::new(io::Resampler::new(input_rate, output_rate)?);
         Ok(Self { input: reader(1), output: writer(1), filtering })
-    }
-}
-
-#[doc(hidden)]
-impl<B: Buffers> Kernel for Resampler<B> {
-    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        self.filtering.work(&mut self.input, &mut self.output, io)
     }
 }
 
@@ -63,43 +49,29 @@ impl SampleFilter for io::Resampler {
     }
 }
 
-/// Resamples one antenna as a receiver does whose clock is off. Tags move with their samples.
-///
-/// ```
-/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-/// # use ofdm_im::blocks::*;
-/// let source = VectorSource::<Complex32>::new(vec![Complex32::ONE; 50_000]);
-/// let clock = ClockOffset::new(100.0)?;
-/// let sink = VectorSink::<Complex32>::new(0);
-///
-/// let mut graph = Flowgraph::new();
-/// connect!(graph, source > clock > sink);
-/// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-/// assert!(output.len().abs_diff(50_005) <= 1);
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Block)]
-pub struct ClockOffset<B: Buffers = DefaultBuffers> {
-    #[input]
-    input: In<Complex32, B>,
-    #[output]
-    output: Out<Complex32, B>,
-    filtering: Filtering<channel::ClockOffset>,
+filter_block! {
+    /// Resamples one antenna as a receiver does whose clock is off. Tags move with their samples.
+    ///
+    /// ```
+    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+    /// # use ofdm_im::blocks::*;
+    /// let source = VectorSource::<Complex32>::new(vec![Complex32::ONE; 50_000]);
+    /// let clock = ClockOffset::new(100.0)?;
+    /// let sink = VectorSink::<Complex32>::new(0);
+    ///
+    /// let mut graph = Flowgraph::new();
+    /// connect!(graph, source > clock > sink);
+    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
+    /// assert!(output.len().abs_diff(50_005) <= 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ClockOffset: channel::ClockOffset
 }
-
-impl_with_buffers!(ClockOffset: input, output; filtering);
 
 impl ClockOffset {
     /// For a receiver whose clock is faster by `ppm` parts per million.
     pub fn new(ppm: f64) -> crate::Result<Self> {
         Ok(Self { input: reader(1), output: writer(1), filtering: Filtering::new(channel::ClockOffset::new(ppm)?) })
-    }
-}
-
-#[doc(hidden)]
-impl<B: Buffers> Kernel for ClockOffset<B> {
-    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        self.filtering.work(&mut self.input, &mut self.output, io)
     }
 }
 

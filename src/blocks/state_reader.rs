@@ -67,9 +67,8 @@ impl StateReader {
         Ok(Self::of_any_shape(block, link, outputs))
     }
 
-    /// For a detector that reads the state of `link` in whatever shape that has, through
-    /// [`convert_antennas`](Self::convert_antennas).
-    pub fn of_any_shape(block: &'static str, link: &Link, outputs: usize) -> Self {
+    /// The same for state of any shape.
+    pub(super) fn of_any_shape(block: &'static str, link: &Link, outputs: usize) -> Self {
         let symbol = Unit { input: link.layout().subcarriers(), output: link.subblocks() * outputs };
         let subblock = Unit { input: link.scheme().subcarriers(), output: outputs };
         let subunit = if link.state_shape() == StateShape::OneTap { subblock } else { symbol };
@@ -97,7 +96,7 @@ impl StateReader {
     }
 
     /// One for each receive antenna.
-    pub fn inputs<R: CpuBufferReader<Item = Complex32>>(&self) -> Vec<R> {
+    pub(super) fn inputs<R: CpuBufferReader<Item = Complex32>>(&self) -> Vec<R> {
         (0..self.format.shape().receivers()).map(|_| self.input()).collect()
     }
 
@@ -135,7 +134,10 @@ impl StateReader {
         output: &mut W,
         mut stage: impl FnMut(Observation<'_>, &mut [W::Item]) -> crate::Result<()>,
     ) -> crate::Result<Step> {
-        self.convert_antennas(from_mut(input), state, output, |seen, _, output| stage(seen, output))
+        let (symbol, subblock) = (self.symbol, self.rate.subunit);
+        self.convert_symbols(from_mut(input), state, output, |symbols, room| {
+            symbols.for_each_run(0..symbols.len(), symbol, |run, seen| stage(seen, &mut room[subblock.output_of(run)]))
+        })
     }
 
     /// The same, where `stage` also gets an a-priori LLR for each item of its output.
@@ -156,29 +158,7 @@ impl StateReader {
         })
     }
 
-    /// As [`convert`](Self::convert), for all receive antennas. Unless the channel has one tap, `stage` gets one OFDM
-    /// symbol at a time, with its [shift](crate::channel::StateRecord::shift).
-    pub fn convert_antennas<R: CpuBufferReader<Item = Complex32>, W: CpuBufferWriter>(
-        &mut self,
-        inputs: &mut [R],
-        state: &mut R,
-        output: &mut W,
-        mut stage: impl FnMut(Observation<'_>, usize, &mut [W::Item]) -> crate::Result<()>,
-    ) -> crate::Result<Step> {
-        let (shape, symbol, subunit) = (self.format.shape(), self.symbol, self.rate.subunit);
-        self.convert_symbols(inputs, state, output, |symbols, room| {
-            if shape == StateShape::OneTap {
-                return symbols.for_each_run(0..symbols.len(), symbol, |run, seen| {
-                    stage(seen, 0, &mut room[subunit.output_of(run)])
-                });
-            }
-            symbols.for_each_symbol(shape, symbol, &mut Vec::new(), |number, seen| {
-                stage(seen, symbols.shift(number), &mut room[number * subunit.output..][..subunit.output])
-            })
-        })
-    }
-
-    /// The same for a stage that takes all symbols of a step at once, as the detector chain does.
+    /// As [`convert`](Self::convert), for all antennas, and for a stage that takes all symbols of a step at once.
     pub(super) fn convert_symbols<R: CpuBufferReader<Item = Complex32>, W: CpuBufferWriter>(
         &mut self,
         inputs: &mut [R],

@@ -3,7 +3,5 @@
 
 mod builder;
 mod simulation;
-#[cfg(test)]
-mod tests;
 
 pub(crate) use simulation::{Batch, Outcome, Simulation};

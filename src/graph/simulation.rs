@@ -255,9 +255,7 @@ impl Simulation {
             (self.builder.add_with_antennas(detector, &signal.antennas, &inputs)?.node.port("output"), None)
         } else {
             let is_known = link.receiver.pattern == Some(PatternUse::Known);
-            let patterns =
-                is_known.then(|| self.builder.chain(KnownPattern::new(link)?, &[("input", sent)])).transpose()?;
-            inputs.extend(patterns.iter().map(|port| ("patterns[0]", port)));
+            inputs.extend(is_known.then_some(("sent[0]", sent)));
             let build = if is_known { DetectorChain::knowing_patterns } else { DetectorChain::from_registry };
             let chain = build(link, registry)?.with_decisions()?;
             self.stopwatches.push(chain.stopwatch());

@@ -36,6 +36,7 @@ mod released;
 mod results;
 mod rough_air;
 mod round_trip;
+mod same_bits;
 mod saved_files;
 mod stock_blocks;
 mod streams;

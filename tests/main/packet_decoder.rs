@@ -41,7 +41,7 @@ fn it_delivers_what_the_packet_receiver_does_where_many_passes_are_needed() -> R
         ("channel.kind=awgn", 3.2),
         ("channel.kind=awgn receiver.detector=mine", 3.2),
         ("channel.kind=awgn receiver.detector=greedy", 6.5),
-        ("channel.kind=awgn receiver.estimator=ls", 5.0),
+        ("channel.kind=awgn receiver.estimator=ls", 4.0),
         ("channel.kind=awgn code.kind=ldpc", 3.4),
         ("channel.kind=awgn code.kind=none", 9.5),
         ("channel={kind='multipath',taps=4} antennas={tx=2,rx=2}", 4.0),

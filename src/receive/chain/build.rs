@@ -122,7 +122,7 @@ impl DetectorChain {
             }
             PatternUse::Decided => self.with_hard_detector(None)?.with_soft_demapper(),
             PatternUse::Known => {
-                let fix = "only a sweep of error rates tells the receiver; use \"decided\" or \"soft\"";
+                let fix = "no channel carries the bits that it gives away, so it serves only a sweep of error rates; use \"decided\" or \"soft\"";
                 Err(Error::setting("receiver.pattern", "\"known\"", fix))
             }
         }
