@@ -26,10 +26,10 @@ pub(crate) struct RateMeter {
     #[input]
     sent: DefaultCpuReader<u8>,
     state_reader: StateReader,
-    meter: Meter,
+    rates: RateCount,
 }
 
-struct Meter {
+struct RateCount {
     link: Link,
     chain: DetectorChain,
     /// Whether it takes all antennas together, and not the equalizer's output.
@@ -53,12 +53,12 @@ impl RateMeter {
             state: state_reader.state(),
             sent: reader(state_reader.rate.unit.output),
             state_reader,
-            meter: Meter { link: link.clone(), chain, is_joint, count },
+            rates: RateCount { link: link.clone(), chain, is_joint, count },
         })
     }
 
     pub(crate) fn tallies(&self) -> crate::Result<Tallies> {
-        let Meter { link, is_joint, count, .. } = &self.meter;
+        let RateCount { link, is_joint, count, .. } = &self.rates;
         let mut tallies = count.tallies();
         let is_equalized = link.state_shape().is_varying() || (link.state_shape() != StateShape::OneTap && !is_joint);
         // Where its model of the channel is not exact, both rates are only lower bounds on `mi`.
@@ -70,7 +70,7 @@ impl RateMeter {
     }
 }
 
-impl Meter {
+impl RateCount {
     fn observe(&mut self, symbols: &ObservedSymbols<'_>, sent: &[u8]) -> crate::Result<()> {
         let Self { link, chain, is_joint, count } = self;
         chain.detect(symbols, None)?;
@@ -91,10 +91,10 @@ impl Meter {
 
 impl Kernel for RateMeter {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let Self { inputs, state, sent, state_reader, meter } = self;
+        let Self { inputs, state, sent, state_reader, rates } = self;
         let available = Available::of(sent).scaled(state_reader.rate.subunit.output, state_reader.rate.subunit.input);
         let step = state_reader.begin(inputs, state, available, usize::MAX)?;
-        state_reader.perform(inputs, state, step, &mut |symbols| meter.observe(symbols, sent.slice()))?;
+        state_reader.perform(inputs, state, step, &mut |symbols| rates.observe(symbols, sent.slice()))?;
         consume(from_mut(sent), step.produced);
         state_reader.finish(step, io, messages).await
     }

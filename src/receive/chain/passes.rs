@@ -27,7 +27,7 @@ pub(crate) struct Feedback<'a> {
 }
 
 /// Where a further pass gets its subcarriers.
-enum Source<'a> {
+enum PassInput<'a> {
     /// One codeword of `symbols`, with the places of its subcarriers, its LLRs and its information bits.
     Fixed {
         symbols: &'a ObservedSymbols<'a>,
@@ -59,7 +59,7 @@ impl DetectorChain {
     /// Reads a frame in up to `most` passes, and gives their number.
     pub(crate) fn detect_until_crc_holds(&mut self, feedback: Feedback<'_>, most: usize) -> Result<usize> {
         self.run_detectors(&feedback.estimator.last_estimate().observations(), None, None)?;
-        self.iterate(Source::Refined(feedback), most)
+        self.iterate(PassInput::Refined(feedback), most)
     }
 
     /// Reads a frame in one pass.
@@ -87,22 +87,22 @@ impl DetectorChain {
         for number in 0..count {
             let sizes = [codeword.subcarriers(), codeword.channel_bits(), codeword.information_bits()];
             let [subcarriers, llrs, bits] = sizes.map(|size| number * size..(number + 1) * size);
-            self.passes += self.iterate(Source::Fixed { symbols, subcarriers, llrs, bits }, most)? as u64;
+            self.passes += self.iterate(PassInput::Fixed { symbols, subcarriers, llrs, bits }, most)? as u64;
         }
         Ok(())
     }
 
     /// Goes on from the detector's first pass, and gives the number of passes. They end once a check holds, or, if the
     /// code has none of its own, once a pass changes no bit.
-    fn iterate(&mut self, mut source: Source<'_>, most: usize) -> Result<usize> {
+    fn iterate(&mut self, mut input: PassInput<'_>, most: usize) -> Result<usize> {
         let mut earlier = Vec::new();
         let mut pass = 1;
         loop {
-            let (check, bits, may_settle) = match &mut source {
-                Source::Fixed { llrs, bits, .. } => {
+            let (check, bits, may_settle) = match &mut input {
+                PassInput::Fixed { llrs, bits, .. } => {
                     (self.take_turn(llrs.clone(), bits.clone(), pass, most)?, &self.bits[bits.clone()], true)
                 }
-                Source::Refined(feedback) => {
+                PassInput::Refined(feedback) => {
                     // The decoder starts afresh, since its messages hold the errors of the last estimate.
                     self.finish_frame()?;
                     if (feedback.crc_holds)(self)? {
@@ -118,7 +118,7 @@ impl DetectorChain {
                 return Ok(pass);
             }
             bits.clone_into(&mut earlier);
-            self.detect_again(&mut source)?;
+            self.detect_again(&mut input)?;
             pass += 1;
         }
     }
@@ -135,18 +135,18 @@ impl DetectorChain {
         Ok(check)
     }
 
-    fn detect_again(&mut self, source: &mut Source<'_>) -> Result<()> {
-        if let Source::Refined(feedback) = source {
+    fn detect_again(&mut self, input: &mut PassInput<'_>) -> Result<()> {
+        if let PassInput::Refined(feedback) = input {
             self.refine_estimate(feedback)?;
         }
         // The detectors take the whole chain, while the decoder lends its priors.
         let decoder = self.decoder.take();
         let priors = decoder.as_ref().filter(|_| self.takes_priors()).map(|decoder| decoder.priors());
-        let outcome = match source {
-            Source::Fixed { symbols, subcarriers, .. } => {
+        let outcome = match input {
+            PassInput::Fixed { symbols, subcarriers, .. } => {
                 self.find_soft_bits(symbols, subcarriers.clone(), priors, None)
             }
-            Source::Refined(feedback) => {
+            PassInput::Refined(feedback) => {
                 self.run_detectors(&feedback.estimator.last_estimate().observations(), priors, None)
             }
         };

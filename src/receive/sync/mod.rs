@@ -63,7 +63,7 @@ pub struct Synchronizer {
     samples: SampleBuffer,
     preambles: Preambles,
     demodulator: FrameDemodulator,
-    state: State,
+    state: SyncState,
     /// The last frame, while the search goes on inside it.
     enclosing: Option<Enclosing>,
     /// The number of the sample after the stream's last, once it has ended.
@@ -85,7 +85,7 @@ struct Enclosing {
     least_training_share: f32,
 }
 
-enum State {
+enum SyncState {
     Searching,
     /// The search has a peak here.
     AwaitingHeader(u64),
@@ -127,7 +127,7 @@ impl Synchronizer {
             preambles: Preambles::new(&layout, antennas, shortest),
             enclosing: None,
             demodulator: FrameDemodulator::new(&layout),
-            state: State::Searching,
+            state: SyncState::Searching,
             stream_end: None,
             frame: SyncedFrame { antennas: vec![Vec::new(); antennas], ..SyncedFrame::default() },
             unreadable_headers: 0,
@@ -190,7 +190,7 @@ impl Synchronizer {
     /// Says that the last frame was whole, so that the search goes on after it. Otherwise it goes on inside a frame
     /// that has a header, since lost samples may have cut that short, or its header may have passed by chance.
     pub fn accept_frame(&mut self) {
-        if let State::Delivered(acquisition) = &self.state {
+        if let SyncState::Delivered(acquisition) = &self.state {
             let length = self.frame_length();
             let end = acquisition.start + length - length / CLOCK_SLACK;
             self.preambles.search.restart(end - self.preambles.search.tolerance());
@@ -201,7 +201,7 @@ impl Synchronizer {
     /// The last frame, demodulated again, if a better estimate of the clock moves its last FFT window by more than a
     /// sample and an eighth of the prefix.
     pub(crate) fn retime(&mut self, clock_ppm: f32) -> Option<&SyncedFrame> {
-        let State::Delivered(acquisition) = &self.state else { return None };
+        let SyncState::Delivered(acquisition) = &self.state else { return None };
         let drift = (clock_ppm - self.frame.info.clock_ppm).abs() * 1e-6 * self.frame_length() as f32;
         let is_off = drift > 1.0 + self.layout.prefix() as f32 / 8.0;
         if is_off {
@@ -224,7 +224,7 @@ impl Synchronizer {
     }
 
     fn start_stream(&mut self) {
-        self.state = State::Searching;
+        self.state = SyncState::Searching;
         self.stream_end = None;
         self.enclosing = None;
         // A frame may have begun just before the stream.
@@ -236,9 +236,9 @@ impl Synchronizer {
     /// No frame that is yet to come starts much before this.
     fn earliest(&self) -> u64 {
         match &self.state {
-            State::Searching | State::Delivered(_) => self.preambles.search.earliest(),
-            State::AwaitingHeader(peak) => *peak,
-            State::AwaitingPayload(acquisition) => acquisition.start,
+            SyncState::Searching | SyncState::Delivered(_) => self.preambles.search.earliest(),
+            SyncState::AwaitingHeader(peak) => *peak,
+            SyncState::AwaitingPayload(acquisition) => acquisition.start,
         }
     }
 
@@ -266,17 +266,17 @@ impl Synchronizer {
         loop {
             self.samples.discard_before(self.earliest());
             match &self.state {
-                State::Searching | State::Delivered(_) => {
+                SyncState::Searching | SyncState::Delivered(_) => {
                     let Some(peak) = self.preambles.search.next_peak(&self.samples) else {
-                        self.state = State::Searching;
+                        self.state = SyncState::Searching;
                         return Ok(false);
                     };
-                    self.state = State::AwaitingHeader(peak);
+                    self.state = SyncState::AwaitingHeader(peak);
                 }
-                &State::AwaitingHeader(peak) if self.samples.end() >= self.header_end(peak) => {
-                    self.state = self.read_header(peak)?.map_or(State::Searching, State::AwaitingPayload);
+                &SyncState::AwaitingHeader(peak) if self.samples.end() >= self.header_end(peak) => {
+                    self.state = self.read_header(peak)?.map_or(SyncState::Searching, SyncState::AwaitingPayload);
                 }
-                State::AwaitingPayload(acquisition) if self.samples.end() >= self.frame_end(acquisition) => {
+                SyncState::AwaitingPayload(acquisition) if self.samples.end() >= self.frame_end(acquisition) => {
                     self.read_payload(acquisition.clone());
                     return Ok(true);
                 }
@@ -360,7 +360,7 @@ impl Synchronizer {
         self.frame.info.clock_ppm = cyclic_prefix::clock_ppm(&self.layout, &self.samples, &acquisition, symbols);
         let end = self.frame_end(&acquisition);
         self.demodulator.demodulate(&self.samples, &acquisition, end, first..symbols, &mut self.frame);
-        self.state = State::Delivered(acquisition);
+        self.state = SyncState::Delivered(acquisition);
         if let FrameLength::PayloadSymbols(_) = self.length {
             self.accept_frame();
         }
