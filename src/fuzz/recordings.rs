@@ -1,13 +1,14 @@
 //! The targets for files of samples.
 
-use std::io::{Cursor, Read, Write};
+use std::io::{Cursor, Read};
 use std::path::Path;
 
 use futuresdr::prelude::Pmt;
+use num_complex::Complex32;
 
-use crate::io::pmt;
 use crate::io::recording::Recording;
 use crate::io::recording::sigmf::Metadata;
+use crate::io::{Chunk, Endpoint, pmt};
 use crate::text;
 
 pub(super) const METADATA: &str = r#"{"global": {"core:datatype": "ci16_be", "core:sample_rate": 1e6,
@@ -41,10 +42,6 @@ pub(super) fn file(bytes: &[u8]) -> bool {
 pub(super) fn files() -> Vec<Vec<u8>> {
     let format = b"fmt \x10\0\0\0\x01\0\x02\0\0\x4c\x1d\0\0\x30\x75\0\x04\0\x10\0";
     let wav = [&b"RIFF\0\0\0\0WAVE"[..], format, b"LIST\x01\0\0\0a\0data\x30\0\0\0", &SAMPLES].concat();
-    let sizes = b"ds64\x10\0\0\0\0\0\0\0\0\0\0\0\x30\0\0\0\0\0\0\0";
-    let rf64 = [&b"RF64\xff\xff\xff\xffWAVE"[..], sizes, format, b"data\xff\xff\xff\xff", &SAMPLES].concat();
-    let array = b"{'descr': '<c8', 'fortran_order': False, 'shape': (3, 2), }\n";
-    let npy = [&b"\x93NUMPY\x01\0"[..], &[array.len() as u8, 0], array, &SAMPLES].concat();
     let planes = b"{'descr': '<i2', 'fortran_order': True, 'shape': (12, 2), }\n";
     let planes = [&b"\x93NUMPY\x01\0"[..], &[planes.len() as u8, 0], planes, &SAMPLES].concat();
     let kiwi = [&b"kiwi\x0a\0\0\0GPS seconddata\x30\0\0\0"[..], &SAMPLES].concat();
@@ -52,8 +49,19 @@ pub(super) fn files() -> Vec<Vec<u8>> {
     let mut sdriq = [0; 28];
     sdriq[20] = 24;
     let sdriq = [&sdriq[..], &crc32fast::hash(&sdriq).to_le_bytes(), &SAMPLES].concat();
-    let archives = archives().expect("memory takes any bytes");
-    [wav, rf64, kiwi, npy, planes, sdriq, segment().repeat(2)].into_iter().chain(archives).collect()
+    let own = ["rf64", "npy", "sigmf", "sigmf.gz", "sigmf.xz", "sigmf.zip"];
+    let own = own.map(|extension| written(extension).expect("a temporary file can be written"));
+    [wav, kiwi, planes, sdriq, segment().repeat(2)].into_iter().chain(own).collect()
+}
+
+/// A file of two antennas, as we write it.
+fn written(extension: &str) -> anyhow::Result<Vec<u8>> {
+    let folder = tempfile::tempdir()?;
+    let path = format!("{}/a.{extension}", folder.path().display());
+    let mut sink = Endpoint::new(&path).with_antennas(2)?.with_sample_rate(1e6).sink()?;
+    sink.write(&Chunk { antennas: vec![vec![Complex32::ONE; 3]; 2], tags: Vec::new() }, true)?;
+    sink.finish()?;
+    Ok(std::fs::read(path)?)
 }
 
 /// One segment of GNU Radio's File Meta Sink. Its keys have a fixed order, so that a seed is the same on every run.
@@ -75,22 +83,4 @@ fn segment() -> Vec<u8> {
     }
     [Pmt::Null, Pmt::Null].iter().for_each(|end| pmt::write(end, &mut bytes));
     [&bytes[..], &SAMPLES].concat()
-}
-
-fn archives() -> std::io::Result<[Vec<u8>; 4]> {
-    let mut tar = tar::Builder::new(Vec::new());
-    let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    for (name, bytes) in [("a/a.bin", &SAMPLES[..]), ("a/a.sigmf-meta", METADATA.as_bytes())] {
-        let mut header = tar::Header::new_ustar();
-        header.set_size(bytes.len() as u64);
-        tar.append_data(&mut header, name, bytes)?;
-        zip.start_file(name, zip::write::SimpleFileOptions::default())?;
-        zip.write_all(bytes)?;
-    }
-    let tar = tar.into_inner()?;
-    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    gzip.write_all(&tar)?;
-    let mut xz = lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(0))?;
-    xz.write_all(&tar)?;
-    Ok([gzip.finish()?, xz.finish()?, zip.finish()?.into_inner(), tar])
 }
