@@ -58,7 +58,7 @@ impl_first_antenna!(SampleSource: output);
 impl SampleSource {
     /// Opens `endpoint`.
     pub fn new(endpoint: &Endpoint) -> crate::Result<Self> {
-        let count = endpoint.antennas();
+        let count = endpoint.antennas;
         let source = endpoint.source()?;
         Ok(Self {
             outputs: (0..count).map(|_| writer(SOURCE_BUFFER / 2)).collect(),
@@ -143,9 +143,9 @@ impl SampleSink {
     pub fn new(endpoint: &Endpoint) -> crate::Result<Self> {
         let sink = endpoint.sink()?;
         Ok(Self {
-            inputs: (0..endpoint.antennas()).map(|_| reader(1)).collect(),
+            inputs: (0..endpoint.antennas).map(|_| reader(1)).collect(),
             sink,
-            chunk: Chunk::new(endpoint.antennas()),
+            chunk: Chunk::new(endpoint.antennas),
             frame_left: None,
             is_radio: endpoint.is_radio(),
             has_seen_a_frame: false,

@@ -2,7 +2,6 @@
 
 use std::io::IsTerminal;
 use std::path::PathBuf;
-use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -12,11 +11,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::common::{
     LinkArguments, check_outputs, check_target, is_dash, positive_rate, print_csv, report, say, status_of,
 };
-use super::stop::interruption;
+use super::stop::Stop;
 use super::style::StyleArguments;
 use crate::link::{Curve, LinkFile, Registry};
 use crate::measure::Measure;
-use crate::plot::check_plot_name;
 use crate::sweep::{ResultFile, Results, Shard, Start, Sweep, gains};
 
 /// After Ctrl-C, the batches in hand get this many of the sweep's ticks, of 0.2 s each, to end.
@@ -92,20 +90,23 @@ impl BerCommand {
         if self.time {
             sweep = sweep.timed();
         }
-        self.check_outputs(recorded_seed.is_some() && earlier.is_some())?;
+        // Results that stand in for the link may be written to only by going on from them.
+        let files = self.link.files();
+        let inputs = if recorded.is_some() && earlier.is_some() { &files[1..] } else { &files[..] };
+        check_outputs(inputs, self.csv.as_ref(), self.plot.as_ref())?;
 
-        let stop = interruption(None);
-        let sweep = sweep.until(stop.clone());
+        let stop = Stop::on_ctrl_c();
+        let sweep = sweep.until(stop.flag.clone());
         let mut progress = ProgressDisplay::new();
         let mut ticks_since_stop = 0;
-        let results = sweep.run_watched(|results, share| {
+        let watch = |results: &Results, share| {
             if self.plot.is_some() && !progress.has_started {
                 self.style.style().check(&results.panels()?)?;
             }
             if let Some(csv) = &mut csv {
                 csv.checkpoint(results, earlier.as_ref())?;
             }
-            if stop.load(Ordering::Relaxed) {
+            if stop.is_set() {
                 ticks_since_stop += 1;
             }
             // A slow detector may need minutes for what it has in hand.
@@ -116,10 +117,11 @@ impl BerCommand {
             }
             progress.show(results, share);
             Ok(())
-        });
+        };
+        let results = stop.saving(|| sweep.run_watched(watch));
         progress.bar.finish_and_clear();
         let results = results?;
-        self.conclude(&results, csv)?;
+        stop.saving(|| self.conclude(&results, csv))?;
         self.compare(&sweep, &results, &file)?;
         self.search(&sweep, &results, &file)
     }
@@ -179,16 +181,6 @@ impl BerCommand {
         }
         say("Searching for the SNR that each value needs; a range in sweep.db would give whole curves");
         report(&sweep.search_snrs(results, target)?, self.csv.as_deref())
-    }
-
-    /// Results that stand in for the link may be written to only by going on from them.
-    fn check_outputs(&self, resumes_recorded: bool) -> Result<()> {
-        if let Some(plot) = &self.plot {
-            check_plot_name(plot)?;
-        }
-        let files = self.link.files();
-        let inputs = if resumes_recorded { &files[1..] } else { &files[..] };
-        check_outputs(inputs, self.csv.iter().chain(&self.plot))
     }
 
     /// Tries every output, so that one failure does not cost the others.

@@ -6,11 +6,11 @@ use clap::Args;
 use super::common::{LinkArguments, check_distinct, say};
 use super::diagnosis::{WrongFormat, check_presumed_type};
 use super::samples::{SampleArguments, SampleOutput, Stop, open_input, warn, warn_of_unused_keys};
-use super::stream_emulator::{ChunkEmulator, active_power};
+use super::stream_emulator::{active_power, emulate};
 use crate::Error;
-use crate::io::recording::Capture;
-use crate::io::{Chunk, Flow, InputHeader, Source};
-use crate::link::{Link, Registry};
+use crate::io::InputHeader;
+use crate::link::Registry;
+use crate::packet::StreamEmulator;
 
 #[derive(Args)]
 pub(super) struct ChannelCommand {
@@ -51,7 +51,6 @@ impl ChannelCommand {
         let mut source = open_input(&input, header)?;
         check_presumed_type(&input, &source)?;
         let ratio = sink.sample_rate.map_or(1.0, |rate| rate / source.setup.tuning.endpoint_rate);
-        sink.captures = moved_captures(&source, ratio);
         sink.notes = source.setup.notes.resampled(ratio).map_err(|problem| Error::input(&self.input, problem))?;
         let mut origin =
             if link.signal_power.is_some() { "channel.signal_power" } else { "the power of this link's packets" };
@@ -62,7 +61,7 @@ impl ChannelCommand {
             link.signal_power = Some(power);
             origin = "the input's power outside its silences";
         }
-        let mut emulator = ChunkEmulator::new(&link, self.seed)?;
+        let mut emulator = StreamEmulator::new(&link, self.seed)?;
         say(format_args!(
             "{}; noise power {:.4e}, with the SNR taken per sample against {origin}",
             link.channel(),
@@ -70,7 +69,7 @@ impl ChannelCommand {
         ));
 
         let mut output = SampleOutput::open(&sink, &stop)?;
-        let outcome = emulate(&mut source, input.is_live(), &mut emulator, &mut output, &stop, &link);
+        let outcome = emulate(&link, &mut emulator, &mut source, input.is_live(), &mut output, &stop);
         warn(source.reader.warning());
         if outcome.is_err() || (stop.is_set() && !input.is_live()) {
             let samples = output.sink.written;
@@ -79,7 +78,7 @@ impl ChannelCommand {
             bail!("interrupted after {samples} samples");
         }
         let samples = output.finish()?;
-        say(match emulator.stage.bursts() {
+        say(match emulator.bursts() {
             Some(1) => format!("Passed {samples} samples as one burst, under one fade"),
             Some(bursts) => format!("Passed {samples} samples in {bursts} bursts, each with a fade of its own"),
             None => format!("Passed {samples} samples"),
@@ -89,38 +88,4 @@ impl ChannelCommand {
         }
         Ok(source.setup.check_copy()?)
     }
-}
-
-/// The captures of `source`, where each of its samples becomes `ratio` samples.
-fn moved_captures(source: &Source, ratio: f64) -> Vec<Capture> {
-    let mut captures = source.setup.captures.clone();
-    captures.iter_mut().for_each(|capture| capture.sample_start = (capture.sample_start as f64 * ratio) as u64);
-    captures
-}
-
-fn emulate(
-    source: &mut Source,
-    is_live: bool,
-    emulator: &mut ChunkEmulator,
-    output: &mut SampleOutput,
-    stop: &Stop,
-    link: &Link,
-) -> Result<()> {
-    let (tx, rx) = link.channel().antennas();
-    let mut sent = Chunk::new(tx);
-    let mut received = Chunk::new(rx);
-    let mut flow = Flow::Data;
-    while flow != Flow::End {
-        sent.clear();
-        flow = if stop.is_set() { Flow::End } else { source.read(&mut sent)? };
-        let is_last = flow == Flow::End;
-        // A live stream that pauses may have ended, and its tail must not wait.
-        let drains = is_last || (flow == Flow::Idle && is_live);
-        emulator.emulate(&sent, drains, is_last, &mut received)?;
-        output.write(&received, is_last)?;
-        if flow == Flow::Idle {
-            output.sink.writer.pause()?;
-        }
-    }
-    Ok(())
 }

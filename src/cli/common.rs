@@ -11,6 +11,7 @@ use clap::Args;
 use crate::Error;
 use crate::io::{check_writable, replace_file};
 use crate::link::{LinkFile, Registry};
+use crate::plot::check_plot_name;
 use crate::sweep::{Results, protect};
 use crate::visible::visible;
 
@@ -98,11 +99,14 @@ pub(super) fn check_distinct<'a>(
     Ok(())
 }
 
-/// Refuses, before any work, outputs that cannot be written or that would overwrite the `input` or each other.
-pub(super) fn check_outputs<'a>(inputs: &[PathBuf], outputs: impl Iterator<Item = &'a PathBuf>) -> Result<()> {
-    let files: Vec<PathBuf> = outputs.filter(|path| !is_dash(path)).cloned().collect();
-    check_distinct(inputs, &files)?;
-    Ok(files.iter().try_for_each(|path| check_writable(path))?)
+/// Refuses, before any work, outputs that cannot be written or that would overwrite the `inputs` or each other.
+pub(super) fn check_outputs(inputs: &[PathBuf], csv: Option<&PathBuf>, plot: Option<&PathBuf>) -> Result<()> {
+    if let Some(plot) = plot {
+        check_plot_name(plot)?;
+    }
+    let mut files = csv.filter(|path| !is_dash(path)).into_iter().chain(plot);
+    check_distinct(inputs, files.clone())?;
+    Ok(files.try_for_each(|path| check_writable(path))?)
 }
 
 /// Prints text where it does not mix with the `csv`.

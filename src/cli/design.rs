@@ -57,7 +57,7 @@ impl DesignCommand {
         }
         let target = self.target(curve, file.target)?;
         Sweep::new(&file).with_registry(registry).check()?;
-        check_outputs(&self.link.files(), self.csv.iter())?;
+        check_outputs(&self.link.files(), self.csv.as_ref(), None)?;
 
         if curve.measure == Measure::Mi {
             say(format_args!("Trying n up to {LARGEST_N_FOR_MI}, since `mi` can take minutes for one wider scheme"));

@@ -9,7 +9,7 @@ use clap::Args;
 use super::common::{LinkArguments, check_outputs, report, say, write_table};
 use super::style::StyleArguments;
 use crate::link::{Curve, Link, Registry};
-use crate::plot::{Figure, Series, Stroke, check_plot_name};
+use crate::plot::{Figure, Series, Stroke};
 use crate::theory::PeakRatios;
 
 /// The shares of the symbols for which the table gives the ratio.
@@ -39,10 +39,7 @@ pub(super) struct PaprCommand {
 impl PaprCommand {
     pub(super) fn run(self, registry: &Registry) -> Result<()> {
         let file = self.link.load(None, registry)?;
-        if let Some(plot) = &self.plot {
-            check_plot_name(plot)?;
-        }
-        check_outputs(&self.link.files(), self.csv.iter().chain(&self.plot))?;
+        check_outputs(&self.link.files(), self.csv.as_ref(), self.plot.as_ref())?;
         let mut curves = Vec::new();
         for (label, link) in file.curves().iter().flat_map(waveforms) {
             let usual = 100_000 * 1024 / link.layout().carriers().fft().max(1024);

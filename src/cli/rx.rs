@@ -229,7 +229,7 @@ impl RxCommand {
         timeout: Duration,
         stop: &Stop,
     ) -> Result<Option<Error>> {
-        let mut chunk = Chunk::new(input.antennas());
+        let mut chunk = Chunk::new(input.antennas);
         let is_file = input.is_file();
         let start = Instant::now();
         let earlier = consumers.receptions[0].receiver.samples();
@@ -341,11 +341,10 @@ impl RxCommand {
 /// Opens the copy of `source`, with its rate and all its captures.
 fn open_copy(copy: Endpoint, input: &Endpoint, source: &Source, stop: &Stop) -> Result<SampleOutput> {
     let mut copy = copy.with_sample_rate(source.setup.tuning.endpoint_rate);
-    copy.captures = source.setup.captures.clone();
     copy.notes = source.setup.notes.clone();
-    match copy.captures.first_mut() {
+    match copy.notes.captures.first_mut() {
         Some(first) => first.date_if_undated(),
-        None => copy.captures.push(Capture::now(0, None)),
+        None => copy.notes.captures.push(Capture::now(0, None)),
     }
     // A radio's captures note the frequency that it really took.
     if input.is_radio() && !copy.is_radio() {

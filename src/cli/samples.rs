@@ -142,7 +142,6 @@ pub(super) fn open_input(endpoint: &Endpoint, header: InputHeader) -> Result<Sou
 pub(super) struct SampleOutput {
     pub(super) sink: Sink,
     stop: Stop,
-    is_radio: bool,
     is_file: bool,
     has_announced_wait: bool,
 }
@@ -152,13 +151,7 @@ impl SampleOutput {
         driver_log::show_warnings();
         let sink = endpoint.sink()?;
         print_setup(&sink.setup);
-        Ok(Self {
-            sink,
-            stop: stop.clone(),
-            is_radio: endpoint.is_radio(),
-            is_file: endpoint.is_file(),
-            has_announced_wait: false,
-        })
+        Ok(Self { sink, stop: stop.clone(), is_file: endpoint.is_file(), has_announced_wait: false })
     }
 
     pub(super) fn write(&mut self, chunk: &Chunk, ends_burst: bool) -> Result<()> {
@@ -185,7 +178,7 @@ impl SampleOutput {
 
     /// Ends an output after a failure. A file that got no sample keeps its old contents, and a radio stops at once.
     pub(super) fn abandon(self) {
-        if self.sink.written > 0 && !self.is_radio {
+        if self.sink.written > 0 && !self.sink.is_radio {
             warn(self.finish().err());
         }
     }

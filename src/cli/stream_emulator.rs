@@ -1,8 +1,9 @@
 //! What `channel` puts around the emulator: the power of its input, the receiver's clock, and tags.
 
+use anyhow::Result;
 use num_complex::Complex32;
 
-use crate::Result;
+use super::samples::{SampleOutput, Stop};
 use crate::channel::ClockOffset;
 use crate::io::{Chunk, Flow, Source, TagQueue};
 use crate::link::Link;
@@ -45,49 +46,47 @@ pub(super) fn active_power(source: &mut Source, antennas: usize) -> Result<Optio
     Ok(if (1e-30..1e30).contains(&power) { Some(power) } else { None })
 }
 
-pub(super) struct ChunkEmulator {
-    pub(super) stage: StreamEmulator,
-    clocks: Vec<ClockOffset>,
-    faded: Vec<Vec<Complex32>>,
-    tags: TagQueue,
-}
-
-impl ChunkEmulator {
-    pub(super) fn new(link: &Link, seed: u64) -> Result<Self> {
-        let ppm = link.channel().clock_ppm();
-        let (_, rx) = link.channel().antennas();
-        Ok(Self {
-            stage: StreamEmulator::new(link, seed)?,
-            clocks: vec![ClockOffset::new(ppm)?; if ppm == 0.0 { 0 } else { rx }],
-            faded: vec![Vec::new(); rx],
-            tags: TagQueue::default(),
-        })
-    }
-
-    /// Replaces `received` by what `sent` completes, or with `drains` by all there is.
-    pub(super) fn emulate(&mut self, sent: &Chunk, drains: bool, is_last: bool, received: &mut Chunk) -> Result<()> {
-        self.tags
-            .enter(sent.len(), &sent.tags, |number| self.clocks.first().map_or(number, |clock| clock.place_of(number)));
-        self.faded.iter_mut().for_each(Vec::clear);
-        self.stage.push(&sent.slices(), &mut self.faded, None)?;
-        if drains {
-            self.stage.flush(&mut self.faded, None)?;
-        }
-        self.deliver(is_last, received);
-        Ok(())
-    }
-
-    fn deliver(&mut self, is_last: bool, received: &mut Chunk) {
+/// Passes all of `source` through the `emulator` and the receiver's clock.
+pub(super) fn emulate(
+    link: &Link,
+    emulator: &mut StreamEmulator,
+    source: &mut Source,
+    is_live: bool,
+    output: &mut SampleOutput,
+    stop: &Stop,
+) -> Result<()> {
+    let (tx, rx) = link.channel().antennas();
+    let ppm = link.channel().clock_ppm();
+    let mut clocks = vec![ClockOffset::new(ppm)?; if ppm == 0.0 { 0 } else { rx }];
+    let mut tags = TagQueue::default();
+    let mut sent = Chunk::new(tx);
+    let mut received = Chunk::new(rx);
+    let mut faded = Vec::new();
+    let mut flow = Flow::Data;
+    while flow != Flow::End {
+        sent.clear();
         received.clear();
-        if self.clocks.is_empty() {
-            std::mem::swap(&mut received.antennas, &mut self.faded);
+        flow = if stop.is_set() { Flow::End } else { source.read(&mut sent)? };
+        let is_last = flow == Flow::End;
+        tags.enter(sent.len(), &sent.tags, |number| clocks.first().map_or(number, |clock| clock.place_of(number)));
+        emulator.push(&sent.slices(), &mut received.antennas, None)?;
+        // A live stream that pauses may have ended, and its tail must not wait.
+        if is_last || (flow == Flow::Idle && is_live) {
+            emulator.flush(&mut received.antennas, None)?;
         }
-        for ((clock, faded), antenna) in self.clocks.iter_mut().zip(&self.faded).zip(&mut received.antennas) {
-            clock.resample(faded, antenna);
+        for (clock, antenna) in clocks.iter_mut().zip(&mut received.antennas) {
+            faded.clear();
+            std::mem::swap(&mut faded, antenna);
+            clock.resample(&faded, antenna);
             if is_last {
                 clock.flush(antenna);
             }
         }
-        self.tags.leave(received.len(), is_last, &mut received.tags);
+        tags.leave(received.len(), is_last, &mut received.tags);
+        output.write(&received, is_last)?;
+        if flow == Flow::Idle {
+            output.sink.writer.pause()?;
+        }
     }
+    Ok(())
 }

@@ -1,10 +1,12 @@
 //! Bytes from and to files and pipes.
 
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io::{self, BufWriter, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::time::Duration;
+
+use same_file::Handle;
 
 use super::{Flow, is_special};
 use crate::{Error, Result};
@@ -41,19 +43,10 @@ pub(super) fn open_file(path: &Path) -> Result<File> {
 /// The file at `path`, or behind stdin for `-`, unless that is a pipe or a device.
 pub(crate) fn open_if_file(path: &Path) -> Result<Option<File>> {
     if path == Path::new("-") {
-        return Ok(stdin_as_file().filter(|file| file.metadata().is_ok_and(|about| about.is_file())));
+        let stdin = Handle::stdin().and_then(|stdin| stdin.as_file().try_clone());
+        return Ok(stdin.ok().filter(|file| file.metadata().is_ok_and(|about| about.is_file())));
     }
     if is_special(path) { Ok(None) } else { open_file(path).map(Some) }
-}
-
-#[cfg(unix)]
-fn stdin_as_file() -> Option<File> {
-    std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned().ok().map(File::from)
-}
-
-#[cfg(not(unix))]
-fn stdin_as_file() -> Option<File> {
-    None
 }
 
 enum ByteOrigin {
@@ -73,31 +66,12 @@ impl ByteReader {
         if path != Path::new("-") && !is_special(path) {
             return Ok(Self::new(path, Box::new(open_file(path)?)));
         }
-        let name = path.to_owned();
+        let pipe = path.to_owned();
         let (sender, receiver) = sync_channel(4);
-        let pump = move || -> io::Result<()> {
-            let forward = |source: &mut dyn Read| loop {
-                let mut piece = vec![0; PIECE];
-                match source.read(&mut piece) {
-                    Ok(0) => return Ok(()),
-                    Ok(length) => piece.truncate(length),
-                    Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-                    Err(error) => return Err(error),
-                }
-                sender.send(Ok(piece)).map_err(io::Error::other)?;
-            };
-            let outcome = if name == Path::new("-") {
-                forward(&mut io::stdin())
-            } else {
-                File::open(&name).and_then(|mut file| forward(&mut file))
-            };
-            outcome.or_else(|error| sender.send(Err(error)).map_err(io::Error::other))
-        };
+        let pump = move || forward(&pipe, &sender).or_else(|cause| sender.send(Err(cause)));
         std::thread::Builder::new().spawn(pump).map_err(|cause| Error::file(path, cause))?;
-        Ok(Self {
-            name: if path == Path::new("-") { "stdin".into() } else { path.into() },
-            origin: ByteOrigin::Pipe(receiver),
-        })
+        let name = if path == Path::new("-") { Path::new("stdin") } else { path };
+        Ok(Self { name: name.into(), origin: ByteOrigin::Pipe(receiver) })
     }
 
     /// Reads from `source`, which never waits long. Errors name `path`.
@@ -131,86 +105,82 @@ impl ByteReader {
     }
 }
 
+/// Sends on what comes through `pipe`, as soon as it comes.
+fn forward(pipe: &Path, pieces: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
+    let mut source: Box<dyn Read> =
+        if pipe == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(pipe)?) };
+    loop {
+        let mut piece = vec![0; PIECE];
+        match source.read(&mut piece) {
+            Ok(0) => return Ok(()),
+            Ok(length) => piece.truncate(length),
+            Err(cause) if cause.kind() == ErrorKind::Interrupted => continue,
+            Err(cause) => return Err(cause),
+        }
+        pieces.send(Ok(piece)).map_err(io::Error::other)?;
+    }
+}
+
 /// A file keeps its old contents until there is something to replace them with.
-pub(crate) struct ByteWriter {
+pub(super) struct ByteWriter {
     name: PathBuf,
-    sink: BufWriter<Box<dyn Write + Send>>,
-    /// A second handle on the output, unless it is a pipe or a device, at whose other end someone may be waiting.
-    file: Option<File>,
-    has_begun: bool,
+    sink: BufWriter<File>,
+    /// If not, it is stdout, a pipe or a device, at whose other end someone may be waiting.
+    pub(super) is_file: bool,
+    holds_old_contents: bool,
 }
 
 impl ByteWriter {
     /// `-` is stdout.
-    pub(crate) fn create(path: &Path) -> Result<Self> {
+    pub(super) fn create(path: &Path) -> Result<Self> {
         check_file_name(path)?;
-        let is_stdout = path == Path::new("-");
-        let name = if is_stdout { Path::new("stdout") } else { path };
-        let failure = |cause| Error::file(name, cause);
-        let mut file = None;
-        let sink = if is_stdout {
-            stdout().map_err(failure)?
+        let (name, file) = if path == Path::new("-") {
+            // The standard library's stdout looks for line ends, which samples do not have.
+            (Path::new("stdout"), Handle::stdout().and_then(|stdout| stdout.as_file().try_clone()))
         } else {
-            let opened = OpenOptions::new().write(true).create(true).truncate(false).open(path).map_err(failure)?;
-            if !is_special(path) {
-                file = Some(opened.try_clone().map_err(failure)?);
-            }
-            Box::new(opened)
+            (path, File::options().write(true).create(true).truncate(false).open(path))
         };
-        Ok(Self { name: name.into(), sink: BufWriter::with_capacity(PIECE, sink), file, has_begun: false })
+        let sink = BufWriter::with_capacity(PIECE, file.map_err(|cause| Error::file(name, cause))?);
+        let is_file = path != Path::new("-") && !is_special(path);
+        Ok(Self { name: name.into(), sink, is_file, holds_old_contents: is_file })
     }
 
-    fn discard_old_contents(&mut self) -> Result<()> {
-        if let Some(file) = &self.file
-            && !self.has_begun
-        {
-            file.set_len(0).map_err(|cause| Error::file(&self.name, cause))?;
+    /// Discards any old contents, and does `work` on the new ones.
+    fn change(&mut self, work: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+        let failure = |cause| Error::file(&self.name, cause);
+        if self.holds_old_contents {
+            self.sink.get_ref().set_len(0).map_err(failure)?;
+            self.holds_old_contents = false;
         }
-        self.has_begun = true;
-        Ok(())
+        work(&mut self.sink).map_err(failure)
     }
 
-    pub(crate) fn write(&mut self, bytes: &[u8]) -> Result<()> {
+    pub(super) fn write(&mut self, bytes: &[u8]) -> Result<()> {
         if bytes.is_empty() {
             return Ok(());
         }
-        self.discard_old_contents()?;
-        self.sink.write_all(bytes).map_err(|cause| Error::file(&self.name, cause))?;
-        if self.file.is_none() { self.finish() } else { Ok(()) }
+        self.change(|sink| sink.write_all(bytes))?;
+        if self.is_file { Ok(()) } else { self.finish() }
     }
 
     /// Makes what was written the whole contents, even if that is nothing.
-    pub(crate) fn finish(&mut self) -> Result<()> {
-        self.discard_old_contents()?;
-        self.sink.flush().map_err(|cause| Error::file(&self.name, cause))
-    }
-
-    pub(crate) fn is_file(&self) -> bool {
-        self.file.is_some()
+    pub(super) fn finish(&mut self) -> Result<()> {
+        self.change(BufWriter::flush)
     }
 
     /// Cuts a file to `length`, or fills it up with zeros, and goes on from there. A pipe stays as it is.
-    pub(crate) fn set_length(&mut self, length: u64) -> Result<()> {
-        self.finish()?;
-        let Some(file) = &mut self.file else { return Ok(()) };
-        let moved = file.set_len(length).and_then(|()| file.seek(SeekFrom::Start(length)));
-        moved.map(drop).map_err(|cause| Error::file(&self.name, cause))
+    pub(super) fn set_length(&mut self, length: u64) -> Result<()> {
+        if !self.is_file {
+            return Ok(());
+        }
+        self.change(|sink| sink.seek(SeekFrom::Start(length)).and_then(|_| sink.get_ref().set_len(length)))
     }
 
-    /// Overwrites the start of a finished file. A pipe keeps what it was sent.
-    pub(super) fn rewrite_header(&mut self, header: &[u8]) -> Result<()> {
-        let Some(file) = &mut self.file else { return Ok(()) };
-        file.rewind().and_then(|()| file.write_all(header)).map_err(|cause| Error::file(&self.name, cause))
+    /// Overwrites the start of a file, and finishes it. A pipe keeps what it was sent.
+    pub(super) fn finish_with_header(&mut self, header: &[u8]) -> Result<()> {
+        if self.is_file {
+            self.change(|sink| sink.rewind().and_then(|()| sink.write_all(header)))?;
+        }
+        self.finish()
     }
-}
-
-/// The standard library's stdout looks for line ends, which samples do not have.
-#[cfg(unix)]
-fn stdout() -> io::Result<Box<dyn Write + Send>> {
-    Ok(Box::new(File::from(std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?)))
-}
-
-#[cfg(not(unix))]
-fn stdout() -> io::Result<Box<dyn Write + Send>> {
-    Ok(Box::new(io::stdout()))
 }

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use super::bytes::ByteWriter;
 use super::replace::Part;
-use super::{ByteWriter, DatagramWriter, udp_address};
+use super::{DatagramWriter, udp_address};
 use crate::Result;
 use crate::packet::transfer::{Destination, DestinationKind};
 
@@ -32,7 +33,7 @@ impl DataWriter {
         }
         let part = if path == Path::new("-") { None } else { Part::beside(path)? };
         let writer = ByteWriter::create(part.as_ref().map_or(path, |part| &part.path))?;
-        let file = if writer.is_file() { path.canonicalize().ok() } else { None };
+        let file = if writer.is_file { path.canonicalize().ok() } else { None };
         let folder = file.and_then(|file| Some(file.parent()?.into()));
         Ok(Self { port: DataPort::Bytes(writer), part, folder })
     }
@@ -52,7 +53,7 @@ impl Destination for DataWriter {
     fn kind(&self) -> DestinationKind {
         match &self.port {
             DataPort::Nowhere => DestinationKind::Nowhere,
-            DataPort::Bytes(writer) if writer.is_file() => DestinationKind::File,
+            DataPort::Bytes(writer) if writer.is_file => DestinationKind::File,
             DataPort::Bytes(_) => DestinationKind::Pipe,
             DataPort::Datagrams(_) => DestinationKind::Datagrams,
         }

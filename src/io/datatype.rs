@@ -146,11 +146,7 @@ impl Datatype {
             Scalar::U16 => convert(samples, bytes, |scalar| (scalar.mul_add(32_768.0, 32_768.5) as u16).to_le_bytes()),
             Scalar::I8 => convert(samples, bytes, |scalar| ((scalar * 128.0).round() as i8).to_le_bytes()),
             Scalar::U8 => convert(samples, bytes, |scalar| [(scalar * 128.0 + 128.5) as u8]),
-            Scalar::I24 => convert(samples, bytes, |scalar| {
-                let [_, upper @ ..] = ((scalar * FULL_32) as i32).to_le_bytes();
-                upper
-            }),
-            Scalar::I24Padded => convert(samples, bytes, |scalar| ((scalar * FULL_24).round() as i32).to_le_bytes()),
+            Scalar::I24 | Scalar::I24Padded => unreachable!("only a header states 24 bits, so they are never written"),
         }
         self.reorder(bytes);
     }

@@ -1,6 +1,6 @@
 //! The address and the settings of a file, pipe, socket or radio.
 
-use super::recording::{Capture, Notes};
+use super::recording::Notes;
 use super::{Datatype, Tuning};
 use crate::Result;
 use crate::channel::MAX_ANTENNAS;
@@ -31,14 +31,12 @@ use crate::link::Link;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Endpoint {
-    pub(super) address: String,
-    pub(super) antennas: usize,
+    pub(crate) address: String,
+    pub(crate) antennas: usize,
     pub(super) datatype: Option<Datatype>,
     pub(crate) sample_rate: Option<f64>,
     pub(crate) frequency: Option<f64>,
-    /// What a recording to be written notes, in place of one capture at `frequency`.
-    pub(crate) captures: Vec<Capture>,
-    /// What else a SigMF copy keeps of its original.
+    /// What a SigMF copy keeps of its original.
     pub(crate) notes: Notes,
     /// The link that samples are converted for.
     pub(super) link: Option<Tuning>,
@@ -67,7 +65,6 @@ impl Endpoint {
             datatype: None,
             sample_rate: None,
             frequency: None,
-            captures: Vec::new(),
             notes: Notes::default(),
             link: None,
             offset: 0.0,

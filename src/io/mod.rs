@@ -23,7 +23,7 @@ mod tuning;
 #[cfg(feature = "zeromq")]
 pub(crate) mod zeromq;
 
-pub(crate) use bytes::{ByteReader, ByteWriter, open_if_file};
+pub(crate) use bytes::{ByteReader, open_if_file};
 pub(crate) use data_writer::DataWriter;
 pub(crate) use datagrams::{Arrival, DatagramReader, DatagramWriter, udp_address};
 pub(crate) use datatype::{Datatype, Scalar};
@@ -40,7 +40,7 @@ pub(crate) use stream::{Setup, Sink, Source};
 pub use tags::FRAME_TAG;
 pub(crate) use tags::{TagQueue, frame_length, frame_tag};
 pub use tuning::Resampler;
-pub(crate) use tuning::{Tuner, Tuning};
+pub(crate) use tuning::{Direction, Tuner, Tuning};
 
 use self::recording::Capture;
 use crate::Result;

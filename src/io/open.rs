@@ -6,20 +6,12 @@ use super::bytes::open_file;
 use super::raw::RawReader;
 use super::recording::{Capture, Container, Description, Name, Recording, RecordingWriter, foreign_format, read_head};
 use super::{
-    ByteReader, Datatype, Endpoint, InputHeader, SampleReader, SampleWriter, Setup, Sink, Source, Tuner, Tuning,
-    is_special,
+    ByteReader, Datatype, Direction, Endpoint, InputHeader, SampleReader, SampleWriter, Setup, Sink, Source, Tuner,
+    Tuning, is_special,
 };
 use crate::{Error, Result};
 
 impl Endpoint {
-    pub(crate) fn address(&self) -> &str {
-        &self.address
-    }
-
-    pub(crate) fn antennas(&self) -> usize {
-        self.antennas
-    }
-
     /// Whether it goes on until it is stopped.
     pub(crate) fn is_live(&self) -> bool {
         self.address.starts_with("zmq:") || self.is_radio()
@@ -85,19 +77,13 @@ impl Endpoint {
     }
 
     fn check(&self) -> Result<()> {
-        let lacking = match self.address.split_once(':') {
-            Some(("zmq", _)) if !cfg!(feature = "zeromq") => "zeromq",
-            Some(("radio", _)) if !cfg!(feature = "radio") => "radio",
-            _ => return self.check_numbers(),
-        };
-        Err(Error::setting(
-            "samples",
-            &self.address,
-            format!("this build lacks the feature `{lacking}`; build with `--features {lacking}`"),
-        ))
-    }
-
-    fn check_numbers(&self) -> Result<()> {
+        let features = [("zmq:", "zeromq", cfg!(feature = "zeromq")), ("radio:", "radio", cfg!(feature = "radio"))];
+        for (scheme, feature, is_built) in features {
+            if self.address.starts_with(scheme) && !is_built {
+                let fix = format!("this build lacks the feature `{feature}`; build with `--features {feature}`");
+                return Err(Error::setting("samples", &self.address, fix));
+            }
+        }
         for (name, value, range) in [
             ("rate", self.sample_rate, 1.0..=1e12),
             ("frequency", self.frequency, 0.0..=1e12),
@@ -108,11 +94,8 @@ impl Endpoint {
             if let Some(value) = value
                 && !range.contains(&value)
             {
-                return Err(Error::setting(
-                    name,
-                    value,
-                    format!("use a number from {:?} to {:?}", range.start(), range.end()),
-                ));
+                let fix = format!("use a number from {:?} to {:?}", range.start(), range.end());
+                return Err(Error::setting(name, value, fix));
             }
         }
         Ok(())
@@ -132,7 +115,7 @@ impl Endpoint {
         let link = self.link.unwrap_or(Tuning::none(endpoint_rate));
         let tuning = Tuning { endpoint_rate, offset: self.offset, swaps_iq: self.swaps_iq, ..link };
         // Settings that no tuner takes are refused before anything is opened.
-        Tuner::receiving(tuning, 1)?;
+        Tuner::new(tuning, 1, Direction::Receiving)?;
         Ok(tuning)
     }
 
@@ -151,9 +134,11 @@ impl Endpoint {
             }
             #[cfg(feature = "radio")]
             Some(("radio", arguments)) => super::radio::reader(self, arguments)?,
-            _ => match header.into_recording()? {
-                Some(recording) => self.described_reader(recording)?,
-                None => self.raw_reader()?,
+            _ => match header {
+                InputHeader::Absent => self.raw_reader()?,
+                InputHeader::Sigmf(metadata) => self.described_reader(metadata.open_dataset()?)?,
+                InputHeader::InFile(recording) => self.described_reader(recording)?,
+                InputHeader::Unreadable(error) => return Err(error),
             },
         };
         Source::new(reader, setup, self.antennas)
@@ -166,7 +151,7 @@ impl Endpoint {
         let mut setup = Setup::new(self.tuning(self.rate(description.as_ref().and_then(|found| found.sample_rate)))?);
         setup.damage = damage.map(named);
         setup.warnings.extend(setup.damage.clone().into_iter().chain(warning.map(named)));
-        let Some(Description { datatype, channels, captures, notes, .. }) = description else {
+        let Some(Description { datatype, channels, notes, .. }) = description else {
             let reader = RawReader::new(bytes, self.raw_input_type()).without_header(self.datatype.is_some());
             return Ok((Box::new(reader), setup));
         };
@@ -177,7 +162,7 @@ impl Endpoint {
             );
             return Err(Error::setting("samples", &self.address, fix));
         }
-        Ok((Box::new(RawReader::new(bytes, datatype)), Setup { captures, notes, ..setup }))
+        Ok((Box::new(RawReader::new(bytes, datatype)), Setup { notes, ..setup }))
     }
 
     fn raw_reader(&self) -> Result<(Box<dyn SampleReader>, Setup)> {
@@ -214,18 +199,13 @@ impl Endpoint {
     }
 
     fn recording_writer(&self) -> Result<RecordingWriter> {
-        let mut captures = self.captures.clone();
-        if captures.is_empty() {
-            captures.push(Capture::default());
+        let mut notes = self.notes.clone();
+        if notes.captures.is_empty() {
+            notes.add_capture(Capture::default());
         }
-        captures.iter_mut().for_each(|capture| capture.frequency = self.frequency.or(capture.frequency));
-        let description = Description {
-            datatype: self.output_type(),
-            channels: self.antennas,
-            sample_rate: self.rate(None),
-            captures,
-            notes: self.notes.clone(),
-        };
+        notes.captures.iter_mut().for_each(|capture| capture.frequency = self.frequency.or(capture.frequency));
+        let description =
+            Description { datatype: self.output_type(), channels: self.antennas, sample_rate: self.rate(None), notes };
         RecordingWriter::create(Path::new(&self.address), Name::of_output(&self.address).container, description)
     }
 }

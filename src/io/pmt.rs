@@ -134,6 +134,8 @@ impl<'a> Cursor<'a> {
 pub(crate) fn write(value: &Pmt, bytes: &mut Vec<u8>) {
     let mut put = |code: u8, parts: &[&[u8]]| bytes.extend([code].iter().chain(parts.iter().copied().flatten()));
     let count = |length: usize| (length as u32).to_be_bytes();
+    // A uniform vector starts with its kind, its length, and a note of one byte of padding.
+    let uniform = |kind: u8, length: usize| [&[kind][..], &count(length), &[1, 0]].concat();
     let floats = |values: &[f32]| values.iter().flat_map(|value| value.to_be_bytes()).collect::<Vec<_>>();
     match *value {
         Pmt::Bool(truth) => put(if truth { code::TRUE } else { code::FALSE }, &[]),
@@ -150,21 +152,14 @@ pub(crate) fn write(value: &Pmt, bytes: &mut Vec<u8>) {
         Pmt::U64(number) => put(code::U64, &[&number.to_be_bytes()]),
         Pmt::F32(number) => put(code::F64, &[&f64::from(number).to_be_bytes()]),
         Pmt::F64(number) => put(code::F64, &[&number.to_be_bytes()]),
-        Pmt::Blob(ref data) => put(code::UNIFORM, &[&[BYTES], &count(data.len()), &[1, 0], data]),
-        Pmt::VecF32(ref values) => put(code::UNIFORM, &[&[FLOATS], &count(values.len()), &[1, 0], &floats(values)]),
+        Pmt::Blob(ref data) => put(code::UNIFORM, &[&uniform(BYTES, data.len()), data]),
+        Pmt::VecF32(ref values) => put(code::UNIFORM, &[&uniform(FLOATS, values.len()), &floats(values)]),
         Pmt::VecCF32(ref values) => {
-            put(code::UNIFORM, &[&[COMPLEXES], &count(values.len()), &[1, 0], &floats(bytemuck::cast_slice(values))])
+            put(code::UNIFORM, &[&uniform(COMPLEXES, values.len()), &floats(bytemuck::cast_slice(values))])
         }
         Pmt::VecU64(ref values) => {
-            put(
-                code::UNIFORM,
-                &[
-                    &[U64S],
-                    &count(values.len()),
-                    &[1, 0],
-                    &values.iter().flat_map(|value| value.to_be_bytes()).collect::<Vec<_>>(),
-                ],
-            );
+            let numbers: Vec<u8> = values.iter().flat_map(|value| value.to_be_bytes()).collect();
+            put(code::UNIFORM, &[&uniform(U64S, values.len()), &numbers]);
         }
         Pmt::VecPmt(ref items) => {
             put(code::VECTOR, &[&count(items.len())]);

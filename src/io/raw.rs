@@ -3,13 +3,13 @@
 use num_complex::Complex32;
 
 use super::recording::foreign_format;
-use super::{ByteReader, ByteWriter, Chunk, Datatype, Flow, RawStart, SampleReader, SampleWriter};
+use super::{ByteReader, Chunk, Datatype, Flow, RawStart, SampleReader};
 use crate::Result;
 
 /// Moves `samples` to the antennas of an empty `chunk` in turn. A last round that is not whole stays behind.
 pub(super) fn deinterleave(samples: &mut Vec<Complex32>, chunk: &mut Chunk) {
     let count = chunk.antennas.len();
-    let whole = samples.len() / chunk.antennas.len() * chunk.antennas.len();
+    let whole = samples.len() / count * count;
     if count == 1 {
         return std::mem::swap(samples, &mut chunk.antennas[0]);
     }
@@ -77,53 +77,5 @@ impl SampleReader for RawReader {
 
     fn raw_start(&self) -> Option<&RawStart> {
         self.start.as_ref()
-    }
-}
-
-pub(super) struct RawWriter {
-    pub(super) sink: ByteWriter,
-    datatype: Datatype,
-    samples: Vec<Complex32>,
-    bytes: Vec<u8>,
-    /// Of the parts written as integers: their number, those past ±1, and the largest size.
-    parts: u64,
-    clipped: u64,
-    peak: f32,
-}
-
-impl RawWriter {
-    pub(super) fn new(sink: ByteWriter, datatype: Datatype) -> Self {
-        Self { sink, datatype, samples: Vec::new(), bytes: Vec::new(), parts: 0, clipped: 0, peak: 0.0 }
-    }
-}
-
-impl SampleWriter for RawWriter {
-    fn write(&mut self, chunk: &Chunk, _ends_burst: bool) -> Result<()> {
-        let samples = interleaved(chunk, &mut self.samples);
-        if self.datatype == Datatype::NATIVE {
-            return self.sink.write(bytemuck::cast_slice(samples));
-        }
-        let sizes = bytemuck::cast_slice::<_, f32>(samples).iter().map(|part| part.abs());
-        self.parts += sizes.len() as u64;
-        self.clipped += sizes.clone().filter(|&size| size > 1.0).count() as u64;
-        self.peak = sizes.fold(self.peak, f32::max);
-        self.datatype.encode(samples, &mut self.bytes);
-        self.sink.write(&self.bytes)
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        self.sink.finish()
-    }
-
-    fn warning(&self) -> Option<String> {
-        let step = self.datatype.step()?;
-        let name = self.datatype.name();
-        let share = self.clipped as f64 / self.parts as f64;
-        let fault = match self.peak {
-            _ if share > 1e-4 => format!("{:.2}% of the values were clipped to ±1", share * 100.0),
-            peak if peak > 0.0 && peak < 4.0 * step => format!("the peak of {peak:.1e} is lost in steps of {step:.1e}"),
-            _ => return None,
-        };
-        Some(format!("as {name}, {fault}; write cf32, or change the level"))
     }
 }

@@ -13,14 +13,9 @@ pub(crate) fn is_special(path: &Path) -> bool {
     path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir())
 }
 
-/// The file behind any symbolic link.
-pub(super) fn target_of(path: &Path) -> PathBuf {
-    path.canonicalize().unwrap_or_else(|_| path.into())
-}
-
-/// The same, but a path that is no link stays as the user wrote it.
+/// The file behind any symbolic link. A path that is no link stays as the user wrote it.
 pub(crate) fn behind_link(path: &Path) -> PathBuf {
-    if path.is_symlink() { target_of(path) } else { path.into() }
+    path.canonicalize().ok().filter(|_| path.is_symlink()).unwrap_or_else(|| path.into())
 }
 
 /// An empty file beside `target`, which goes away unless it is persisted.
@@ -36,7 +31,7 @@ fn draft_of(target: &Path) -> io::Result<NamedTempFile> {
 /// Finds out before the work whether its result can be saved, and leaves any present file alone.
 pub(crate) fn check_writable(path: &Path) -> Result<()> {
     if !is_special(path) {
-        draft_of(&target_of(path)).map_err(|cause| Error::file(path, cause))?;
+        draft_of(&behind_link(path)).map_err(|cause| Error::file(path, cause))?;
     }
     Ok(())
 }
@@ -44,7 +39,7 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
 /// Writes a draft and renames it, so that a crash or a full disk leaves the old contents whole.
 pub(crate) fn replace_file(path: &Path, contents: &[u8]) -> Result<()> {
     let written =
-        if is_special(path) { fs::write(path, contents) } else { write_and_rename(&target_of(path), contents) };
+        if is_special(path) { fs::write(path, contents) } else { write_and_rename(&behind_link(path), contents) };
     written.map_err(|cause| Error::file(path, cause))
 }
 

@@ -3,8 +3,8 @@
 use futuresdr::runtime::dev::ItemTag;
 use num_complex::Complex32;
 
-use super::recording::{Capture, Notes};
-use super::{Chunk, Flow, SampleReader, SampleWriter, Tuner, Tuning};
+use super::recording::Notes;
+use super::{Chunk, Direction, Flow, SampleReader, SampleWriter, Tuner, Tuning};
 use crate::{Error, Result};
 
 /// The most samples that one piece may become when its rate is raised.
@@ -15,7 +15,6 @@ const MOST_OUTPUT: f64 = 1e6;
 pub(crate) struct Setup {
     /// With the rate and the frequency that a radio really took.
     pub(crate) tuning: Tuning,
-    pub(crate) captures: Vec<Capture>,
     pub(crate) notes: Notes,
     /// A radio's settings, as it reports them.
     pub(crate) summary: Option<String>,
@@ -26,14 +25,8 @@ pub(crate) struct Setup {
 
 impl Setup {
     pub(super) fn new(tuning: Tuning) -> Self {
-        Self {
-            tuning,
-            captures: Vec::new(),
-            notes: Notes::default(),
-            summary: None,
-            warnings: Vec::new(),
-            damage: None,
-        }
+        let warnings = Vec::from_iter(tuning.band_edge_warning());
+        Self { tuning, notes: Notes::default(), summary: None, warnings, damage: None }
     }
 
     /// Fails for a damaged file. A command that copies one calls this last, once it has written what is there.
@@ -49,25 +42,20 @@ pub(crate) struct Source {
     pub(crate) reader: Box<dyn SampleReader>,
     pub(crate) tuner: Tuner,
     pub(crate) setup: Setup,
-    untuned: Chunk,
 }
 
 impl Source {
-    pub(super) fn new(reader: Box<dyn SampleReader>, mut setup: Setup, antennas: usize) -> Result<Self> {
-        setup.warnings.extend(setup.tuning.band_edge_warning());
-        Ok(Self { reader, tuner: Tuner::receiving(setup.tuning, antennas)?, setup, untuned: Chunk::new(antennas) })
+    pub(super) fn new(reader: Box<dyn SampleReader>, setup: Setup, antennas: usize) -> Result<Self> {
+        Ok(Self { reader, tuner: Tuner::new(setup.tuning, antennas, Direction::Receiving)?, setup })
     }
 
     /// Puts the link's next samples into an empty `chunk`.
     pub(crate) fn read(&mut self, chunk: &mut Chunk) -> Result<Flow> {
-        if self.setup.tuning.changes_nothing() {
-            return self.reader.read(chunk);
+        let flow = self.reader.read(chunk)?;
+        if !self.setup.tuning.changes_nothing() {
+            self.tuner.convert(chunk, flow == Flow::End);
+            std::mem::swap(chunk, &mut self.tuner.output);
         }
-        self.untuned.clear();
-        let flow = self.reader.read(&mut self.untuned)?;
-        let tuned = self.tuner.convert(&self.untuned, flow == Flow::End);
-        chunk.antennas.clone_from(&tuned.antennas);
-        chunk.tags.clone_from(&tuned.tags);
         Ok(flow)
     }
 }
@@ -80,19 +68,13 @@ pub(crate) struct Sink {
     pub(crate) written: u64,
     tuner: Tuner,
     /// A radio stops between bursts, so each must ring out of the filter before it ends.
-    is_radio: bool,
+    pub(crate) is_radio: bool,
     piece: Chunk,
 }
 
 impl Sink {
-    pub(super) fn new(
-        writer: Box<dyn SampleWriter>,
-        mut setup: Setup,
-        antennas: usize,
-        is_radio: bool,
-    ) -> Result<Self> {
-        setup.warnings.extend(setup.tuning.band_edge_warning());
-        let tuner = Tuner::sending(setup.tuning, antennas)?;
+    pub(super) fn new(writer: Box<dyn SampleWriter>, setup: Setup, antennas: usize, is_radio: bool) -> Result<Self> {
+        let tuner = Tuner::new(setup.tuning, antennas, Direction::Sending)?;
         Ok(Self { writer, setup, written: 0, tuner, is_radio, piece: Chunk::new(antennas) })
     }
 

@@ -30,7 +30,7 @@ pub(super) fn busy_part(samples: &[Complex32]) -> Range<usize> {
 }
 
 /// The share of I and Q values that sit at the largest size. Noise of a few steps does so too, and is left out.
-pub(super) fn clipped_share(samples: &[Complex32]) -> f32 {
+fn clipped_share(samples: &[Complex32]) -> f32 {
     let sizes = bytemuck::cast_slice::<_, f32>(samples).iter().map(|part| part.abs());
     let largest = sizes.clone().fold(0.0, f32::max);
     if largest < 0.05 {
@@ -51,6 +51,8 @@ pub(super) struct Measurements {
     pub(super) band: Option<OccupiedBand>,
     /// The frequency of a tone that holds nearly all the power, in cycles per sample.
     pub(super) tone: Option<f64>,
+    /// The share of I and Q values that are clipped.
+    pub(super) clipped: f32,
     /// The spectrum without its tones, from 0 Hz up.
     powers: Vec<f32>,
     /// The size of the autocorrelation at each lag, as a share of the power.
@@ -61,6 +63,7 @@ pub(super) struct Measurements {
 
 impl Measurements {
     pub(super) fn of(samples: &[Complex32]) -> Self {
+        let clipped = clipped_share(samples);
         let samples = &samples[..samples.len().min(MOST_SAMPLES)];
         let mean = samples.iter().sum::<Complex32>() / samples.len() as f32;
         let mut padded: Vec<Complex32> = samples.iter().map(|sample| sample - mean).collect();
@@ -79,6 +82,7 @@ impl Measurements {
         Self {
             band,
             tone,
+            clipped,
             powers,
             correlations: correlations[..FINE_BINS / 4]
                 .iter()

@@ -9,14 +9,9 @@ mod measure;
 mod sample_type;
 mod search;
 
-use std::time::Instant;
-
-use num_complex::Complex32;
-
 pub(super) use self::case::Diagnosis;
 use self::case::Hypothesis;
 pub(super) use self::excerpt::Excerpt;
-use self::measure::{Measurements, busy_part, clipped_share};
 pub(super) use self::sample_type::{WrongFormat, check_presumed_type};
 use self::search::{Fix, HypothesisSearch, rounded};
 use crate::io::{Chunk, Datatype};
@@ -43,18 +38,12 @@ impl Diagnosis<'_> {
     }
 
     /// Whether a payload arrives under any hypothesis.
-    fn decodes(&self, mut samples: Chunk) -> bool {
-        if samples.len() == 0 {
-            return false;
-        }
-        let (measurements, _) = cut_to_signal(&mut samples);
-        let search =
-            HypothesisSearch { diagnosis: self, samples: &samples, measurements: &measurements, start: Instant::now() };
-        search.run().is_some_and(|fix| fix.intact > 0)
+    fn decodes(&self, samples: Chunk) -> bool {
+        samples.len() > 0 && HypothesisSearch::new(self, samples).run().is_some_and(|fix| fix.intact > 0)
     }
 
     /// `wrong_format` has been undone in `samples`.
-    fn examine(&self, mut samples: Chunk, wrong_format: Option<WrongFormat>) -> Option<String> {
+    fn examine(&self, samples: Chunk, wrong_format: Option<WrongFormat>) -> Option<String> {
         if samples.len() == 0 {
             return Some("no samples came".into());
         }
@@ -63,9 +52,7 @@ impl Diagnosis<'_> {
                 "the input is silence, with every sample the same; check the source, and a radio's --gain".into(),
             );
         }
-        let (measurements, clipped) = cut_to_signal(&mut samples);
-        let search =
-            HypothesisSearch { diagnosis: self, samples: &samples, measurements: &measurements, start: Instant::now() };
+        let search = HypothesisSearch::new(self, samples);
         let fix = search.run().and_then(|fix| self.describe(&fix));
         if let Some(wrong_format) = wrong_format {
             return Some(fix.map_or(wrong_format.to_string(), |fix| format!("{wrong_format}; besides, {fix}")));
@@ -74,14 +61,14 @@ impl Diagnosis<'_> {
             return fix;
         }
         // A sine spends much of its time near its peak, and would pass for clipped.
-        if let Some(frequency) = measurements.tone {
+        if let Some(frequency) = search.measurements.tone {
             return Some(format!(
                 "a tone at {:+} kHz holds nearly all the power; check --frequency, and what else is on the air",
                 self.kilohertz(frequency)
             ));
         }
-        if clipped > MOST_CLIPPED {
-            let percent = 100.0 * clipped;
+        if search.measurements.clipped > MOST_CLIPPED {
+            let percent = 100.0 * search.measurements.clipped;
             return Some(format!(
                 "the samples are clipped, with {percent:.0}% at the limit; lower --gain, at either end"
             ));
@@ -186,21 +173,4 @@ fn read_again(samples: &Chunk, assumed: Datatype, likely: Datatype) -> Chunk {
     let mut again = Chunk::new(1);
     likely.decode(&mut bytes, &mut again.antennas[0]);
     again
-}
-
-/// Drops the quiet start of `samples`, and gives what is measured of their busy part, with its clipped share.
-fn cut_to_signal(samples: &mut Chunk) -> (Measurements, f32) {
-    samples.antennas.iter_mut().for_each(|antenna| antenna.iter_mut().for_each(zero_if_absurd));
-    let busy = busy_part(&samples.antennas[0]);
-    let clipped = clipped_share(&samples.antennas[0][busy.clone()]);
-    let measurements = Measurements::of(&samples.antennas[0][busy.clone()]);
-    samples.antennas.iter_mut().for_each(|antenna| drop(antenna.drain(..busy.start)));
-    (measurements, clipped)
-}
-
-/// The receiver does the same. Sums of squares must stay finite.
-fn zero_if_absurd(sample: &mut Complex32) {
-    if !(0.0..1e20).contains(&sample.norm_sqr()) {
-        *sample = Complex32::ZERO;
-    }
 }

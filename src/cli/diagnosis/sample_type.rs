@@ -74,12 +74,12 @@ pub(in crate::cli) fn check_presumed_type(input: &Endpoint, source: &Source) -> 
     }
     let mut again = input.source()?;
     for _ in 0..4 {
-        if again.reader.read(&mut Chunk::new(input.antennas()))? == Flow::End {
+        if again.reader.read(&mut Chunk::new(input.antennas))? == Flow::End {
             break;
         }
     }
     match WrongFormat::of(&again) {
-        Some(wrong_format) => bail!("{}: {wrong_format}", input.address()),
+        Some(wrong_format) => bail!("{}: {wrong_format}", input.address),
         None => Ok(()),
     }
 }

@@ -3,10 +3,12 @@
 
 use std::time::{Duration, Instant};
 
+use num_complex::Complex32;
+
 use super::Diagnosis;
 use super::case::Hypothesis;
-use super::measure::Measurements;
-use crate::io::{Chunk, Tuner, Tuning};
+use super::measure::{Measurements, busy_part};
+use crate::io::{Chunk, Direction, Tuner, Tuning};
 use crate::link::{Link, LinkFile};
 use crate::packet::{Fault, Packet, Receiver};
 
@@ -31,13 +33,24 @@ pub(super) struct Fix {
 }
 
 pub(super) struct HypothesisSearch<'a> {
-    pub(super) diagnosis: &'a Diagnosis<'a>,
-    pub(super) samples: &'a Chunk,
-    pub(super) measurements: &'a Measurements,
-    pub(super) start: Instant,
+    diagnosis: &'a Diagnosis<'a>,
+    /// From where the signal starts.
+    samples: Chunk,
+    pub(super) measurements: Measurements,
+    start: Instant,
 }
 
-impl HypothesisSearch<'_> {
+impl<'a> HypothesisSearch<'a> {
+    pub(super) fn new(diagnosis: &'a Diagnosis<'a>, mut samples: Chunk) -> Self {
+        // The receiver does the same. Sums of squares must stay finite.
+        let absurd = samples.antennas.iter_mut().flatten().filter(|sample| !(0.0..1e20).contains(&sample.norm_sqr()));
+        absurd.for_each(|sample| *sample = Complex32::ZERO);
+        let busy = busy_part(&samples.antennas[0]);
+        let measurements = Measurements::of(&samples.antennas[0][busy.clone()]);
+        samples.antennas.iter_mut().for_each(|antenna| drop(antenna.drain(..busy.start)));
+        Self { diagnosis, samples, measurements, start: Instant::now() }
+    }
+
     /// The first hypothesis that decodes, or else the first that finds headers.
     pub(super) fn run(&self) -> Option<Fix> {
         let mut partial = None;
@@ -168,7 +181,7 @@ impl HypothesisSearch<'_> {
         let length = self.samples.len().min((ratio * TRIAL_SAMPLES.max(3 * link.packet_length()?) as f64) as usize);
         let antennas = self.samples.antennas.iter().map(|antenna| antenna[..length].to_vec()).collect();
         let part = Chunk { antennas, tags: Vec::new() };
-        let mut tuner = Tuner::receiving(tuning, part.antennas.len())?;
+        let mut tuner = Tuner::new(tuning, part.antennas.len(), Direction::Receiving)?;
         let mut receiver = Receiver::new(link, self.diagnosis.registry)?;
         let mut packets = receiver.receive(&tuner.convert(&part, true).slices())?;
         packets.extend(receiver.flush()?);

@@ -34,7 +34,7 @@ pub(in crate::io) fn reader(endpoint: &Endpoint, arguments: &str) -> Result<(Box
     };
     started.map_err(failure("start receiving"))?;
     let frequency = radio.frequency;
-    radio.setup.captures.push(Capture::now(0, Some(frequency)));
+    radio.setup.notes.add_capture(Capture::now(0, Some(frequency)));
     let reader = RadioReader { stream, frequency, samples: 0, overflows: 0, captures: Vec::new(), follows_loss: false };
     Ok((Box::new(reader), radio.setup))
 }

@@ -81,7 +81,8 @@ impl Radio {
         if tuning.endpoint_rate != tuning.link_rate {
             summary += &format!("; resampled for the link's {} MS/s", tuning.link_rate / 1e6);
         }
-        let setup = Setup { summary: Some(summary), warnings, ..Setup::new(tuning) };
+        let mut setup = Setup { summary: Some(summary), ..Setup::new(tuning) };
+        setup.warnings.append(&mut warnings);
         Ok(Self { device, channels, rate, frequency: centre, setup })
     }
 

@@ -85,49 +85,44 @@ struct Segments {
 
 pub(super) fn open(mut file: impl Seekable) -> io::Result<Recording> {
     let length = file_length(&mut file)?;
-    let Segments { description, samples, damage, .. } = Segments::of(&mut file, length)?;
+    let mut segments = Segments::default();
+    let mut place = 0;
+    let mut is_last_empty = false;
+    while place < length {
+        let mut bytes = Vec::new();
+        file.by_ref().take(FIXED_BYTES as u64).read_to_end(&mut bytes)?;
+        let Some(header) = SegmentHeader::parse(&bytes) else {
+            // A sink that is killed leaves its last segment with a length of 0.
+            if is_last_empty {
+                segments.samples.add_rest(place);
+            } else {
+                segments.damage =
+                    Some(format!("the header at byte {place} is damaged or cut short, and ends the samples"));
+            }
+            break;
+        };
+        if header.tag_bytes > MOST_TAG_BYTES {
+            return Err(invalid(format!("the tags of a segment are over the limit of {MOST_TAG_BYTES} bytes")));
+        }
+        bytes.clear();
+        file.by_ref().take(header.tag_bytes).read_to_end(&mut bytes)?;
+        segments.note(&header, Cursor::new(&bytes).value().ok().and_then(|tags| hertz(&tags, "rx_freq")))?;
+
+        let start = place + (FIXED_BYTES + bytes.len()) as u64;
+        let present = header.sample_bytes.min(length.saturating_sub(start));
+        let before = segments.samples.bytes;
+        segments.damage = cut_short(before + present, before.saturating_add(header.sample_bytes)).or(segments.damage);
+        segments.samples.add(start, present);
+        file.seek_relative(present as i64)?;
+        place = start + present;
+        is_last_empty = header.sample_bytes == 0;
+    }
+    let Segments { description, samples, damage, .. } = segments;
     let description = description.ok_or(io::ErrorKind::UnexpectedEof)?;
     Ok(Recording { damage, ..Recording::new(description, samples.reader(file)?) })
 }
 
 impl Segments {
-    fn of(file: &mut impl Seekable, length: u64) -> io::Result<Self> {
-        let mut segments = Self::default();
-        let mut place = 0;
-        let mut is_last_empty = false;
-        while place < length {
-            let mut bytes = Vec::new();
-            file.by_ref().take(FIXED_BYTES as u64).read_to_end(&mut bytes)?;
-            let Some(header) = SegmentHeader::parse(&bytes) else {
-                // A sink that is killed leaves its last segment with a length of 0.
-                if is_last_empty {
-                    segments.samples.add_rest(place);
-                } else {
-                    segments.damage =
-                        Some(format!("the header at byte {place} is damaged or cut short, and ends the samples"));
-                }
-                break;
-            };
-            if header.tag_bytes > MOST_TAG_BYTES {
-                return Err(invalid(format!("the tags of a segment are over the limit of {MOST_TAG_BYTES} bytes")));
-            }
-            bytes.clear();
-            file.by_ref().take(header.tag_bytes).read_to_end(&mut bytes)?;
-            segments.note(&header, Cursor::new(&bytes).value().ok().and_then(|tags| hertz(&tags, "rx_freq")))?;
-
-            let start = place + (FIXED_BYTES + bytes.len()) as u64;
-            let present = header.sample_bytes.min(length.saturating_sub(start));
-            let before = segments.samples.bytes;
-            segments.damage =
-                cut_short(before + present, before.saturating_add(header.sample_bytes)).or(segments.damage);
-            segments.samples.add(start, present);
-            file.seek_relative(present as i64)?;
-            place = start + present;
-            is_last_empty = header.sample_bytes == 0;
-        }
-        Ok(segments)
-    }
-
     /// Takes what a segment's header says of its samples. A new frequency starts a capture.
     fn note(&mut self, header: &SegmentHeader, frequency: Option<f64>) -> io::Result<()> {
         let is_retuned = frequency.is_some() && frequency != self.frequency;
@@ -140,7 +135,7 @@ impl Segments {
         };
         let sample = self.samples.bytes / first.stride();
         if is_retuned {
-            first.add_capture(Capture::new(sample, own.captures[0].frequency));
+            first.notes.add_capture(Capture::new(sample, own.notes.captures[0].frequency));
         }
         if (own.datatype, own.channels, own.sample_rate) != (first.datatype, first.channels, first.sample_rate) {
             self.damage

@@ -3,26 +3,31 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use num_complex::Complex32;
+
 use super::archive::{self, Packing};
 use super::sigmf::FilePair;
 use super::{Capture, Container, Description, npy, wav};
-use crate::io::bytes::check_file_name;
-use crate::io::raw::RawWriter;
-use crate::io::{ByteWriter, Chunk, SampleWriter, check_writable, is_special};
+use crate::io::bytes::{ByteWriter, check_file_name};
+use crate::io::raw::interleaved;
+use crate::io::{Chunk, Datatype, SampleWriter, check_writable, is_special};
 use crate::{Error, Result};
 
 /// The header is written before the first sample, so that a recording which is cut short opens, and again at the end.
 pub(in crate::io) struct RecordingWriter {
     path: PathBuf,
     container: Container,
+    /// The files of a SigMF recording. An archive states each file's size before its bytes, so it starts as a pair too.
+    pair: Option<FilePair>,
     description: Description,
-    samples: RawWriter,
+    file: ByteWriter,
+    samples: Vec<Complex32>,
+    bytes: Vec<u8>,
+    /// The samples of each antenna so far.
     written: u64,
-}
-
-/// An archive states each file's size before its bytes, so it is first written as this pair.
-fn unpacked(archive: &Path) -> FilePair {
-    FilePair::at(&format!("{}.part", archive.display()))
+    /// Of the I's and Q's that were converted: the number of those past ±1, and the largest size.
+    clipped: u64,
+    peak: f32,
 }
 
 fn header(path: &Path, container: &Container, description: &Description, bytes: Option<u64>) -> Result<Vec<u8>> {
@@ -44,48 +49,43 @@ impl RecordingWriter {
     pub(in crate::io) fn create(path: &Path, container: Container, description: Description) -> Result<Self> {
         check_file_name(path)?;
         header(path, &container, &description, None)?;
-        let data = match &container {
-            Container::Sigmf(pair) => {
-                check_writable(&pair.meta)?;
-                pair.data.clone()
-            }
+        let pair = match &container {
+            Container::Sigmf(pair) => check_writable(&pair.meta).map(|()| Some(pair.clone()))?,
             Container::Archive(_) => {
-                check_writable(path)?;
-                unpacked(path).data
+                check_writable(path).map(|()| Some(FilePair::at(&format!("{}.part", path.display()))))?
             }
-            _ => path.into(),
+            _ => None,
         };
-        let samples = RawWriter::new(ByteWriter::create(&data)?, description.datatype);
-        Ok(Self { path: path.into(), container, description, samples, written: 0 })
-    }
-
-    fn header(&self, bytes: Option<u64>) -> Result<Vec<u8>> {
-        header(&self.path, &self.container, &self.description, bytes)
-    }
-
-    fn save_metadata(&self) -> Result<()> {
-        match &self.container {
-            Container::Sigmf(pair) => pair.save(&self.description),
-            Container::Archive(_) => unpacked(&self.path).save(&self.description),
-            _ => Ok(()),
-        }
+        let file = ByteWriter::create(pair.as_ref().map_or(path, |pair| &pair.data))?;
+        let (samples, bytes) = (Vec::new(), Vec::new());
+        Ok(Self {
+            path: path.into(),
+            container,
+            pair,
+            description,
+            file,
+            samples,
+            bytes,
+            written: 0,
+            clipped: 0,
+            peak: 0.0,
+        })
     }
 
     fn begin(&mut self) -> Result<()> {
-        self.save_metadata()?;
-        let header = self.header(None)?;
-        self.samples.sink.write(&header)
+        if let Some(pair) = &self.pair {
+            pair.save(&self.description)?;
+        }
+        self.file.write(&header(&self.path, &self.container, &self.description, None)?)
     }
 
-    fn pack(&self, packing: Packing) -> Result<()> {
-        let pair = unpacked(&self.path);
+    fn pack(&self, pair: &FilePair, packing: Packing) -> Result<()> {
         let file_name = self.path.file_name().unwrap_or_default().to_string_lossy();
         let name = file_name[..file_name.len() - packing.extension().len()].trim_matches('.');
         let name = if name.is_empty() { "recording" } else { name };
-        let packed = archive::pack(&pair, name, packing, &self.path);
         let kept =
             |cause| Error::input(self.path.display(), format!("{cause}; the recording is {}", pair.meta.display()));
-        packed.map_err(kept)?;
+        archive::pack(pair, name, packing, &self.path).map_err(kept)?;
         for path in [&pair.meta, &pair.data] {
             fs::remove_file(path).map_err(|cause| Error::file(path, cause))?;
         }
@@ -94,45 +94,60 @@ impl RecordingWriter {
 }
 
 impl SampleWriter for RecordingWriter {
-    fn write(&mut self, chunk: &Chunk, ends_burst: bool) -> Result<()> {
+    fn write(&mut self, chunk: &Chunk, _ends_burst: bool) -> Result<()> {
         if self.written == 0 && chunk.len() > 0 {
             self.begin()?;
         }
         self.written += chunk.len() as u64;
-        self.samples.write(chunk, ends_burst)
+        let samples = interleaved(chunk, &mut self.samples);
+        if self.description.datatype == Datatype::NATIVE {
+            return self.file.write(bytemuck::cast_slice(samples));
+        }
+        let sizes = bytemuck::cast_slice::<_, f32>(samples).iter().map(|part| part.abs());
+        self.clipped += sizes.clone().filter(|&size| size > 1.0).count() as u64;
+        self.peak = sizes.fold(self.peak, f32::max);
+        self.description.datatype.encode(samples, &mut self.bytes);
+        self.file.write(&self.bytes)
     }
 
     fn add_captures(&mut self, captures: &[Capture]) {
-        self.description.captures.extend_from_slice(captures);
+        self.description.notes.captures.extend_from_slice(captures);
     }
 
     fn finish(&mut self) -> Result<()> {
         if self.written == 0 {
             self.begin()?;
         }
-        self.samples.finish()?;
-        let header = self.header(Some(self.written * self.description.stride()))?;
-        self.samples.sink.rewrite_header(&header)?;
-        let captures = &mut self.description.captures;
+        let bytes = self.written * self.description.stride();
+        self.file.finish_with_header(&header(&self.path, &self.container, &self.description, Some(bytes))?)?;
+        let Some(pair) = &self.pair else { return Ok(()) };
+        let captures = &mut self.description.notes.captures;
         let first_start = captures.first().map_or(0, |first| first.sample_start);
         captures.retain(|capture| capture.sample_start < self.written || capture.sample_start == first_start);
-        self.save_metadata()?;
-        if let Container::Archive(packing) = self.container { self.pack(packing) } else { Ok(()) }
+        pair.save(&self.description)?;
+        if let Container::Archive(packing) = self.container { self.pack(pair, packing) } else { Ok(()) }
     }
 
     fn warning(&self) -> Option<String> {
-        self.samples.warning()
+        let Description { datatype, channels, .. } = self.description;
+        let step = datatype.step()?;
+        let share = self.clipped as f64 / (2 * channels as u64 * self.written) as f64;
+        let fault = match self.peak {
+            _ if share > 1e-4 => format!("{:.2}% of the values were clipped to ±1", share * 100.0),
+            peak if peak > 0.0 && peak < 4.0 * step => format!("the peak of {peak:.1e} is lost in steps of {step:.1e}"),
+            _ => return None,
+        };
+        Some(format!("as {}, {fault}; write cf32, or change the level", datatype.name()))
     }
 }
 
 impl Drop for RecordingWriter {
     fn drop(&mut self) {
-        if self.written == 0 && matches!(self.container, Container::Archive(_)) {
-            let data = unpacked(&self.path).data;
-            if data.metadata().is_ok_and(|about| about.len() == 0) {
-                // An empty file that stays does no harm.
-                let _ = fs::remove_file(data);
-            }
+        if let (Container::Archive(_), Some(pair), 0) = (&self.container, &self.pair, self.written)
+            && pair.data.metadata().is_ok_and(|about| about.len() == 0)
+        {
+            // An empty file that stays does no harm.
+            let _ = fs::remove_file(&pair.data);
         }
     }
 }

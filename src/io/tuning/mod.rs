@@ -110,7 +110,8 @@ fn swap_iq(samples: &mut [Complex32]) {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Direction {
+pub(crate) enum Direction {
+    /// From a file or radio to the link.
     Receiving,
     Sending,
 }
@@ -122,21 +123,12 @@ pub(crate) struct Tuner {
     antennas: Vec<AntennaStages>,
     tags: TagQueue,
     scratch: Vec<Complex32>,
-    output: Chunk,
+    /// What the last conversion gave.
+    pub(super) output: Chunk,
 }
 
 impl Tuner {
-    /// From a file or radio to the link.
-    pub(crate) fn receiving(tuning: Tuning, antennas: usize) -> Result<Self> {
-        Self::new(tuning, antennas, Direction::Receiving)
-    }
-
-    /// From the link to a file or radio.
-    pub(super) fn sending(tuning: Tuning, antennas: usize) -> Result<Self> {
-        Self::new(tuning, antennas, Direction::Sending)
-    }
-
-    fn new(tuning: Tuning, antennas: usize, direction: Direction) -> Result<Self> {
+    pub(crate) fn new(tuning: Tuning, antennas: usize, direction: Direction) -> Result<Self> {
         tuning.check()?;
         let Tuning { endpoint_rate, link_rate, offset, .. } = tuning;
         let (shift, resampler) = match direction {

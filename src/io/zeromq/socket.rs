@@ -1,5 +1,6 @@
 //! The sockets at both ends of a stream, and how a receiver tells that its sender has left.
 
+use anyhow::ensure;
 use bytemuck::Pod;
 use futuresdr::runtime::dev::ItemTag;
 use zmq::{Context, Socket, SocketEvent, SocketType};
@@ -14,21 +15,16 @@ const MAX_MESSAGE: i64 = 256 << 20;
 /// How long a closing socket tries to deliver its tail.
 const LINGER_MS: i32 = 30_000;
 
-#[derive(Clone, Copy, PartialEq)]
-enum Attachment {
-    Bind,
-    Connect,
-}
-
 struct SocketOptions {
     endpoint: String,
     publishes: bool,
     has_tags: bool,
-    attachment: Attachment,
+    /// Whether it waits for its peers, and does not connect to one.
+    binds: bool,
 }
 
 impl SocketOptions {
-    fn parse(text: &str, default: Attachment) -> Result<Self> {
+    fn parse(text: &str, binds_by_default: bool) -> Result<Self> {
         let refuse = |fix: &str| Err(Error::setting("zmq", format!("{text:?}"), fix));
         let mut parts = text.split(',').map(str::trim);
         let place = parts.next().unwrap_or_default();
@@ -40,13 +36,13 @@ impl SocketOptions {
             None if place.parse::<u16>().is_ok() => format!("tcp://127.0.0.1:{place}"),
             _ => return refuse("write PORT, tcp://HOST:PORT or ipc://PATH"),
         };
-        let mut options = Self { endpoint, publishes: false, has_tags: false, attachment: default };
+        let mut options = Self { endpoint, publishes: false, has_tags: false, binds: binds_by_default };
         for option in parts {
             match option {
                 "pub" | "sub" => options.publishes = true,
                 "push" | "pull" => options.publishes = false,
-                "bind" => options.attachment = Attachment::Bind,
-                "connect" => options.attachment = Attachment::Connect,
+                "bind" => options.binds = true,
+                "connect" => options.binds = false,
                 "tags" => options.has_tags = true,
                 _ => return refuse("the options are push, pull, pub, sub, tags, bind and connect"),
             }
@@ -54,12 +50,8 @@ impl SocketOptions {
         if text.contains('\0') { refuse("remove the NUL") } else { Ok(options) }
     }
 
-    fn binds(&self) -> bool {
-        self.attachment == Attachment::Bind
-    }
-
     fn attach(&self, socket: &Socket) -> zmq::Result<()> {
-        if self.binds() { socket.bind(&self.endpoint) } else { socket.connect(&self.endpoint) }
+        if self.binds { socket.bind(&self.endpoint) } else { socket.connect(&self.endpoint) }
     }
 
     fn failure(&self, cause: impl std::fmt::Display) -> Error {
@@ -89,12 +81,12 @@ pub(crate) struct Incoming {
 
 impl Incoming {
     pub(crate) fn open(address: &str) -> Result<Self> {
-        let options = SocketOptions::parse(address, Attachment::Connect)?;
+        let options = SocketOptions::parse(address, false)?;
         let context = Context::new();
         let open = || -> zmq::Result<_> {
             let socket = context.socket(if options.publishes { SocketType::SUB } else { SocketType::PULL })?;
             // A socket that binds cannot tell its own hanging up from the peer's, so it measures what has come.
-            if !options.binds() {
+            if !options.binds {
                 socket.set_maxmsgsize(MAX_MESSAGE)?;
             }
             socket.set_rcvhwm(2)?;
@@ -128,46 +120,41 @@ impl Incoming {
 
     /// Appends the items and tags of the next message. The stream ends when its last sender has left.
     pub(crate) fn receive<T: Pod>(&mut self, items: &mut Vec<T>, tags: &mut Vec<ItemTag>) -> Result<Flow> {
-        let have_all_peers_left = self.have_all_peers_left().map_err(|cause| self.options.failure(cause))?;
-        if !poll(&self.socket, zmq::POLLIN, WAIT_MS).map_err(|cause| self.options.failure(cause))? {
+        self.next_message(items, tags).map_err(|cause| self.options.failure(cause))
+    }
+
+    fn next_message<T: Pod>(&mut self, items: &mut Vec<T>, tags: &mut Vec<ItemTag>) -> anyhow::Result<Flow> {
+        let have_all_peers_left = self.have_all_peers_left()?;
+        if !poll(&self.socket, zmq::POLLIN, WAIT_MS)? {
             return if have_all_peers_left { self.end_of_stream() } else { Ok(Flow::Idle) };
         }
-        let message = self.socket.recv_msg(zmq::DONTWAIT).map_err(|cause| self.options.failure(cause))?;
-        if message.len() as i64 > MAX_MESSAGE {
-            return Err(self.options.failure(format!("the peer sent a message of over {MAX_MESSAGE} bytes")));
-        }
+        let message = self.socket.recv_msg(zmq::DONTWAIT)?;
+        ensure!(message.len() as i64 <= MAX_MESSAGE, "the peer sent a message of over {MAX_MESSAGE} bytes");
         // A publisher with a key sends that first, as a part of its own.
         if !(message.get_more() && self.options.publishes) {
-            wire::read(&message, self.options.has_tags, items, tags)
-                .map_err(|problem| self.options.failure(problem))?;
+            wire::read(&message, self.options.has_tags, items, tags).map_err(anyhow::Error::msg)?;
             self.has_received = true;
         }
         Ok(Flow::Data)
     }
 
     /// The last sender has left, which is an error unless it sent something and then hung up itself.
-    fn end_of_stream(&mut self) -> Result<Flow> {
-        if !self.has_received {
-            return Err(self.options.failure(format!(
-                "the peer hung up before any message; pair PUSH with PULL and PUB with SUB, and keep messages under \
-                 {MAX_MESSAGE} bytes"
-            )));
-        }
-        if !self.has_peer_hung_up().map_err(|cause| self.options.failure(cause))? {
-            return Err(self.options.failure(format!(
-                "the peer sent a broken message, or one of over {MAX_MESSAGE} bytes, and was disconnected"
-            )));
-        }
-        Ok(Flow::End)
-    }
-
-    /// Whether it was the peer that ended the connection. A socket that binds has no limit to hang up for.
-    fn has_peer_hung_up(&mut self) -> zmq::Result<bool> {
+    fn end_of_stream(&mut self) -> anyhow::Result<Flow> {
         const PATIENCE_MS: i64 = 3000;
-        if !self.options.binds() && !self.is_redialling && poll(&self.monitor, zmq::POLLIN, PATIENCE_MS)? {
+        ensure!(
+            self.has_received,
+            "the peer hung up before any message; pair PUSH with PULL and PUB with SUB, and keep messages under \
+             {MAX_MESSAGE} bytes"
+        );
+        // A socket that binds has no limit to hang up for.
+        if !self.options.binds && !self.is_redialling && poll(&self.monitor, zmq::POLLIN, PATIENCE_MS)? {
             self.have_all_peers_left()?;
         }
-        Ok(self.options.binds() || self.is_redialling)
+        ensure!(
+            self.options.binds || self.is_redialling,
+            "the peer sent a broken message, or one of over {MAX_MESSAGE} bytes, and was disconnected"
+        );
+        Ok(Flow::End)
     }
 
     fn have_all_peers_left(&mut self) -> zmq::Result<bool> {
@@ -197,7 +184,7 @@ pub(crate) struct Outgoing {
 
 impl Outgoing {
     pub(crate) fn open(address: &str) -> Result<Self> {
-        let options = SocketOptions::parse(address, Attachment::Bind)?;
+        let options = SocketOptions::parse(address, true)?;
         let open = || -> zmq::Result<_> {
             // XPUB is PUB that shows its subscriptions, so the first items need not go unheard.
             let socket = Context::new().socket(if options.publishes { SocketType::XPUB } else { SocketType::PUSH })?;

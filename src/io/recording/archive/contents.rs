@@ -140,9 +140,8 @@ impl ArchiveContents {
         if member.name.len() > MOST_NAME_BYTES {
             return Err(invalid(format!("a name in this archive is over the limit of {MOST_NAME_BYTES} bytes")));
         }
-        let meter = Meter::default();
         // One more than its size makes the reader reach its checksum.
-        let mut bytes = Metered { bytes: bytes.take(member.size.saturating_add(1)), meter: &meter };
+        let mut bytes = bytes.take(member.size.saturating_add(1));
         if member.is_named(META) {
             if self.meta.is_some() {
                 return Err(invalid("this archive holds several recordings; unpack it, and name one .sigmf-meta"));
@@ -156,7 +155,7 @@ impl ArchiveContents {
             self.meta = (member.present == member.size).then(|| (member.name.clone(), meta));
         } else if reads_through {
             self.note(io::copy(&mut bytes, &mut io::sink()));
-            member.present = meter.bytes.get();
+            member.present = member.size.saturating_add(1) - bytes.limit();
         }
         if member.present < member.size {
             self.note::<()>(Err(ErrorKind::UnexpectedEof.into()));

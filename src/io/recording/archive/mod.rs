@@ -16,7 +16,7 @@ use zip::write::SimpleFileOptions;
 use self::contents::{ArchiveContents, Member};
 use super::sigmf::{DATA, FilePair, META, Metadata};
 use super::{Recording, Seekable, cut_short, invalid};
-use crate::io::replace::{is_special, target_of};
+use crate::io::replace::{behind_link, is_special};
 use crate::text;
 
 const XZ_MEMORY_KB: u32 = 256 << 10;
@@ -136,7 +136,7 @@ pub(super) fn pack(pair: &FilePair, name: &str, packing: Packing, archive: &Path
     if is_special(archive) {
         return write(pair, name, packing, archive);
     }
-    let archive = target_of(archive);
+    let archive = behind_link(archive);
     let draft = archive.with_added_extension("packing");
     write(pair, name, packing, &draft).and_then(|()| fs::rename(&draft, &archive)).inspect_err(|_| {
         // The first failure is the one to tell.

@@ -73,7 +73,7 @@ fn to_json(description: &Description) -> serde_json::Result<String> {
     description.sample_rate.iter().for_each(|rate| global.set("core:sample_rate", rate));
     notes.offset.iter().for_each(|offset| global.set("core:offset", offset));
     let capture_json = |capture: &Capture| RawValue::from_string(capture.to_fields(notes.first_sample).to_json());
-    let captures = description.captures.iter().map(capture_json).collect::<Result<_, _>>()?;
+    let captures = notes.captures.iter().map(capture_json).collect::<Result<_, _>>()?;
     let annotations = notes.annotations.as_deref().unwrap_or(serde_json::from_str("[]")?);
     serde_json::to_string_pretty(&Document { global, captures, annotations })
 }
@@ -116,7 +116,7 @@ impl Metadata {
             offset,
             first_sample: offset.unwrap_or(0),
             annotations: document.take_json("annotations").map(Into::into),
-            lacks_captures: false,
+            ..Notes::default()
         };
         let description = Description { sample_rate, notes, ..Description::new(datatype, channels as usize) };
         let mut metadata = Self { data, description, gaps: Vec::new(), trailing_bytes };
@@ -131,20 +131,20 @@ impl Metadata {
         let header_bytes = fields.take_count("core:header_bytes")?.unwrap_or(0);
         let mut capture = Capture::from_fields(fields)?;
         let stride = self.description.stride();
-        let Description { captures, notes, .. } = &mut self.description;
-        if captures.is_empty() && capture.sample_start < notes.first_sample {
+        let notes = &mut self.description.notes;
+        if notes.captures.is_empty() && capture.sample_start < notes.first_sample {
             notes.first_sample = 0;
         }
         capture.sample_start = capture.sample_start.saturating_sub(notes.first_sample);
         if header_bytes > 0 {
             // The first header starts the file, whatever number its sample has.
-            let after = if captures.is_empty() { 0 } else { capture.sample_start.saturating_mul(stride) };
+            let after = if notes.captures.is_empty() { 0 } else { capture.sample_start.saturating_mul(stride) };
             if self.gaps.last().is_some_and(|gap| gap.after > after) {
                 return Err("the captures must be in the order of their core:sample_start".into());
             }
             self.gaps.push(Gap { after, bytes: header_bytes });
         }
-        self.description.add_capture(capture);
+        notes.add_capture(capture);
         Ok(())
     }
 
@@ -153,7 +153,7 @@ impl Metadata {
         let file = open_file(&self.data)?;
         let about = file.metadata().map_err(|cause| Error::file(&self.data, cause))?;
         let samples = about.len() / self.description.stride();
-        let last_start = self.description.captures.last().map_or(0, |capture| capture.sample_start);
+        let last_start = self.description.notes.captures.last().map_or(0, |capture| capture.sample_start);
         let damage = (about.is_file() && samples < last_start)
             .then(|| format!("the recording is cut short: it ends before its capture at sample {last_start}"));
         // Without a trailer, a file that still grows is read to its end.

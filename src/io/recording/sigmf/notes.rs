@@ -58,9 +58,10 @@ impl Capture {
     }
 }
 
-/// What holds for a whole recording.
+/// What a recording says beyond the type and the rate of its samples.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Notes {
+    pub(crate) captures: Vec<Capture>,
     /// Its author, its extensions and their keys, and the like.
     pub(super) global: Unread,
     /// `core:offset`: the number of its first sample, where a recording is split over files.
@@ -73,6 +74,14 @@ pub(crate) struct Notes {
 }
 
 impl Notes {
+    pub(in crate::io) fn add_capture(&mut self, capture: Capture) {
+        if self.captures.len() < Capture::MOST {
+            self.captures.push(capture);
+        } else {
+            self.lacks_captures = true;
+        }
+    }
+
     /// These notes for a copy with `ratio` times as many samples.
     pub(crate) fn resampled(&self, ratio: f64) -> Result<Self, String> {
         if ratio == 1.0 {
@@ -91,7 +100,9 @@ impl Notes {
             fields::for_each("annotations", annotations, add)?;
         }
         let annotations = RawValue::from_string(list + "]").map_err(|error| error.to_string())?;
+        let moved = |capture: &Capture| Capture { sample_start: scaled(capture.sample_start), ..capture.clone() };
         Ok(Self {
+            captures: self.captures.iter().map(moved).collect(),
             offset: self.offset.map(scaled),
             first_sample: scaled(self.first_sample),
             annotations: Some(annotations.into()),
