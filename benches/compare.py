@@ -45,7 +45,9 @@ ROWS = [
       for scheme, modem in [("OFDM", "ofdm-ldpc"), ("(4,2)", "im-ldpc")] for size in (100, 1500)
       for snr, test in [("30 dB", "rx"), ("1 dB above its threshold", "rx_weak")]),
     ("Open chain, 100 bytes", "im-open.100B.rx", "qpsk-none.100B.rx"),
+    ("The same at 4.8 dB", "im-open.100B.rx_weak", "qpsk-none.100B.rx"),
     ("Open chain, 1,500 bytes", "im-open.1500B.rx", "qpsk-none.1500B.rx"),
+    ("The same at 4.8 dB", "im-open.1500B.rx_weak", "qpsk-none.1500B.rx"),
     ("Receiver on noise alone", "im-coded.1500B.rx_noise_only", "qpsk-none.1500B.rx_noise_only"),
     ("Transmitter, uncoded, 1,500 bytes", "im-uncoded.1500B.tx", "qpsk-none.1500B.tx"),
     ("Transmitter, coded, 1,500 bytes", "im-coded.1500B.tx", "qpsk-none.1500B.tx"),

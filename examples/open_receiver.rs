@@ -48,7 +48,8 @@ impl Chooser {
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [samples, out, names @ ..] = &arguments[..] else { bail!("usage: open_receiver SAMPLES OUT [DETECTOR...]") };
-    ensure!(samples != out, "OUT would overwrite SAMPLES");
+    let file = |path: &String| std::fs::canonicalize(path).ok();
+    ensure!(file(out).is_none_or(|out| Some(out) != file(samples)), "OUT would overwrite SAMPLES");
     let names = if names.is_empty() { vec!["ml".to_owned()] } else { names.to_vec() };
     let link = Link::load("packet")?;
     let registry = Registry::default();
@@ -88,6 +89,11 @@ fn main() -> Result<()> {
     let ended = single_worker().run(graph)?;
     let assembler = ended.block(&assembler)?;
     let ledger = assembler.ledger();
-    println!("{} packets ok, {} missing; {} bytes", ledger.intact(), ledger.missing(), ledger.bytes());
+    let summary = format!("{} packets ok, {} missing; {} bytes", ledger.intact(), ledger.missing(), ledger.bytes());
+    if out == "-" {
+        eprintln!("{summary}")
+    } else {
+        println!("{summary}")
+    }
     Ok(assembler.check_whole()?)
 }

@@ -61,6 +61,10 @@ impl Assembler {
     /// If the output lacks anything, or holds one of several streams. The error names what is missing.
     pub fn check_whole(&self) -> crate::Result<()> {
         let Some(mut problem) = self.assembler.shortfall() else { return Ok(()) };
+        if let Some(difference) = self.ledger().mismatch() {
+            let mismatch = format!("link mismatch: {difference}");
+            problem = if self.ledger().intact() == 0 { mismatch } else { format!("{problem}; {mismatch}") };
+        }
         if let Some(part) = self.assembler.destination.part() {
             problem += &format!("; it is as it was, and what arrived is in {}", part.display());
         }

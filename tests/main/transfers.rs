@@ -390,5 +390,9 @@ fn the_assembler_block_orders_repairs_and_spares_an_old_file_as_the_program_does
     bench.receive(without(&bursts, |number| number % 9 == 0).into_iter().rev().chain(&bursts[5..8]), "").expect(0, "");
     assemble()?;
     assert!(bench.read("copy") == data);
+
+    bench.receive(&bench.bursts(&data, "--set scheme.grouping=localized"), "").expect(1, "link mismatch");
+    let refusal = assemble().unwrap_err().to_string();
+    assert!(refusal.contains("[scheme]") && !refusal.contains("missing") && bench.read("copy") == data, "{refusal}");
     Ok(())
 }

@@ -15,8 +15,8 @@ use super::format::{Signature, Transmission};
 use super::{BitErrors, Fault, Packet};
 use crate::measure::{Measure, Tallies, Tally};
 
-/// Past this many transmissions, only the counts of the smallest are kept.
-const MOST_TRANSMISSIONS: usize = 128;
+/// Past this many transmissions, only the counts of the smallest are kept. An assembler may have two files open for each.
+const MOST_TRANSMISSIONS: usize = 64;
 
 /// Keeps count of packets, and of those that are missing. A packet may come late or several times.
 #[derive(Clone, Debug, Default)]
@@ -53,10 +53,11 @@ struct Forgotten {
     has_unfinished: bool,
 }
 
-/// Where a payload belongs that has neither arrived nor been repaired before.
-pub(super) struct NewPacket {
+/// Where the payloads belong that have neither arrived nor been repaired before.
+pub(super) struct NewPayloads {
     pub(super) transmission: Transmission,
-    pub(super) number: u64,
+    /// That of the packet itself, unless it is damaged or brings nothing new.
+    pub(super) number: Option<u64>,
     /// The numbers and payloads of the last duplicates, if this packet shows that they were none.
     pub(super) renumbered: Vec<(u64, Vec<u8>)>,
 }
@@ -90,8 +91,8 @@ impl Ledger {
         Some(arrivals.transmission)
     }
 
-    /// Counts the next packet, for which there is room, and says where its payload belongs if that is new.
-    pub(super) fn place(&mut self, packet: &Packet) -> Option<NewPacket> {
+    /// Counts the next packet, for which there is room, and says what is new in its transmission.
+    pub(super) fn place(&mut self, packet: &Packet) -> Option<NewPayloads> {
         self.count(packet);
         if let Err(Fault::Mismatch { difference }) = &packet.outcome {
             self.mismatch = Some(difference.clone());
@@ -115,15 +116,14 @@ impl Ledger {
         self.duplicates -= renumbered.len() as u64;
         self.bytes += renumbered.iter().map(|(_, payload)| payload.len() as u64).sum::<u64>();
 
-        let payload = packet.payload()?;
         let arrivals = &mut self.transmissions[self.current];
-        let is_new = !arrivals.has(number);
-        if arrivals.arrived.insert(number) {
-            self.bytes += payload.len() as u64;
-        } else {
-            self.duplicates += 1;
+        let is_new = packet.outcome.is_ok() && !arrivals.has(number);
+        match packet.payload() {
+            Some(payload) if arrivals.arrived.insert(number) => self.bytes += payload.len() as u64,
+            Some(_) => self.duplicates += 1,
+            None => {}
         }
-        is_new.then_some(NewPacket { transmission: arrivals.transmission, number, renumbered })
+        Some(NewPayloads { transmission: arrivals.transmission, number: is_new.then_some(number), renumbered })
     }
 
     fn count(&mut self, packet: &Packet) {

@@ -109,14 +109,16 @@ impl<D: Destination> Assembler<D> {
                 self.add_payload(new.transmission, *number, Some(0), payload)?;
                 self.pass_datagram(new.transmission, payload)?;
             }
-            let (offset, payload) = match &packet.outcome {
-                Ok(payload) if !packet.is_repair() => (packet.offset().or(Some(0)), payload),
-                _ => (None, &packet.repair),
-            };
-            self.add_payload(new.transmission, new.number, offset, payload)?;
-            let only_closes = packet.is_last && payload.is_empty();
-            if !only_closes {
-                self.pass_datagram(new.transmission, payload)?;
+            if let Some(number) = new.number {
+                let (offset, payload) = match &packet.outcome {
+                    Ok(payload) if !packet.is_repair() => (packet.offset().or(Some(0)), payload),
+                    _ => (None, &packet.repair),
+                };
+                self.add_payload(new.transmission, number, offset, payload)?;
+                let only_closes = packet.is_last && payload.is_empty();
+                if !only_closes {
+                    self.pass_datagram(new.transmission, payload)?;
+                }
             }
         }
         let ends_a_round = packet.is_last && packet.outcome.is_ok();

@@ -73,13 +73,15 @@ fn stream(name: u32, data: &[u8], mut length: impl FnMut() -> usize) -> Vec<Pack
     }
 }
 
-/// Each word is a sequence number, a payload of one letter, and `!` on the last.
+/// Each word is a sequence number, a payload of one letter, and `!` on the last. A capital is damaged.
 fn format_1(words: &str) -> Vec<Packet> {
     let packet = |word: &str| {
         let (sequence, payload) = word.split_at(word.find(char::is_alphabetic).unwrap());
         let signature = Signature::One { version: 1, hashes: Default::default() };
         let header = Header { signature, length: 1, sequence: sequence.parse().unwrap(), is_last: word.ends_with('!') };
-        Packet::new(header, &FrameInfo::default(), Ok(payload[..1].into()))
+        let outcome =
+            if payload.starts_with(char::is_uppercase) { Err(Fault::Damaged) } else { Ok(payload[..1].into()) };
+        Packet::new(header, &FrameInfo::default(), outcome)
     };
     words.split(' ').map(packet).collect()
 }
@@ -271,7 +273,7 @@ fn a_streams_numbers_go_on_past_their_bits() {
         let transmission = Transmission::Stream { name: 1 };
         let role = Role::Data { offset: number };
         let envelope = Envelope { transmission, number: (number % (1 << NUMBER_BITS)) as u32, role };
-        assert_eq!(ledger.place(&packet(envelope, b"x", false)).unwrap().number, number);
+        assert_eq!(ledger.place(&packet(envelope, b"x", false)).unwrap().number, Some(number));
     }
     assert_eq!((ledger.missing(), ledger.gaps().len()), (first, 1));
 }
@@ -288,6 +290,7 @@ fn format_1_drops_duplicates_and_joins_only_what_repeats() {
         // Two transmissions follow one another, as in release 1, even if they start alike.
         ("0a 1b! 0x 1y 2z!", "abxyz", 0, true),
         ("0a 1b 2c! 0a 1b 2z!", "abcabz", 0, true),
+        ("0a 1b 2c! 0a 1b 2c 3D 4e!", "abcabce", 1, false),
         ("0a 1b 0x 1y!", "abxy", 0, false),
         ("2c 3d! 0x 1y", "xycd", 0, false),
     ] {
