@@ -15,15 +15,17 @@ impl Link {
     ///
     /// # Errors
     ///
-    /// If a frame cannot hold that many.
+    /// If a frame cannot hold that many, or the link carries packets.
     pub fn with_training(mut self, symbols: usize) -> Result<Self> {
+        if self.is_packets() {
+            return Err(Error::setting("ofdm.training", symbols, "packets have training of their own; leave this out"));
+        }
         let plain = self.on_all_antennas(FrameLayout::new(self.layout()));
         let (positions, energy) = (plain.bins.len(), self.scheme().mean_energy());
         let frame = plain.with_training_symbols(symbols, |symbol| training_symbol(symbol, positions, energy))?;
         self.channel.holds_gains = symbols > 0;
-        if !self.is_packets() && !self.frames.is_own {
-            self.waveform.frame_layout = Arc::new(frame);
-        }
+        self.frames.is_own = false;
+        self.waveform.frame_layout = Arc::new(frame);
         Ok(self)
     }
 

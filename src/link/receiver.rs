@@ -75,7 +75,8 @@ impl Link {
         })
     }
 
-    /// The equalizer that the link names.
+    /// The equalizer that the link names. A [`DetectorChain`](crate::receive::DetectorChain) that gives `Output::Equalized`
+    /// also removes what a moving channel spreads from the pilots.
     ///
     /// # Errors
     ///

@@ -108,7 +108,7 @@ impl Registry {
     }
 
     /// The names of all kinds of scheme.
-    pub fn scheme_names(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn scheme_names(&self) -> impl Iterator<Item = &str> {
         self.schemes.names()
     }
 
@@ -120,7 +120,7 @@ impl Registry {
     }
 
     /// The names of all kinds of code.
-    pub fn code_names(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn code_names(&self) -> impl Iterator<Item = &str> {
         self.codes.names()
     }
 
@@ -138,7 +138,7 @@ impl Registry {
     }
 
     /// The names of all kinds of channel.
-    pub fn fading_names(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn fading_names(&self) -> impl Iterator<Item = &str> {
         self.fading.names()
     }
 
@@ -154,7 +154,7 @@ impl Registry {
     }
 
     /// The names of all equalizers.
-    pub fn equalizer_names(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn equalizer_names(&self) -> impl Iterator<Item = &str> {
         self.equalizers.names()
     }
 
@@ -194,7 +194,7 @@ impl Registry {
     }
 
     /// The names of all channel estimators.
-    pub fn estimator_names(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn estimator_names(&self) -> impl Iterator<Item = &str> {
         self.estimators.names()
     }
 

@@ -152,6 +152,6 @@ impl Receiver {
     ///
     /// As for [`PacketDecoder::new`].
     pub fn new(link: &Link, registry: &Registry) -> Result<Self> {
-        Self::before(PacketDecoder::new(link, registry)?, PacketHeaderDecoder::new(link)?)
+        Self::from_parts(PacketDecoder::new(link, registry)?, PacketHeaderDecoder::new(link)?)
     }
 }

@@ -1,6 +1,6 @@
 //! From a synchronized frame to a packet: estimator, detector chain and deframer, for any mode.
 
-use std::borrow::Cow;
+use std::iter::repeat;
 
 use num_complex::Complex32;
 
@@ -13,8 +13,8 @@ use crate::Result;
 use crate::error::check_length;
 use crate::names::same_name;
 use crate::receive::{
-    ChannelEstimator, DetectorChain, Estimate, Feedback, FrameInfo, Monitor, Output, QuickEstimator, ReceiverSetup,
-    Traces,
+    ChannelEstimator, CheckedFrame, DetectorChain, Estimate, FrameInfo, Monitor, Output, QuickEstimator, ReceiverSetup,
+    Synchronizer, Traces,
 };
 use crate::waveform::Waveform;
 
@@ -22,21 +22,38 @@ const DEFAULT_PASSES: usize = 8;
 /// The modes besides its own whose stages it keeps.
 const MOST_MODES: usize = 8;
 
-/// All of the packet receiver that follows the [`Synchronizer`](crate::receive::Synchronizer).
+/// All of the packet receiver that follows the [`Synchronizer`].
 ///
-/// It is a [`ChannelEstimator`], a [`DetectorChain`] and a [`Deframer`]. While a packet's CRC fails, it feeds the
-/// decoder's output back to the estimator and the detector. If a header names another scheme or code than the link's,
-/// it builds those stages for that mode, with the link's detector.
+/// It is a [`ChannelEstimator`] and a [`DetectorChain`]. While a packet's CRC fails, the chain feeds its decoder's output
+/// back to the estimator and the detector. If a header names another scheme or code than the link's, it builds those
+/// stages for that mode, with the link's detector.
 pub struct PacketDecoder {
     own: ModeStages,
     /// The mode that was used last comes last.
     others: Vec<(NamedMode, ModeStages)>,
+    /// It sizes, numbers and unpacks the packets. The chain decodes them.
     deframer: Deframer,
     expects_test_packets: bool,
-    /// Those of the last packet's last pass, if they are wanted.
-    traces: Option<Traces>,
+    /// Those of each packet's last pass, if they are wanted.
+    pub(super) traces: Option<Traces>,
     /// That of the first packet that is intact, or else of the last, if it is wanted.
     pub(crate) plot_data: Option<PlotData>,
+}
+
+/// Where a frame's spectra are.
+pub(super) enum FrameSource<'a> {
+    Given(&'a [&'a [Complex32]], &'a FrameInfo),
+    /// In the synchronizer that has just found it, and can demodulate it again.
+    Synchronizer(&'a mut Synchronizer),
+}
+
+impl FrameSource<'_> {
+    fn frame(&self) -> (Vec<&[Complex32]>, &FrameInfo) {
+        match self {
+            Self::Given(spectra, info) => (spectra.to_vec(), info),
+            Self::Synchronizer(synchronizer) => (synchronizer.frame().spectra(), synchronizer.frame().info()),
+        }
+    }
 }
 
 struct ModeStages {
@@ -53,6 +70,7 @@ impl ModeStages {
         let waveform = Waveform::new(format.scheme(), format.frame_layout.clone(), format.code())?;
         let setup = ReceiverSetup { waveform, ..setup.clone() }.with_least_state()?;
         let is_default = setup.settings.estimator.as_ref().is_none_or(|name| same_name(name, "lmmse"));
+        // The decoder comes with each packet, whose length decides its codeword.
         let output = if format.code().is_some() { Output::ChannelLlrs } else { Output::ChannelBits };
         Ok(Self {
             quick: QuickEstimator::new(setup.for_estimator()).filter(|_| is_default),
@@ -65,17 +83,12 @@ impl ModeStages {
     /// Gives `crc_holds` each pass, and then gives the last estimate with the number of passes.
     fn read(
         &mut self,
-        spectra: &[&[Complex32]],
-        info: &FrameInfo,
+        source: &mut FrameSource<'_>,
         sizes: &PacketSizes,
         may_be_quick: bool,
         crc_holds: &mut dyn FnMut(&DetectorChain) -> Result<bool>,
     ) -> Result<(&Estimate, &DetectorChain, usize)> {
-        let frame = &self.setup.waveform.frame_layout;
-        let bins = (frame.payload_start() + sizes.payload_symbols) * frame.fft();
-        check_length("packet decoder", "list of antennas", spectra.len(), self.setup.shape.receivers())?;
-        let filled: Vec<Cow<'_, [Complex32]>> = spectra.iter().map(|&antenna| filled_to(bins, antenna)).collect();
-        let spectra = &filled.iter().map(|antenna| &**antenna).collect::<Vec<_>>();
+        let (spectra, info) = source.frame();
         if let Some(codeword) = &sizes.codeword {
             self.chain.decode_as(codeword);
         }
@@ -86,10 +99,16 @@ impl ModeStages {
                 return Ok((estimate, &self.chain, 1));
             }
         }
-        self.full.estimate(spectra, info)?;
-        let feedback = Feedback { estimator: &mut self.full, subcarriers: sizes.subcarriers, crc_holds };
+        let clock_ppm = self.full.estimate(&spectra, info)?.info().clock_ppm;
+        // The pilots tell the clock better than short prefixes do.
+        if let FrameSource::Synchronizer(synchronizer) = source
+            && let Some(frame) = synchronizer.retime(clock_ppm)
+        {
+            self.full.estimate(&frame.spectra(), frame.info())?;
+        }
+        let frame = CheckedFrame { estimator: &mut self.full, subcarriers: sizes.subcarriers, crc_holds };
         let most = self.setup.settings.iterations.unwrap_or(DEFAULT_PASSES);
-        let passes = self.chain.detect_until_crc_holds(feedback, most)?;
+        let passes = self.chain.detect_until_crc_holds(frame, most)?;
         Ok((self.full.last_estimate(), &self.chain, passes))
     }
 }
@@ -109,15 +128,6 @@ impl PacketDecoder {
     /// Takes every packet for a [test packet](super::Transmitter::send_test), and counts its errors.
     pub fn expecting_test_packets(self) -> Self {
         Self { expects_test_packets: true, ..self }
-    }
-
-    pub(crate) fn keeping_traces(self) -> Self {
-        Self { traces: Some(Traces::default()), ..self }
-    }
-
-    /// Moves the traces of the last packet to the end of `traces`.
-    pub(crate) fn take_traces(&mut self, traces: &mut Traces) {
-        self.traces.iter_mut().for_each(|last| traces.append(last));
     }
 
     /// The frames and the channel state of its own mode.
@@ -146,6 +156,21 @@ impl PacketDecoder {
     /// If `info` holds no header of our packets, the antennas are not the link's, or the detector or the estimator
     /// fails. A packet that cannot be read is no error, but has a [`Fault`](super::Fault).
     pub fn decode(&mut self, spectra: &[&[Complex32]], info: &FrameInfo) -> Result<Packet> {
+        check_length("packet decoder", "list of antennas", spectra.len(), self.own.setup.shape.receivers())?;
+        let frame = &self.own.setup.waveform.frame_layout;
+        let symbols = self.deframer.sizes(header_of(info)?).map_or(0, |sizes| sizes.payload_symbols);
+        let bins = (frame.payload_start() + symbols) * frame.fft();
+        let filled =
+            |antenna: &&[Complex32]| antenna.iter().copied().chain(repeat(Complex32::ZERO)).take(bins).collect();
+        if spectra.iter().all(|antenna| antenna.len() == bins) {
+            return self.decode_from(FrameSource::Given(spectra, info));
+        }
+        let spectra: Vec<Vec<Complex32>> = spectra.iter().map(filled).collect();
+        self.decode_from(FrameSource::Given(&spectra.iter().map(Vec::as_slice).collect::<Vec<_>>(), info))
+    }
+
+    pub(super) fn decode_from(&mut self, mut source: FrameSource<'_>) -> Result<Packet> {
+        let (_, info) = source.frame();
         let header = header_of(info)?;
         let prepared = self.deframer.format().mode_for(header.signature).and_then(|mode| {
             mode.map(|mode| self.change_to(mode).map_err(|cause| mode.refusal(&cause))).transpose()?;
@@ -163,7 +188,7 @@ impl PacketDecoder {
         let may_be_quick = !self.expects_test_packets && plot_data.is_none();
         let mut first_bits = None;
         let (mut body, mut is_intact) = (Vec::new(), false);
-        let (estimate, chain, passes) = stages.read(spectra, info, &sizes, may_be_quick, &mut |chain| {
+        let (estimate, chain, passes) = stages.read(&mut source, &sizes, may_be_quick, &mut |chain| {
             if self.expects_test_packets {
                 first_bits.get_or_insert_with(|| channel_bits(chain));
             }
@@ -174,7 +199,6 @@ impl PacketDecoder {
         let mut packet = Packet { passes, ..self.deframer.unpack(header, estimate.info(), &body, is_intact) };
         let symbols = estimate.observations();
         if let Some(traces) = &mut self.traces {
-            *traces = Traces::default();
             Monitor::of(&waveform).observe(&chain.equalized(&symbols), traces)?;
         }
         if let Some(plot_data) = plot_data {
@@ -198,13 +222,6 @@ impl PacketDecoder {
         }
         self.others.push((mode, stages));
         Ok(())
-    }
-}
-
-fn filled_to(length: usize, bins: &[Complex32]) -> Cow<'_, [Complex32]> {
-    match bins.get(..length) {
-        Some(enough) => enough.into(),
-        None => [bins, &vec![Complex32::ZERO; length - bins.len()]].concat().into(),
     }
 }
 

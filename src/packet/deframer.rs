@@ -16,13 +16,13 @@ use crate::{Error, Result};
 pub struct Deframer {
     format: Format,
     /// For packets like the last.
-    last: Option<Announced>,
+    last: Option<Decoding>,
     /// The sequence number of the last packet, which completes that of a damaged one.
     sequence: u16,
 }
 
-/// What follows from a header's signature and length.
-struct Announced {
+/// The sizes and the decoder of the packets with one signature and length.
+struct Decoding {
     signature: Signature,
     length: usize,
     sizes: PacketSizes,
@@ -43,8 +43,8 @@ impl Deframer {
     /// If `info` holds no header of our packets. A packet that cannot be read is no error, but has a [`Fault`].
     pub fn deframe_soft(&mut self, info: &FrameInfo, llrs: &[f32]) -> Result<Packet> {
         let header = header_of(info)?;
-        let Announced { sizes, decoder, .. } = match self.check_scheme(header).and_then(|()| self.announced(header)) {
-            Ok(announced) => announced,
+        let Decoding { sizes, decoder, .. } = match self.check_scheme(header).and_then(|()| self.decoding(header)) {
+            Ok(decoding) => decoding,
             Err(difference) => return Ok(self.refuse(header, info, difference)),
         };
         let mut llrs = Cow::from(llrs);
@@ -99,19 +99,19 @@ impl Deframer {
 
     /// Those of the packet behind `header`, or why it cannot be read.
     pub(super) fn sizes(&mut self, header: Header) -> Result<&PacketSizes, String> {
-        Ok(&self.announced(header)?.sizes)
+        Ok(&self.decoding(header)?.sizes)
     }
 
-    fn announced(&mut self, header: Header) -> Result<&mut Announced, String> {
+    fn decoding(&mut self, header: Header) -> Result<&mut Decoding, String> {
         let Header { signature, length, .. } = header;
-        let announced = match self.last.take() {
+        let decoding = match self.last.take() {
             Some(last) if (last.signature, last.length) == (signature, length) => last,
             _ => {
                 let sizes = self.format.announced_sizes(header)?;
-                Announced { signature, length, decoder: sizes.codeword.as_ref().map(Decoder::new), sizes }
+                Decoding { signature, length, decoder: sizes.codeword.as_ref().map(Decoder::new), sizes }
             }
         };
-        Ok(self.last.insert(announced))
+        Ok(self.last.insert(decoding))
     }
 
     /// The packet with this `body`.

@@ -3,10 +3,10 @@
 use num_complex::Complex32;
 
 use super::cleaning::Cleaning;
-use super::decoder::PacketDecoder;
+use super::decoder::{FrameSource, PacketDecoder};
 use super::header::PacketHeaderDecoder;
 use super::plot_data::PlotData;
-use super::report::{Fault, Packet};
+use super::report::Packet;
 use crate::Result;
 use crate::error::check_length;
 use crate::receive::{Synchronizer, Traces};
@@ -24,18 +24,17 @@ pub struct Receiver {
     cleaning: Cleaning,
     synchronizer: Synchronizer,
     decoder: PacketDecoder,
-    traces: Traces,
 }
 
 impl Receiver {
-    pub(crate) fn before(decoder: PacketDecoder, header: PacketHeaderDecoder) -> Result<Self> {
+    /// `link/stages.rs` builds these parts from a link.
+    pub(crate) fn from_parts(decoder: PacketDecoder, header: PacketHeaderDecoder) -> Result<Self> {
         let setup = decoder.setup();
         Ok(Self {
             samples: 0,
             cleaning: Cleaning::new(&setup.waveform, setup.shape.receivers()),
             synchronizer: Synchronizer::reading_headers(setup.for_estimator(), Box::new(header))?,
             decoder,
-            traces: Traces::default(),
         })
     }
 
@@ -45,13 +44,14 @@ impl Receiver {
     }
 
     /// Keeps the [`Traces`] of every packet's last pass until they are [taken](Self::take_traces).
-    pub fn keeping_traces(self) -> Self {
-        Self { decoder: self.decoder.keeping_traces(), ..self }
+    pub fn keeping_traces(mut self) -> Self {
+        self.decoder.traces = Some(Traces::default());
+        self
     }
 
     /// The traces since the last call.
     pub fn take_traces(&mut self) -> Traces {
-        std::mem::take(&mut self.traces)
+        self.decoder.traces.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
     /// Keeps the [`PlotData`] of the first packet that is intact, or else of the last.
@@ -99,7 +99,7 @@ impl Receiver {
     /// # Errors
     ///
     /// Unless there is one slice for each receive antenna, all of one length; or if the detector or the estimator
-    /// fails. A packet that cannot be read is no error, but has a [`Fault`].
+    /// fails. A packet that cannot be read is no error, but has a [`Fault`](super::Fault).
     pub fn receive(&mut self, antennas: &[&[Complex32]]) -> Result<Vec<Packet>> {
         check_length(STAGE, "list of antennas", antennas.len(), self.decoder.setup().shape.receivers())?;
         let length = antennas[0].len();
@@ -128,18 +128,11 @@ impl Receiver {
     }
 
     fn read_frames(&mut self, packets: &mut Vec<Packet>) -> Result<()> {
-        while let Some(frame) = self.synchronizer.next_frame()? {
-            let mut packet = self.decoder.decode(&frame.spectra(), frame.info())?;
-            // The pilots tell the clock better than short prefixes do.
-            if packet.outcome == Err(Fault::Damaged)
-                && let Some(frame) = self.synchronizer.retime(packet.clock_ppm)
-            {
-                packet = self.decoder.decode(&frame.spectra(), frame.info())?;
-            }
+        while self.synchronizer.next_frame()?.is_some() {
+            let packet = self.decoder.decode_from(FrameSource::Synchronizer(&mut self.synchronizer))?;
             if packet.outcome.is_ok() {
                 self.synchronizer.accept_frame();
             }
-            self.decoder.take_traces(&mut self.traces);
             packets.push(packet);
         }
         Ok(())

@@ -54,8 +54,8 @@ mod chain;
 mod monitor;
 mod settings;
 
+pub(crate) use chain::{CheckedFrame, Stopwatch};
 pub use chain::{DetectorChain, Output};
-pub(crate) use chain::{Feedback, Stopwatch};
 pub(crate) use clean::zero_what_is_not_finite;
 pub use clean::{Blanker, Exciser};
 pub use estimator::{ChannelEstimator, Estimate};

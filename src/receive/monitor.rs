@@ -31,15 +31,6 @@ pub struct Traces {
     pub activity: Vec<f32>,
 }
 
-impl Traces {
-    /// Moves all of `later` to the end of these.
-    pub(crate) fn append(&mut self, later: &mut Self) {
-        self.equalized.append(&mut later.equalized);
-        self.gains.append(&mut later.gains);
-        self.activity.append(&mut later.activity);
-    }
-}
-
 impl Monitor {
     pub(crate) fn of(waveform: &Waveform) -> Self {
         let shape = waveform.scheme.shape();

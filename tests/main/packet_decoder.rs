@@ -7,7 +7,7 @@ use ofdm_im::link::{Link, Registry, SnrKind};
 use ofdm_im::packet::Receiver;
 
 use crate::open_chain::{blobs, heard, reported};
-use crate::packets::{modem, payloads};
+use crate::packets::{modem, payloads, receive, send, spoil};
 use crate::support::{Feed, Keep, run};
 
 /// The messages `out` and `reports`.
@@ -52,7 +52,8 @@ fn it_delivers_what_the_packet_receiver_does_where_many_passes_are_needed() -> R
         let (messages, expected) = (by_blocks(&link, &registry, &air)?, by_the_receiver(&link, &registry, &air)?);
         assert!((15..148).contains(&expected.len()), "{settings}: {} arrive, which tests little", expected.len());
         assert!(blobs(&messages) == expected, "{settings}: {} for {}", blobs(&messages).len(), expected.len());
-        assert!(reported(&messages, "passes").contains(&Pmt::Usize(2)), "{settings}");
+        let mut outcomes = reported(&messages, "ok").into_iter().zip(reported(&messages, "passes"));
+        assert!(outcomes.any(|(ok, passes)| ok == Pmt::Bool(true) && passes != Pmt::Usize(1)), "{settings}");
     }
     Ok(())
 }
@@ -83,5 +84,23 @@ fn a_frame_that_the_stream_cuts_short_is_a_damaged_packet() -> Result<()> {
     connect!(graph, source > decoder);
     let ledger = run(graph)?.block(&decoder)?.ledger().clone();
     assert_eq!((ledger.intact(), ledger.failed()), (0, 1));
+    Ok(())
+}
+
+#[test]
+fn the_receiver_corrects_a_misjudged_clock_before_its_first_pass() -> Result<()> {
+    let link = modem("channel.kind=awgn");
+    let (mut clock, mut stretched) = (ofdm_im::channel::ClockOffset::new(300.0)?, Vec::new());
+    clock.resample(&send(&link, &payloads(2, 8000), 400), &mut stretched);
+    let packets = receive(&link, &spoil(&stretched, 0.0, 10.0));
+    assert_eq!(packets.len(), 2);
+    for packet in packets {
+        assert!(
+            packet.passes == 1 && (packet.snr_db - 10.0).abs() < 1.0,
+            "{} passes, {} dB",
+            packet.passes,
+            packet.snr_db
+        );
+    }
     Ok(())
 }

@@ -50,7 +50,7 @@ fn bits_of(link: &Link) -> usize {
 }
 
 fn passes_of(settings: &str) -> usize {
-    settings.split_once("iterations=").map_or(1, |(_, rest)| rest[..1].parse().unwrap())
+    settings.split_once("receiver.iterations=").map_or(1, |(_, rest)| rest[..1].parse().unwrap())
 }
 
 /// What the receiver of a sweep is given.

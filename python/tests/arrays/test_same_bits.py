@@ -51,9 +51,10 @@ def test_the_program_and_the_arrays_lose_the_same_packets(seed, program, tmp_pat
     samples.tofile(tmp_path / "air.cf32")
 
     flags = [f"--set={key}={value}" for key, value in settings.items()]
-    command = [program, "rx", "packet", *flags, "--in", "air.cf32", "--out", "copy", "--report", "report.jsonl"]
+    command = [program, "rx", "packet", *flags, "--in", "air.cf32", "--out", "copy", "--report", "report.json"]
     subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
-    reports = [json.loads(line) for line in (tmp_path / "report.jsonl").read_text().splitlines()]
-    ours = [(packet.start, packet.payload is not None, packet.passes) for packet in link.receive(samples)]
-    assert ours == [(report["start"], report["ok"], report["passes"]) for report in reports if "start" in report]
-    assert 0 < sum(is_intact for _, is_intact, _ in ours) < 60
+    holes = json.loads((tmp_path / "report.json").read_text())["holes"]
+    lost = {number for start, end in holes for number in range(start // 60, end // 60)}
+    arrived = {packet.payload[0] for packet in link.receive(samples) if packet.payload}
+    assert arrived == set(range(60)) - lost
+    assert 0 < len(arrived) < 60

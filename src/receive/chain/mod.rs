@@ -10,6 +10,6 @@ mod run;
 mod soft_symbols;
 
 pub use build::Output;
-pub(crate) use passes::Feedback;
+pub(crate) use passes::CheckedFrame;
 pub use run::DetectorChain;
 pub(crate) use run::Stopwatch;

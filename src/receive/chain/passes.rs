@@ -16,8 +16,8 @@ use crate::error::whole_units;
 use crate::receive::estimator::ChannelEstimator;
 use crate::receive::symbols::ObservedSymbols;
 
-/// What surrounds the chain while it reads a frame that has a CRC.
-pub(crate) struct Feedback<'a> {
+/// A frame that has a CRC, as the chain reads it.
+pub(crate) struct CheckedFrame<'a> {
     /// It has just estimated the frame.
     pub(crate) estimator: &'a mut ChannelEstimator,
     /// How many of the payload's subcarriers carry the frame's bits.
@@ -35,7 +35,7 @@ enum PassInput<'a> {
         llrs: Range<usize>,
         bits: Range<usize>,
     },
-    Refined(Feedback<'a>),
+    Refined(CheckedFrame<'a>),
 }
 
 impl DetectorChain {
@@ -57,9 +57,9 @@ impl DetectorChain {
     }
 
     /// Reads a frame in up to `most` passes, and gives their number.
-    pub(crate) fn detect_until_crc_holds(&mut self, feedback: Feedback<'_>, most: usize) -> Result<usize> {
-        self.run_detectors(&feedback.estimator.last_estimate().observations(), None, None)?;
-        self.iterate(PassInput::Refined(feedback), most)
+    pub(crate) fn detect_until_crc_holds(&mut self, frame: CheckedFrame<'_>, most: usize) -> Result<usize> {
+        self.run_detectors(&frame.estimator.last_estimate().observations(), None, None)?;
+        self.iterate(PassInput::Refined(frame), most)
     }
 
     /// Reads a frame in one pass.
@@ -102,10 +102,10 @@ impl DetectorChain {
                 PassInput::Fixed { llrs, bits, .. } => {
                     (self.take_turn(llrs.clone(), bits.clone(), pass, most)?, &self.bits[bits.clone()], true)
                 }
-                PassInput::Refined(feedback) => {
+                PassInput::Refined(frame) => {
                     // The decoder starts afresh, since its messages hold the errors of the last estimate.
                     self.finish_frame()?;
-                    if (feedback.crc_holds)(self)? {
+                    if (frame.crc_holds)(self)? {
                         return Ok(pass);
                     }
                     // The second pass may change little and still tell the estimator much.
@@ -136,8 +136,8 @@ impl DetectorChain {
     }
 
     fn detect_again(&mut self, input: &mut PassInput<'_>) -> Result<()> {
-        if let PassInput::Refined(feedback) = input {
-            self.refine_estimate(feedback)?;
+        if let PassInput::Refined(frame) = input {
+            self.refine_estimate(frame)?;
         }
         // The detectors take the whole chain, while the decoder lends its priors.
         let decoder = self.decoder.take();
@@ -146,8 +146,8 @@ impl DetectorChain {
             PassInput::Fixed { symbols, subcarriers, .. } => {
                 self.find_soft_bits(symbols, subcarriers.clone(), priors, None)
             }
-            PassInput::Refined(feedback) => {
-                self.run_detectors(&feedback.estimator.last_estimate().observations(), priors, None)
+            PassInput::Refined(frame) => {
+                self.run_detectors(&frame.estimator.last_estimate().observations(), priors, None)
             }
         };
         self.decoder = decoder;
@@ -155,7 +155,7 @@ impl DetectorChain {
     }
 
     /// Finds the decoder's priors after a failed pass, and trains the estimator on the soft symbols that they give.
-    fn refine_estimate(&mut self, Feedback { estimator, subcarriers, .. }: &mut Feedback<'_>) -> Result<()> {
+    fn refine_estimate(&mut self, CheckedFrame { estimator, subcarriers, .. }: &mut CheckedFrame<'_>) -> Result<()> {
         let soft_symbols = self.soft_symbols.get_or_insert_with(|| SoftSymbols::new(&self.setup.waveform));
         let Some(decoder) = &mut self.decoder else {
             soft_symbols.map(&self.bits, *subcarriers)?;

@@ -104,7 +104,7 @@ impl ChannelEstimator {
     ///
     /// If the slices are empty, differ in length, or are longer than the last frame's payload; or if the link's
     /// estimator fails.
-    pub fn refine(&mut self, means: &[Complex32], energies: &[f32]) -> Result<&Estimate> {
+    pub(crate) fn refine(&mut self, means: &[Complex32], energies: &[f32]) -> Result<&Estimate> {
         let fit = self.chosen();
         fit.refine(means, energies)?;
         Ok(&fit.estimate)

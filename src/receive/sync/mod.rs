@@ -189,7 +189,7 @@ impl Synchronizer {
 
     /// Says that the last frame was whole, so that the search goes on after it. Otherwise it goes on inside a frame
     /// that has a header, since lost samples may have cut that short, or its header may have passed by chance.
-    pub fn accept_frame(&mut self) {
+    pub(crate) fn accept_frame(&mut self) {
         if let SyncState::Delivered(acquisition) = &self.state {
             let length = self.frame_length();
             let end = acquisition.start + length - length / CLOCK_SLACK;
@@ -211,6 +211,11 @@ impl Synchronizer {
             self.demodulator.demodulate(&self.samples, acquisition, end, 0..symbols, &mut self.frame);
         }
         is_off.then_some(&self.frame)
+    }
+
+    /// The frame that was last given out.
+    pub(crate) fn frame(&self) -> &SyncedFrame {
+        &self.frame
     }
 
     /// The samples received so far on each antenna.
