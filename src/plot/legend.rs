@@ -74,7 +74,7 @@ impl Legend {
                     page.line(vec![(left, middle), (left + SAMPLE * self.em, middle)], pen);
                 }
                 look.mark(page, (left + SAMPLE * self.em / 2.0, middle));
-                page.lines(lines, size, (left + INDENT * self.em, y), 0.0);
+                page.lines(lines, size, (left + INDENT * self.em, y), "start");
                 y += font::height(lines, size);
             }
             left += self.column_width(column) + GAP * self.em;

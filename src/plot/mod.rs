@@ -1,5 +1,4 @@
-//! Drawing figures: they are laid out once as a page of paths and text, and written as SVG, which PNG and
-//! PDF are then made from.
+//! Drawing figures: they are laid out as SVG, which PNG and PDF are then made from.
 
 mod axis;
 mod convert;
@@ -10,7 +9,6 @@ mod look;
 mod page;
 mod panel;
 mod style;
-mod svg;
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -18,7 +16,7 @@ use std::path::Path;
 pub(crate) use figure::{ErrorBar, Figure, Series, Stroke};
 pub(crate) use style::{LegendPlace, Limits, PlotStyle, Size};
 
-use self::page::{Area, Mark, Page};
+use self::page::{Area, Page};
 use self::panel::Panel;
 use crate::{Error, Result, io};
 
@@ -55,10 +53,9 @@ pub(crate) fn save_panels(figures: &[Figure], path: &Path) -> Result<()> {
 }
 
 /// Names the characters that our font lacks. The figure is saved before, since it may hold a long run's result.
-fn check_glyphs(page: &Page, path: &Path) -> Result<()> {
+fn check_glyphs(svg: &str, path: &Path) -> Result<()> {
     const MOST_NAMED: usize = 12;
-    let texts = page.marks.iter().filter_map(|mark| if let Mark::Text(text) = mark { Some(&text.text) } else { None });
-    let missing: BTreeSet<char> = texts.flat_map(|text| text.chars()).filter(|&c| !font::has_glyph(c)).collect();
+    let missing: BTreeSet<char> = svg.chars().filter(|&c| c != '\n' && !font::has_glyph(c)).collect();
     if missing.is_empty() {
         return Ok(());
     }
@@ -78,17 +75,16 @@ fn check_glyphs(page: &Page, path: &Path) -> Result<()> {
 impl PlotStyle {
     /// Draws the figures as the panels of one page.
     pub(crate) fn save(&self, figures: &[Figure], path: &Path) -> Result<()> {
-        let page = self.lay_out(figures)?;
+        let svg = self.lay_out(figures)?.finish();
         let format = ImageFormat::of(path)?;
-        let svg = svg::write(&page);
         let contents = match format {
-            ImageFormat::Svg => Ok(svg.into_bytes()),
+            ImageFormat::Svg => Ok(svg.clone().into_bytes()),
             ImageFormat::Png => convert::png(&svg),
             ImageFormat::Pdf => convert::pdf(&svg),
         };
         let contents = contents.map_err(|cause| Error::input(path.display(), format!("cannot draw it: {cause}")))?;
         io::replace_file(path, &contents)?;
-        if matches!(format, ImageFormat::Svg) { Ok(()) } else { check_glyphs(&page, path) }
+        if matches!(format, ImageFormat::Svg) { Ok(()) } else { check_glyphs(&svg, path) }
     }
 
     /// Refuses a style that these figures cannot be drawn in.

@@ -1,4 +1,6 @@
-//! A drawing of paths and text. Lengths are points, from the top left corner.
+//! A drawing as SVG. Lengths are points, from the top left corner.
+//!
+//! Its text stays text, so that it can be edited, and a viewer finds glyphs for any script.
 
 use super::font::LINE_SPACING;
 
@@ -47,70 +49,79 @@ impl Pen {
     pub(super) fn solid(colour: Colour, width: f64) -> Self {
         Self { colour, width, dashes: &[] }
     }
-
-    pub(super) fn dash_lengths(&self) -> impl Iterator<Item = f32> {
-        self.dashes.iter().map(|length| (length * self.width) as f32)
-    }
 }
 
-pub(super) struct Outline {
-    pub(super) points: Vec<Position>,
-    pub(super) is_closed: bool,
-    pub(super) pen: Option<Pen>,
-    pub(super) fill: Option<Colour>,
-}
-
-/// One black line of text.
-pub(super) struct Text {
-    pub(super) text: String,
-    pub(super) size: f64,
-    /// A point on its baseline.
-    pub(super) at: Position,
-    /// The share of its width that lies before that point: 0, 0.5 or 1.
-    pub(super) anchor: f64,
-    pub(super) runs_upwards: bool,
-}
-
-pub(super) enum Mark {
-    Outline(Outline),
-    Text(Text),
-}
-
+/// What is drawn later covers what was drawn before.
 pub(super) struct Page {
-    pub(super) width: f64,
-    pub(super) height: f64,
-    /// Later ones cover earlier ones.
-    pub(super) marks: Vec<Mark>,
+    svg: String,
 }
 
 impl Page {
     pub(super) fn new(width: f64, height: f64) -> Self {
-        Self { width, height, marks: Vec::new() }
+        let (width, height) = (number(width), number(height));
+        let svg = format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}pt\" height=\"{height}pt\" \
+             viewBox=\"0 0 {width} {height}\" font-family=\"DejaVu Sans, Verdana, sans-serif\" \
+             stroke-linejoin=\"round\">\n<rect width=\"{width}\" height=\"{height}\" fill=\"#ffffff\"/>\n"
+        );
+        Self { svg }
+    }
+
+    pub(super) fn finish(self) -> String {
+        self.svg + "</svg>\n"
     }
 
     pub(super) fn line(&mut self, points: Vec<Position>, pen: Pen) {
-        self.marks.push(Mark::Outline(Outline { points, is_closed: false, pen: Some(pen), fill: None }));
+        self.outline("polyline", &points, Some(pen), None);
     }
 
     pub(super) fn polygon(&mut self, points: Vec<Position>, pen: Option<Pen>, fill: Option<Colour>) {
-        self.marks.push(Mark::Outline(Outline { points, is_closed: true, pen, fill }));
+        self.outline("polygon", &points, pen, fill);
     }
 
-    /// Writes lines one under the other, from the top of the first.
-    pub(super) fn lines(&mut self, lines: &[String], size: f64, (x, top): Position, anchor: f64) {
+    /// Writes lines one under the other, from the top of the first. Their `start`, `middle` or `end` lies at `x`.
+    pub(super) fn lines(&mut self, lines: &[String], size: f64, (x, top): Position, anchor: &str) {
         for (number, line) in lines.iter().enumerate() {
-            let at = (x, top + baseline(number, size));
-            self.marks.push(Mark::Text(Text { text: line.clone(), size, at, anchor, runs_upwards: false }));
+            self.text(line, size, (x, top + baseline(number, size)), anchor, false);
         }
     }
 
     /// Writes centred lines that run upwards, from the left of the first.
     pub(super) fn upward_lines(&mut self, lines: &[String], size: f64, (left, y): Position) {
         for (number, line) in lines.iter().enumerate() {
-            let at = (left + baseline(number, size), y);
-            self.marks.push(Mark::Text(Text { text: line.clone(), size, at, anchor: 0.5, runs_upwards: true }));
+            self.text(line, size, (left + baseline(number, size), y), "middle", true);
         }
     }
+
+    fn outline(&mut self, element: &str, points: &[Position], pen: Option<Pen>, fill: Option<Colour>) {
+        self.svg += &format!("<{element} fill=\"{}\"", fill.map_or("none".into(), paint));
+        if let Some(pen) = pen {
+            self.svg += &format!(" stroke=\"{}\" stroke-width=\"{}\"", paint(pen.colour), number(pen.width));
+            if !pen.dashes.is_empty() {
+                let lengths: Vec<String> = pen.dashes.iter().map(|length| number(length * pen.width)).collect();
+                self.svg += &format!(" stroke-dasharray=\"{}\"", lengths.join(" "));
+            }
+        }
+        let points: Vec<String> = points.iter().map(|&(x, y)| format!("{},{}", number(x), number(y))).collect();
+        self.svg += &format!(" points=\"{}\"/>\n", points.join(" "));
+    }
+
+    fn text(&mut self, text: &str, size: f64, (x, y): Position, anchor: &str, runs_upwards: bool) {
+        let [x, y, size] = [x, y, size].map(number);
+        let turn = if runs_upwards { format!(" transform=\"rotate(-90 {x} {y})\"") } else { String::new() };
+        let escaped = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+        self.svg += &format!(
+            "<text x=\"{x}\" y=\"{y}\" font-size=\"{size}\" text-anchor=\"{anchor}\"{turn}>{escaped}</text>\n"
+        );
+    }
+}
+
+fn number(value: f64) -> String {
+    ((value * 100.0).round() / 100.0).to_string()
+}
+
+fn paint([red, green, blue]: Colour) -> String {
+    format!("#{red:02x}{green:02x}{blue:02x}")
 }
 
 /// It puts the middle of the digits in the middle of their line.

@@ -72,7 +72,7 @@ impl<'a> Panel<'a> {
         let pad = PAD * self.em;
         let line = LINE_SPACING * self.em;
         let middle = area.left.midpoint(area.right);
-        page.lines(&self.title, em, (middle, area.top + pad), 0.5);
+        page.lines(&self.title, em, (middle, area.top + pad), "middle");
         let footer_top = area.bottom - pad - self.footer.height();
         self.footer.draw(page, (middle - self.footer.width() / 2.0, footer_top));
 
@@ -91,7 +91,7 @@ impl<'a> Panel<'a> {
             return Err(too_small("its text leaves no room for the axes"));
         }
 
-        page.lines(&x_title, em, (axes.at((0.5, 0.0)).0, x_title_top), 0.5);
+        page.lines(&x_title, em, (axes.at((0.5, 0.0)).0, x_title_top), "middle");
         page.upward_lines(&y_title, em, (area.left + pad / 2.0, axes.at((0.0, 0.5)).1));
         self.draw_grid(page, axes, &x_ticks, &y_ticks);
         for (series, look) in Look::of_each(self.series, em) {
@@ -126,11 +126,11 @@ impl<'a> Panel<'a> {
         let length = |label: &Option<String>| TICK * em * if label.is_some() { 1.0 } else { 0.5 };
         for (x, label) in xs() {
             page.line(vec![(x, axes.bottom), (x, axes.bottom - length(label))], frame);
-            page.lines(label.as_slice(), em, (x, axes.bottom + PAD * em / 2.0), 0.5);
+            page.lines(label.as_slice(), em, (x, axes.bottom + PAD * em / 2.0), "middle");
         }
         for (y, label) in ys() {
             page.line(vec![(axes.left, y), (axes.left + length(label), y)], frame);
-            page.lines(label.as_slice(), em, (axes.left - PAD * em, y - LINE_SPACING * em / 2.0), 1.0);
+            page.lines(label.as_slice(), em, (axes.left - PAD * em, y - LINE_SPACING * em / 2.0), "end");
         }
         page.polygon(axes.corners(), Some(frame), None);
     }
