@@ -2,8 +2,6 @@
 
 use num_complex::Complex32;
 
-use super::joint_sum::JointSum;
-use super::joint_sum::join;
 use crate::Result;
 use crate::detect::{self, Axes, Observation, PatternTreeMl, SoftDetector, can_list_words};
 use crate::scheme::{IndexMapping, Iq, Mapper, Scheme, Spread, members};
@@ -12,59 +10,40 @@ use crate::vector::*;
 /// The prior of a bit that is known. A larger one would cost the detector's sums their last digits.
 const KNOWN: f32 = 60.0;
 
-pub(super) enum Equivocation {
-    ChainRule(ChainRule),
-    PatternSum(Box<PatternSum>),
-    PatternTreeSum(Box<PatternTreeSum>),
-    AxisSum(Box<AxisSum>),
-    JointSum(Box<JointSum>),
+pub(super) trait Equivocation: Send {
+    /// Writes the nats for each subblock of `seen`, which carried the bits `sent`.
+    fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()>;
 }
 
-impl Equivocation {
-    pub(super) fn new(scheme: &Scheme) -> Result<Self> {
-        if let Some(tree) = PatternTreeMl::new(scheme) {
-            let mapper = Mapper::new(scheme);
-            let width = scheme.subcarriers();
-            return Ok(Self::PatternTreeSum(Box::new(PatternTreeSum { tree, mapper, width, sent: Vec::new() })));
-        }
-        if let Some(iq) = scheme.downcast::<Iq>() {
-            let axes = Axes::new(iq);
-            let one_axis = Self::new(&iq.axis)?;
-            return Ok(Self::AxisSum(Box::new(AxisSum { axes, one_axis, sent: Vec::new(), nats: Vec::new() })));
-        }
-        if scheme.downcast::<Spread>().is_some() && !can_list_words(scheme) {
-            let advice = format!("once spread, its 2^{} subblocks are too many to sum; use fewer bits", scheme.bits());
-            return Err(scheme.refusal("the mutual information", &advice));
-        }
-        Ok(match scheme.as_index() {
-            Some(index) if index.patterns.listed().is_none() => {
-                Self::PatternSum(Box::new(PatternSum::new(scheme, index)))
-            }
-            _ => Self::ChainRule(ChainRule::new(scheme)?),
-        })
+/// That of a scheme on a channel with one tap for each subcarrier.
+pub(super) fn of_one_tap(scheme: &Scheme) -> Result<Box<dyn Equivocation>> {
+    if let Some(tree) = PatternTreeMl::new(scheme) {
+        let mapper = Mapper::new(scheme);
+        return Ok(Box::new(PatternTreeSum { tree, mapper, width: scheme.subcarriers(), sent: Vec::new() }));
     }
-
-    /// Writes the nats for each subblock of `seen`, which carried the bits `sent`.
-    pub(super) fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()> {
-        match self {
-            Self::ChainRule(rule) => rule.measure(seen, sent, nats),
-            Self::PatternSum(sum) => sum.measure(seen, sent, nats),
-            Self::PatternTreeSum(sum) => sum.measure(seen, sent, nats),
-            Self::AxisSum(sum) => sum.measure(seen, sent, nats),
-            Self::JointSum(sum) => sum.measure(seen, sent, nats),
-        }
+    if let Some(iq) = scheme.downcast::<Iq>() {
+        let one_axis = of_one_tap(&iq.axis)?;
+        return Ok(Box::new(AxisSum { axes: Axes::new(iq), one_axis, sent: Vec::new(), nats: Vec::new() }));
     }
+    if scheme.downcast::<Spread>().is_some() && !can_list_words(scheme) {
+        let advice = format!("once spread, its 2^{} subblocks are too many to sum; use fewer bits", scheme.bits());
+        return Err(scheme.refusal("the mutual information", &advice));
+    }
+    Ok(match scheme.as_index() {
+        Some(index) if index.patterns.listed().is_none() => Box::new(PatternSum::new(scheme, index)),
+        _ => Box::new(ChainRule::new(scheme)?),
+    })
 }
 
 /// The sum over patterns that come as a tree, which visits each head and tail only once.
-pub(super) struct PatternTreeSum {
+struct PatternTreeSum {
     tree: PatternTreeMl,
     mapper: Mapper,
     width: usize,
     sent: Vec<Complex32>,
 }
 
-impl PatternTreeSum {
+impl Equivocation for PatternTreeSum {
     fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()> {
         self.sent.resize(nats.len() * self.width, Complex32::ZERO);
         self.mapper.map(sent, &mut self.sent)?;
@@ -74,14 +53,14 @@ impl PatternTreeSum {
 }
 
 /// I and Q are independent, so their nats add up.
-pub(super) struct AxisSum {
+struct AxisSum {
     axes: Axes,
-    one_axis: Equivocation,
+    one_axis: Box<dyn Equivocation>,
     sent: Vec<u8>,
     nats: Vec<f32>,
 }
 
-impl AxisSum {
+impl Equivocation for AxisSum {
     fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()> {
         nats.fill(0.0);
         self.nats.resize(nats.len(), 0.0);
@@ -109,7 +88,7 @@ pub(super) fn llrs_to_nats(signed_llrs: &mut [f32], scale: f32) {
 
 /// A subblock's probability is the product of its bits', each given those before it. The exact soft detector gives
 /// these factors, so a scheme needs no more than that.
-pub(super) struct ChainRule {
+struct ChainRule {
     detector: Box<dyn SoftDetector>,
     bits: usize,
     priors: Vec<f32>,
@@ -122,7 +101,9 @@ impl ChainRule {
         let detector = detect::soft_exact(scheme)?;
         Ok(Self { detector, bits: scheme.bits(), priors: Vec::new(), llrs: Vec::new(), signed_llrs: Vec::new() })
     }
+}
 
+impl Equivocation for ChainRule {
     fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()> {
         self.priors.clear();
         for list in [&mut self.priors, &mut self.llrs, &mut self.signed_llrs] {
@@ -144,7 +125,7 @@ impl ChainRule {
 }
 
 /// The sum over all combinadic patterns in use, in n·k steps. The soft detector visits only a few of so many.
-pub(super) struct PatternSum {
+struct PatternSum {
     index: IndexMapping,
     mapper: Mapper,
     sent: Vec<Complex32>,
@@ -153,6 +134,18 @@ pub(super) struct PatternSum {
     active: Vec<f64>,
     /// Entry [c][j] joins all ways for j of the first c subcarriers to be active.
     ways: Vec<Vec<f64>>,
+}
+
+impl Equivocation for PatternSum {
+    fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()> {
+        let words = sent.chunks(sent.len() / nats.len());
+        for ((subblock, word), nats) in seen.chunks(self.sent.len()).zip(words).zip(nats) {
+            self.mapper.map(word, &mut self.sent)?;
+            self.weigh_subcarriers(subblock);
+            *nats = self.join_patterns() as f32;
+        }
+        Ok(())
+    }
 }
 
 impl PatternSum {
@@ -168,16 +161,6 @@ impl PatternSum {
             active: vec![0.0; n],
             ways,
         }
-    }
-
-    fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()> {
-        let words = sent.chunks(sent.len() / nats.len());
-        for ((subblock, word), nats) in seen.chunks(self.sent.len()).zip(words).zip(nats) {
-            self.mapper.map(word, &mut self.sent)?;
-            self.weigh_subcarriers(subblock);
-            *nats = self.join_patterns() as f32;
-        }
-        Ok(())
     }
 
     fn weigh_subcarriers(&mut self, seen: Observation<'_>) {
@@ -209,4 +192,10 @@ impl PatternSum {
             .map(|(below, c)| self.ways[c][below + 1] + self.idle[c] + (c + 1..n).map(shared).sum::<f64>());
         branches.fold(f64::NEG_INFINITY, join)
     }
+}
+
+/// ln(eᵃ + eᵇ).
+pub(super) fn join(a: f64, b: f64) -> f64 {
+    let gap = (a - b).abs();
+    if gap < 30.0 { a.max(b) + (-gap).exp().ln_1p() } else { a.max(b) }
 }

@@ -5,7 +5,7 @@
 
 use std::f64::consts::LN_2;
 
-use super::equivocation::{Equivocation, llrs_to_nats, signed_llr};
+use super::equivocation::{self, Equivocation, llrs_to_nats, signed_llr};
 use super::joint_sum::JointSum;
 use super::{AchievableRate, Tallies};
 use crate::Result;
@@ -22,7 +22,7 @@ const BITS_PER_SCALE: usize = 1 << 16;
 /// The second is that of Martinez, Guillén i Fàbregas, Caire and Willems, "Bit-Interleaved Coded Modulation
 /// Revisited: A Mismatched Decoding Perspective": the LLRs count at the scale that serves them best.
 pub(crate) struct InformationCount {
-    equivocation: Equivocation,
+    equivocation: Box<dyn Equivocation>,
     subblock_bits: usize,
     subblock_nats: Vec<f32>,
     /// The LLRs that wait for their scale.
@@ -42,8 +42,8 @@ impl InformationCount {
         };
         Ok(Self {
             equivocation: match shape {
-                StateShape::OneTap => Equivocation::new(scheme)?,
-                matrix => Equivocation::JointSum(Box::new(JointSum::new(scheme, matrix)?)),
+                StateShape::OneTap => equivocation::of_one_tap(scheme)?,
+                matrix => Box::new(JointSum::new(scheme, matrix)?),
             },
             subblock_bits: scheme.bits(),
             subblock_nats: Vec::new(),

@@ -4,6 +4,7 @@
 
 use num_complex::{Complex32, Complex64};
 
+use super::equivocation::{Equivocation, join};
 use crate::Result;
 use crate::channel::{Observation, StateShape};
 use crate::equalize::mean_gains;
@@ -55,8 +56,25 @@ impl JointSum {
         })
     }
 
+    /// Joins all patterns of the antennas from `t` on. `sets` holds the earlier ones active on each subcarrier.
+    fn sum_patterns(&self, t: usize, sets: &mut [usize]) -> f64 {
+        let tx = self.subcarrier.tx;
+        if t == tx {
+            return sets.iter().enumerate().map(|(place, set)| self.by_set[place << tx | set]).sum();
+        }
+        let mut sum = f64::NEG_INFINITY;
+        for pattern in &self.patterns {
+            pattern.iter().for_each(|&place| sets[place] ^= 1 << t);
+            sum = join(sum, self.sum_patterns(t + 1, sets));
+            pattern.iter().for_each(|&place| sets[place] ^= 1 << t);
+        }
+        sum
+    }
+}
+
+impl Equivocation for JointSum {
     /// Writes the nats of one OFDM symbol. The subblocks that share their subcarriers get equal parts.
-    pub(super) fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()> {
+    fn measure(&mut self, seen: Observation<'_>, sent: &[u8], nats: &mut [f32]) -> Result<()> {
         let seen = mean_gains(seen, self.energy)?;
         let tx = self.subcarrier.tx;
         let subblocks = nats.len() / tx;
@@ -76,21 +94,6 @@ impl JointSum {
             nats[subblock..].iter_mut().step_by(subblocks).for_each(|share| *share = total as f32 / tx as f32);
         }
         Ok(())
-    }
-
-    /// Joins all patterns of the antennas from `t` on. `sets` holds the earlier ones that are active on each subcarrier.
-    fn sum_patterns(&self, t: usize, sets: &mut [usize]) -> f64 {
-        let tx = self.subcarrier.tx;
-        if t == tx {
-            return sets.iter().enumerate().map(|(place, set)| self.by_set[place << tx | set]).sum();
-        }
-        let mut sum = f64::NEG_INFINITY;
-        for pattern in &self.patterns {
-            pattern.iter().for_each(|&place| sets[place] ^= 1 << t);
-            sum = join(sum, self.sum_patterns(t + 1, sets));
-            pattern.iter().for_each(|&place| sets[place] ^= 1 << t);
-        }
-        sum
     }
 }
 
@@ -128,10 +131,4 @@ impl Subcarrier {
             self.sum_symbols(symbols, t + 1, set | usize::from(is_active) << t, by_set);
         }
     }
-}
-
-/// ln(eᵃ + eᵇ).
-pub(super) fn join(a: f64, b: f64) -> f64 {
-    let gap = (a - b).abs();
-    if gap < 30.0 { a.max(b) + (-gap).exp().ln_1p() } else { a.max(b) }
 }
