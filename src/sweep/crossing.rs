@@ -1,6 +1,6 @@
 //! The SNR at a target rate, and the gains between curves.
 
-use std::fmt::{self, Write};
+use std::fmt::Write;
 
 use super::figure::may_be_alike;
 use super::{Results, Sweep};
@@ -19,33 +19,15 @@ pub struct MeasuredSnr {
 }
 
 /// The SNR at which a curve reaches a rate, measured or not.
-#[derive(Clone, Copy)]
 pub(super) struct Crossing {
     pub(super) snr_db: f64,
-    pub(super) doubt: Doubt,
-}
-
-/// How well that SNR is known, in dB.
-#[derive(Clone, Copy)]
-pub(super) enum Doubt {
-    /// Its interval reaches this far to either side.
-    Interval(f64),
-    /// It lies on a straight line between two points that are this far apart.
-    Gap(f64),
+    /// How well that is known, in words.
+    pub(super) doubt: String,
 }
 
 impl From<MeasuredSnr> for Crossing {
     fn from(measured: MeasuredSnr) -> Self {
-        Self { snr_db: measured.snr_db, doubt: Doubt::Interval(measured.half_width_db) }
-    }
-}
-
-impl fmt::Display for Doubt {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Interval(db) => write!(out, "good to {:.2} dB", db.max(0.01)),
-            Self::Gap(db) => write!(out, "interpolated across {} dB", (db * 100.0).round() / 100.0),
-        }
+        Self { snr_db: measured.snr_db, doubt: format!("good to {:.2} dB", measured.half_width_db.max(0.01)) }
     }
 }
 
@@ -62,7 +44,10 @@ impl Series {
 
     /// Where the curve last falls through an error `rate`, or rises through an achievable one.
     fn crossing(&self, rate: f64) -> Option<Crossing> {
-        let at = |snr_db, gap: f64| Some(Crossing { snr_db, doubt: Doubt::Gap(gap.abs()) });
+        let at = |snr_db, gap: f64| {
+            let doubt = format!("interpolated across {} dB", (gap.abs() * 100.0).round() / 100.0);
+            Some(Crossing { snr_db, doubt })
+        };
         if self.is_information {
             let rises_through = |&((_, y0), (_, y1)): &Segment| y0 < rate && y1 >= rate;
             let ((x0, y0), (x1, y1)) = self.segments().rfind(rises_through)?;
@@ -166,7 +151,7 @@ impl Figure {
         let width = self.curves().map(|series| series.label.chars().count()).max()?.min(200);
         let mut table = format!("{axis} at {}:\n", target_in_words(target, !self.is_logarithmic));
         for (number, (series, crossing)) in self.curves().zip(crossings).enumerate() {
-            let baseline = crossings[0].filter(|_| number > 0 && series.is_like(first));
+            let baseline = crossings[0].as_ref().filter(|_| number > 0 && series.is_like(first));
             let verdict = match (crossing, baseline) {
                 (Some(Crossing { snr_db, doubt }), Some(baseline)) => {
                     format!("{snr_db:6.2} dB, a gain of {:+.2} dB over the first; {doubt}", baseline.snr_db - snr_db)

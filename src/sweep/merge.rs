@@ -13,52 +13,55 @@ impl Results {
     ///
     /// If a shard is missing, repeated, unfinished or edited, or comes from another link, seed, version or code.
     pub fn merge(shards: impl IntoIterator<Item = (String, Self)>) -> Result<Self> {
-        merge(&shards.into_iter().collect::<Vec<_>>())
-    }
-}
-
-fn merge(parts: &[(String, Results)]) -> Result<Results> {
-    let Some((first_name, first)) = parts.first() else { return Err(Error::input("merge", "no shard was given")) };
-    let count = first.rows()[0].run.shard.count;
-    let mut seen = BTreeMap::new();
-    let mut witnesses = BTreeMap::new();
-    for (name, part) in parts {
-        part.check_unedited()?;
-        let shard = part.rows()[0].run.shard;
-        if let Some(pair) = in_order(part).windows(2).find(|pair| pair[0].key() == pair[1].key()) {
-            return Err(Error::input(name, format!("the curve \"{}\" has two rows at {}", pair[0].curve, pair[0].x)));
-        }
-        if let Some(difference) = difference(&in_order(first), &in_order(part)) {
-            return Err(Error::input(name, format!("this shard is foreign to {first_name}: {difference}")));
-        }
-        for (row, witness) in part.rows().iter().filter_map(|row| Some((row, row.witness?))) {
-            let (earlier, known) = *witnesses.entry(row.key()).or_insert((name, witness));
-            if known.contradicts(&witness) {
-                let problem = format!(
-                    "other code has measured \"{}\" at {} here than in {earlier}; run the older shard again, or delete \
-                     the column `witness` if a part of the link is random",
-                    row.curve, row.x
-                );
-                return Err(Error::input(name, problem));
+        let parts: Vec<(String, Self)> = shards.into_iter().collect();
+        let Some((first_name, first)) = parts.first() else { return Err(Error::input("merge", "no shard was given")) };
+        let count = first.rows()[0].run.shard.count;
+        let mut seen = BTreeMap::new();
+        let mut witnesses = BTreeMap::new();
+        for (name, part) in &parts {
+            part.check_unedited()?;
+            let shard = part.rows()[0].run.shard;
+            if let Some(pair) = in_order(part).windows(2).find(|pair| pair[0].key() == pair[1].key()) {
+                return Err(Error::input(
+                    name,
+                    format!("the curve \"{}\" has two rows at {}", pair[0].curve, pair[0].x),
+                ));
+            }
+            if let Some(difference) = difference(&in_order(first), &in_order(part)) {
+                return Err(Error::input(name, format!("this shard is foreign to {first_name}: {difference}")));
+            }
+            for (row, witness) in part.rows().iter().filter_map(|row| Some((row, row.witness?))) {
+                let (earlier, known) = *witnesses.entry(row.key()).or_insert((name, witness));
+                if known.contradicts(&witness) {
+                    let problem = format!(
+                        "other code has measured \"{}\" at {} here than in {earlier}; run the older shard again, \
+                         or delete the column `witness` if a part of the link is random",
+                        row.curve, row.x
+                    );
+                    return Err(Error::input(name, problem));
+                }
+            }
+            if let Some(earlier) = seen.insert(shard.number, name) {
+                return Err(Error::input(name, format!("shard {shard} is repeated; {earlier} holds it too")));
+            }
+            if part.unfinished_points() > 0 {
+                return Err(Error::input(
+                    name,
+                    format!("shard {shard} is unfinished; run its command again to resume it"),
+                ));
             }
         }
-        if let Some(earlier) = seen.insert(shard.number, name) {
-            return Err(Error::input(name, format!("shard {shard} is repeated; {earlier} holds it too")));
+        let missing: Vec<String> =
+            (1..=count).filter(|number| !seen.contains_key(number)).map(|number| format!("{number}/{count}")).collect();
+        if !missing.is_empty() {
+            let more = if missing.len() > 20 { format!(" and {} more", missing.len() - 20) } else { String::new() };
+            return Err(Error::input(
+                "merge",
+                format!("missing shards: {}{more}", missing[..missing.len().min(20)].join(", ")),
+            ));
         }
-        if part.unfinished_points() > 0 {
-            return Err(Error::input(name, format!("shard {shard} is unfinished; run its command again to resume it")));
-        }
+        Ok(sum(parts.iter().map(|(_, part)| part).collect()))
     }
-    let missing: Vec<String> =
-        (1..=count).filter(|number| !seen.contains_key(number)).map(|number| format!("{number}/{count}")).collect();
-    if !missing.is_empty() {
-        let more = if missing.len() > 20 { format!(" and {} more", missing.len() - 20) } else { String::new() };
-        return Err(Error::input(
-            "merge",
-            format!("missing shards: {}{more}", missing[..missing.len().min(20)].join(", ")),
-        ));
-    }
-    Ok(sum(parts.iter().map(|(_, part)| part).collect()))
 }
 
 /// Adds up shards that have the same points.

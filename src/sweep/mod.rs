@@ -217,7 +217,13 @@ impl<'a> Sweep<'a> {
         let mut jobs = Vec::new();
         let earlier = resume::RowIndex::of(self.earlier);
         for curve in self.file.curves() {
-            let run = Run { common_draw: self.common_draw, ..Run::new(curve, self.seed, self.shard) };
+            let run = Run {
+                seed: self.seed,
+                shard: self.shard,
+                version: env!("CARGO_PKG_VERSION").into(),
+                link: curve.settings().into(),
+                common_draw: self.common_draw,
+            };
             let mut theory = None;
             for (number, point) in curve.points().iter().enumerate() {
                 let mut row = Row::new(curve, point, run.clone());
@@ -227,10 +233,10 @@ impl<'a> Sweep<'a> {
                         theory = theory::of(point.link(), curve.measure);
                     }
                     if let Some(theory) = &theory {
-                        let value = theory.at(point.link().noise_power().into());
+                        let value = (theory.at)(point.link().noise_power().into());
                         // A bound on an error rate says nothing above 1.
                         if value <= 1.0 || curve.measure == Measure::Mi {
-                            row.theory = Some(TheoryValue { value, kind: theory.kind().to_owned() });
+                            row.theory = Some(TheoryValue { value, kind: theory.kind.to_owned() });
                         }
                     }
                 }
@@ -276,7 +282,7 @@ impl<'a> Sweep<'a> {
 
     /// Measures a further `point` of `curve`, at another SNR and under another stop rule. It is never a shard's.
     fn row_at(&self, curve: &Curve, point: &Point, snr_db: f64, stop: StopRule) -> Result<Row> {
-        let file = self.file.of_one_point(curve, point, snr_db, stop)?;
+        let file = self.file.with_curves(vec![curve.of_one_point(point, snr_db, stop)?]);
         let sweep = Sweep { file: &file, earlier: None, shard: Shard::WHOLE, ..self.clone() };
         let results = sweep.run_watched(|_, _| (self.poll)())?;
         if results.unfinished_points() > 0 {

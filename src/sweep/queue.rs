@@ -1,7 +1,8 @@
 //! Handing the batches of all points to threads, while the caller watches.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::Results;
@@ -17,7 +18,6 @@ const TICK: Duration = Duration::from_millis(200);
 
 struct QueueState<'a> {
     jobs: Vec<Job<'a>>,
-    working: usize,
     failure: Option<Error>,
 }
 
@@ -40,30 +40,29 @@ pub(super) struct QueueSetup<'a> {
 pub(super) struct Queue<'a> {
     setup: QueueSetup<'a>,
     state: Mutex<QueueState<'a>>,
-    worker_ended: Condvar,
 }
 
 impl<'a> Queue<'a> {
     pub(super) fn new(setup: QueueSetup<'a>, jobs: Vec<Job<'a>>) -> Self {
-        Self { setup, state: Mutex::new(QueueState { jobs, working: 0, failure: None }), worker_ended: Condvar::new() }
+        Self { setup, state: Mutex::new(QueueState { jobs, failure: None }) }
     }
 
     fn lock(&self) -> MutexGuard<'_, QueueState<'a>> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn run(self, mut watch: impl FnMut(&Results, f64) -> Result<()>) -> Result<Results> {
+    pub(super) fn run(&self, mut watch: impl FnMut(&Results, f64) -> Result<()>) -> Result<Results> {
         let mut look = || guard("watcher", || watch(&self.results(), self.share_done()));
         look()?;
         std::thread::scope(|scope| {
-            for _ in 0..self.setup.threads {
-                let mut state = self.lock();
-                match std::thread::Builder::new().spawn_scoped(scope, || self.work()) {
-                    Ok(_) => state.working += 1,
-                    Err(cause) => state.cancel(Some(Error::flowgraph(format!("no thread could be started: {cause}")))),
+            // Each worker holds a sender, so the channel closes once the last has ended.
+            let (sender, workers) = mpsc::channel();
+            for alive in std::iter::repeat_n(sender, self.setup.threads) {
+                if let Err(cause) = std::thread::Builder::new().spawn_scoped(scope, || self.work(alive)) {
+                    self.lock().cancel(Some(Error::flowgraph(format!("no thread could be started: {cause}"))));
                 }
             }
-            while self.is_working_after_a_tick() {
+            while workers.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
                 let failure = look().err();
                 if failure.is_some() || self.setup.stop.load(Ordering::Relaxed) {
                     self.lock().cancel(failure);
@@ -78,14 +77,8 @@ impl<'a> Queue<'a> {
         }
     }
 
-    /// Waits for one tick, or until the last worker has ended.
-    fn is_working_after_a_tick(&self) -> bool {
-        let waited = self.worker_ended.wait_timeout_while(self.lock(), TICK, |state| state.working > 0);
-        waited.is_ok_and(|(_, wait)| wait.timed_out())
-    }
-
     /// What each thread does.
-    fn work(&self) {
+    fn work(&self, _alive: Sender<()>) {
         let failure = guard("sweep", || {
             let runtime = single_worker();
             while let Some((job, Task { point, ordinal, batch, witness_batch })) = self.next() {
@@ -95,12 +88,9 @@ impl<'a> Queue<'a> {
             }
             Ok(())
         });
-        let mut state = self.lock();
         if let Err(failure) = failure {
-            state.cancel(Some(failure));
+            self.lock().cancel(Some(failure));
         }
-        state.working -= 1;
-        self.worker_ended.notify_all();
     }
 
     /// The number of the job that is least ahead, and its next batch. So a batch that may prove needless comes only if

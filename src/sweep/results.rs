@@ -24,18 +24,6 @@ pub(crate) struct Run {
     pub(super) common_draw: Option<u64>,
 }
 
-impl Run {
-    pub(super) fn new(curve: &Curve, seed: u64, shard: Shard) -> Self {
-        Self {
-            seed,
-            shard,
-            version: env!("CARGO_PKG_VERSION").into(),
-            link: curve.settings().into(),
-            common_draw: None,
-        }
-    }
-}
-
 /// What a closed form or a bound gives at a point.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct TheoryValue {
@@ -105,11 +93,6 @@ impl Row {
         self.x
     }
 
-    /// The kind of its SNR.
-    pub fn snr_kind(&self) -> SnrKind {
-        self.snr_kind
-    }
-
     /// The information bits per sample.
     pub fn bits_per_sample(&self) -> f64 {
         self.bits_per_sample
@@ -143,11 +126,6 @@ impl Row {
     /// The closed form or the upper bound for that value, if there is one.
     pub fn theory(&self) -> Option<f64> {
         self.theory.as_ref().map(|theory| theory.value)
-    }
-
-    /// The detector's time per subblock, if the sweep was timed.
-    pub fn seconds_per_subblock(&self) -> Option<f64> {
-        self.seconds_per_subblock
     }
 
     /// Whether the point met its stop rule.

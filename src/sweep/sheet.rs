@@ -8,7 +8,6 @@ use crate::table::{Headings, Table, TableRow};
 use crate::{Error, Result, text};
 
 const MAX_BYTES: usize = 32 << 20;
-const MAX_ROWS: usize = 200_000;
 
 pub(crate) struct Sheet {
     pub(super) name: String,
@@ -54,8 +53,8 @@ impl Sheet {
     }
 
     pub(crate) fn parse(name: &str, text: &str) -> Result<Self> {
-        let Table { headings, mut rows } = Table::parse(text, MAX_ROWS, |cell| decimal(cell).is_some())
-            .map_err(|problem| Error::input(name, problem))?;
+        let Table { headings, mut rows } =
+            Table::parse(text, |cell| decimal(cell).is_some()).map_err(|problem| Error::input(name, problem))?;
         let Some(Headings { names: header, groups, .. }) =
             headings.filter(|found| found.names.len() > 1 && !rows.is_empty())
         else {

@@ -10,6 +10,7 @@ use self::row::{IsNumber, is_comment};
 pub(crate) use self::headings::Headings;
 pub(crate) use row::{TableRow, is_blank};
 
+const MOST_ROWS: usize = 200_000;
 const MOST_CELLS: usize = 4_000_000;
 
 pub(crate) struct Table {
@@ -20,9 +21,9 @@ pub(crate) struct Table {
 
 impl Table {
     /// Finds what parts the cells, and which row holds the headings. The error says what is wrong.
-    pub(crate) fn parse(text: &str, most_rows: usize, is_number: IsNumber) -> Result<Self, String> {
-        let too_large = || format!("it has more than {MOST_CELLS} cells or {most_rows} rows");
-        if text.lines().count() > most_rows || text.matches('|').count() > MOST_CELLS {
+    pub(crate) fn parse(text: &str, is_number: IsNumber) -> Result<Self, String> {
+        let too_large = || format!("it has more than {MOST_CELLS} cells or {MOST_ROWS} rows");
+        if text.lines().count() > MOST_ROWS || text.matches('|').count() > MOST_CELLS {
             return Err(too_large());
         }
         if let Some((headings, rows)) = bars::table(text, is_number) {

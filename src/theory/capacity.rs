@@ -13,41 +13,29 @@ use crate::ofdm::{Carriers, Grouping, Layout};
 /// The channel matrices to average over, which leaves a standard error of about 0.005 bit.
 const DRAWS: usize = 1 << 15;
 
-pub(super) struct Capacity {
-    energy: f64,
-    gains: GainDistribution,
-}
-
-enum GainDistribution {
-    Fixed,
-    Rice {
-        k_factor: f64,
-    },
-    /// Draws of HᴴH, each of `tx` rows.
-    Matrices {
-        tx: usize,
-        grams: Vec<Complex64>,
-    },
-}
-
-impl Capacity {
-    /// That of the link's fading alone, as if it stood still within each OFDM symbol and the radios had no faults.
-    pub(super) fn new(link: &Link) -> Option<Self> {
-        let channel = link.channel();
-        if channel.redraw() == Some(Redraw::Never) {
-            return None;
-        }
-        let gains = match channel.fading {
-            _ if channel.antennas() != (1, 1) => draw_matrices(channel)?,
-            Fading::None => GainDistribution::Fixed,
-            Fading::Independent | Fading::Multipath(_) => GainDistribution::Rice { k_factor: channel.k_factor.into() },
-        };
-        Some(Self { energy: link.scheme().mean_energy().into(), gains })
+/// That of the link's fading alone, as if it stood still within each OFDM symbol and the radios had no faults.
+pub(super) fn capacity(link: &Link) -> Option<Theory> {
+    let channel = link.channel();
+    if channel.redraw() == Some(Redraw::Never) {
+        return None;
     }
+    let (tx, rx) = channel.antennas();
+    let k_factor = f64::from(channel.k_factor);
+    let nats_at_snr: Box<dyn Fn(f64) -> f64> = if (tx, rx) != (1, 1) {
+        let grams = draw_grams(channel)?;
+        Box::new(move |snr| mean_nats_of_each_stream(&grams, tx, snr))
+    } else if channel.fading == Fading::None {
+        Box::new(f64::ln_1p)
+    } else {
+        Box::new(move |snr| mean_nats_under_rice(k_factor, snr))
+    };
+    let energy = f64::from(link.scheme().mean_energy());
+    let at = move |noise_power: f64| nats_at_snr(energy / noise_power) / LN_2;
+    Some(Theory { kind: "Shannon's limit", at: Box::new(at) })
 }
 
-/// Each subcarrier of a multipath channel fades as one with gains of its own does.
-fn draw_matrices(channel: &Channel) -> Option<GainDistribution> {
+/// Draws of HᴴH. Each subcarrier of a multipath channel fades as one with gains of its own does.
+fn draw_grams(channel: &Channel) -> Option<Vec<Complex64>> {
     let (tx, rx) = channel.antennas();
     let mut still = channel.clone();
     still.doppler = 0.0;
@@ -75,7 +63,7 @@ fn draw_matrices(channel: &Channel) -> Option<GainDistribution> {
         let entry = |place: usize| (0..rx).map(|r| gain(r, place / tx).conj() * gain(r, place % tx)).sum::<Complex32>();
         grams.extend((0..tx * tx).map(entry).map(|value| Complex64::new(value.re.into(), value.im.into())));
     }
-    Some(GainDistribution::Matrices { tx, grams })
+    Some(grams)
 }
 
 /// The mean of ln(1 + snr·|h|²), as ∫ (1 − E e^(−snr·t·|h|²))·e⁻ᵗ dt/t, which is smooth in ln t.
@@ -85,22 +73,9 @@ fn mean_nats_under_rice(k_factor: f64, snr: f64) -> f64 {
     times.map(|t| (1.0 - rice_transform(k_factor, snr * t)) * (-t).exp() * STEP).sum()
 }
 
-impl Theory for Capacity {
-    fn kind(&self) -> &'static str {
-        "Shannon's limit"
-    }
-
-    fn at(&self, noise_power: f64) -> f64 {
-        let snr = self.energy / noise_power;
-        let nats = match &self.gains {
-            GainDistribution::Fixed => snr.ln_1p(),
-            GainDistribution::Rice { k_factor } => mean_nats_under_rice(*k_factor, snr),
-            GainDistribution::Matrices { tx, grams } => {
-                let all_streams = vec![1.0; *tx];
-                let sum: f64 = grams.chunks(tx * tx).map(|gram| determinant(gram, &all_streams, snr).ln()).sum();
-                sum / (grams.len() / tx) as f64
-            }
-        };
-        nats / LN_2
-    }
+/// The mean of ln det(I + snr·HᴴH) over the draws, divided by the `tx` transmit antennas.
+fn mean_nats_of_each_stream(grams: &[Complex64], tx: usize, snr: f64) -> f64 {
+    let all_streams = vec![1.0; tx];
+    let sum: f64 = grams.chunks(tx * tx).map(|gram| determinant(gram, &all_streams, snr).ln()).sum();
+    sum / (grams.len() / tx) as f64
 }

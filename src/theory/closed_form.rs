@@ -10,13 +10,6 @@ use crate::scheme::Constellation;
 
 const NODES: u32 = 1024;
 
-/// A sum of tails, one for each decision boundary as seen from each point.
-pub(super) struct ClosedForm {
-    /// None without fading.
-    k_factor: Option<f64>,
-    tails: Vec<Tail>,
-}
-
 struct Tail {
     /// The bit errors per bit that crossing the boundary adds.
     weight: f64,
@@ -25,25 +18,29 @@ struct Tail {
     end: f64,
 }
 
-impl ClosedForm {
-    pub(super) fn new(link: &Link, measure: Measure) -> Option<Self> {
-        let index = link.scheme().as_index().filter(|index| index.patterns.k() == index.patterns.n())?;
-        if index.interleaves_coordinates || !matches!(measure, Measure::Ber | Measure::DataBer) {
-            return None;
-        }
-        let points = &index.constellation;
-        let bits = index.constellation.bits() as f64;
-        let tails = match points.axes() {
-            Some((i_levels, q_levels)) => {
-                [axis_tails(&i_levels, bits), axis_tails(&q_levels, bits)].into_iter().flatten().collect()
-            }
-            None if *points == Constellation::psk8() => psk8_tails(),
-            None => return None,
-        };
-        let channel = link.channel();
-        let k_factor = if channel.fading == Fading::None { None } else { Some(channel.k_factor.into()) };
-        Some(Self { k_factor, tails })
+/// A sum of tails, one for each decision boundary as seen from each point.
+pub(super) fn closed_form(link: &Link, measure: Measure) -> Option<Theory> {
+    let index = link.scheme().as_index().filter(|index| index.patterns.k() == index.patterns.n())?;
+    if index.interleaves_coordinates || !matches!(measure, Measure::Ber | Measure::DataBer) {
+        return None;
     }
+    let points = &index.constellation;
+    let bits = index.constellation.bits() as f64;
+    let tails = match points.axes() {
+        Some((i_levels, q_levels)) => {
+            [axis_tails(&i_levels, bits), axis_tails(&q_levels, bits)].into_iter().flatten().collect()
+        }
+        None if *points == Constellation::psk8() => psk8_tails(),
+        None => return None,
+    };
+    let channel = link.channel();
+    let k_factor = if channel.fading == Fading::None { None } else { Some(channel.k_factor.into()) };
+    let at = move |noise_power: f64| {
+        let transform = |s: f64| k_factor.map_or((-s).exp(), |k_factor| rice_transform(k_factor, s));
+        let chance = |tail: &Tail| craig(tail.end, NODES, |sine| transform(tail.squared_distance / noise_power / sine));
+        tails.iter().map(|tail| tail.weight * chance(tail)).sum()
+    };
+    Some(Theory { kind: "closed form", at: Box::new(at) })
 }
 
 fn axis_tails(levels: &[f32], bits: f64) -> Vec<Tail> {
@@ -63,16 +60,4 @@ fn axis_tails(levels: &[f32], bits: f64) -> Vec<Tail> {
 fn psk8_tails() -> Vec<Tail> {
     let tail = |angle: f64| Tail { weight: 1.0 / 3.0, squared_distance: angle.sin().powi(2), end: PI - angle };
     vec![tail(PI / 8.0), tail(3.0 * PI / 8.0)]
-}
-
-impl Theory for ClosedForm {
-    fn kind(&self) -> &'static str {
-        "closed form"
-    }
-
-    fn at(&self, noise_power: f64) -> f64 {
-        let transform = |s: f64| self.k_factor.map_or((-s).exp(), |k_factor| rice_transform(k_factor, s));
-        let chance = |tail: &Tail| craig(tail.end, NODES, |sine| transform(tail.squared_distance / noise_power / sine));
-        self.tails.iter().map(|tail| tail.weight * chance(tail)).sum()
-    }
 }

@@ -1,8 +1,8 @@
-//! What a closed form or a bound implements.
+//! What a closed form or a bound gives.
 
-/// An error rate, or an achievable rate, as a function of the noise power.
-pub(crate) trait Theory {
+pub(crate) struct Theory {
     /// Its name in the CSV and the legend.
-    fn kind(&self) -> &'static str;
-    fn at(&self, noise_power: f64) -> f64;
+    pub(crate) kind: &'static str,
+    /// The error rate, or the achievable rate, at a noise power.
+    pub(crate) at: Box<dyn Fn(f64) -> f64>,
 }

@@ -23,35 +23,29 @@ pub(crate) use formula::Theory;
 pub(crate) use genie_bound::GenieBound;
 pub(crate) use peaks::PeakRatios;
 
-use self::capacity::Capacity;
-use self::closed_form::ClosedForm;
+use self::capacity::capacity;
+use self::closed_form::closed_form;
 use self::integrals::{craig, rice_transform};
-use self::trellis_bound::TrellisBound;
-use self::union_bound::UnionBound;
+use self::trellis_bound::trellis_bound;
+use self::union_bound::union_bound;
 use crate::channel::{Redraw, StateShape};
 use crate::link::Link;
 use crate::measure::Measure;
 use crate::names::same_name;
 
 /// Shannon's limit, or the error rate of an uncoded link whose receiver knows the channel, if there is one.
-pub(crate) fn of(link: &Link, measure: Measure) -> Option<Box<dyn Theory>> {
+pub(crate) fn of(link: &Link, measure: Measure) -> Option<Theory> {
     if link.channel().has_own_taps() {
         return None;
     }
     if measure == Measure::Mi {
-        return Some(Box::new(Capacity::new(link)?));
+        return capacity(link);
     }
     let is_ml = ["ml", "exhaustive"].iter().any(|name| same_name(name, link.detector_name()));
     if !is_ideal(link) || !is_ml {
         return None;
     }
-    if let Some(closed_form) = ClosedForm::new(link, measure) {
-        return Some(Box::new(closed_form));
-    }
-    if let Some(bound) = TrellisBound::new(link, measure) {
-        return Some(Box::new(bound));
-    }
-    Some(Box::new(UnionBound::new(link, measure)?))
+    closed_form(link, measure).or_else(|| trellis_bound(link, measure)).or_else(|| union_bound(link, measure))
 }
 
 /// Whether the link is uncoded, and its receiver knows the one tap of each subcarrier.

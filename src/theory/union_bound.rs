@@ -16,13 +16,6 @@ const WIDEST: usize = 16;
 const MOST_TERMS: usize = 20_000;
 const NODES: u32 = 32;
 
-pub(super) struct UnionBound {
-    gains: SubblockGains,
-    /// A pair's probability depends only on the squared distance on each subcarrier. Each such list has
-    /// the errors that all its pairs add to the rate.
-    spectrum: Vec<(Vec<f64>, f64)>,
-}
-
 enum SubblockGains {
     Fixed,
     Independent {
@@ -32,52 +25,46 @@ enum SubblockGains {
     Correlated(Vec<(Vec<Complex64>, f64)>),
 }
 
-impl UnionBound {
-    pub(super) fn new(link: &Link, measure: Measure) -> Option<Self> {
-        let scheme = link.scheme();
-        let k_factor = f64::from(link.channel().k_factor);
-        if scheme.bits() > MOST_BITS || scheme.subcarriers() > WIDEST {
-            return None;
-        }
-        let gains = match &link.channel().fading {
-            Fading::None => SubblockGains::Fixed,
-            Fading::Independent => SubblockGains::Independent { k_factor },
-            Fading::Multipath(_) if k_factor == 0.0 => SubblockGains::Correlated(correlations(link)),
-            _ => return None,
-        };
-        let spectrum = spectrum(link, measure)?;
-        let matrices = if let SubblockGains::Correlated(matrices) = &gains { matrices.len() } else { 1 };
-        if spectrum.len() * matrices > MOST_TERMS {
-            return None;
-        }
-        Some(Self { gains, spectrum })
+pub(super) fn union_bound(link: &Link, measure: Measure) -> Option<Theory> {
+    let scheme = link.scheme();
+    let k_factor = f64::from(link.channel().k_factor);
+    if scheme.bits() > MOST_BITS || scheme.subcarriers() > WIDEST {
+        return None;
     }
+    let gains = match &link.channel().fading {
+        Fading::None => SubblockGains::Fixed,
+        Fading::Independent => SubblockGains::Independent { k_factor },
+        Fading::Multipath(_) if k_factor == 0.0 => SubblockGains::Correlated(correlations(link)),
+        _ => return None,
+    };
+    let spectrum = spectrum(link, measure)?;
+    let matrices = if let SubblockGains::Correlated(matrices) = &gains { matrices.len() } else { 1 };
+    if spectrum.len() * matrices > MOST_TERMS {
+        return None;
+    }
+    let at = move |noise_power: f64| {
+        let pairwise =
+            |distances| craig(FRAC_PI_2, NODES, |sine| gains.transform(distances, 0.25 / noise_power / sine));
+        spectrum.iter().map(|(distances, weight)| weight * pairwise(distances)).sum()
+    };
+    Some(Theory { kind: "union bound", at: Box::new(at) })
+}
 
+impl SubblockGains {
     /// The mean of e^(−s·Σ|h·d|²) over the gains.
     fn transform(&self, distances: &[f64], s: f64) -> f64 {
-        match &self.gains {
-            SubblockGains::Fixed => (-s * distances.iter().sum::<f64>()).exp(),
-            SubblockGains::Independent { k_factor } => {
-                distances.iter().map(|d| rice_transform(*k_factor, s * d)).product()
-            }
-            SubblockGains::Correlated(matrices) => {
+        match self {
+            Self::Fixed => (-s * distances.iter().sum::<f64>()).exp(),
+            Self::Independent { k_factor } => distances.iter().map(|d| rice_transform(*k_factor, s * d)).product(),
+            Self::Correlated(matrices) => {
                 matrices.iter().map(|(matrix, share)| share / determinant(matrix, distances, s)).sum()
             }
         }
     }
 }
 
-impl Theory for UnionBound {
-    fn kind(&self) -> &'static str {
-        "union bound"
-    }
-
-    fn at(&self, noise_power: f64) -> f64 {
-        let pairwise = |distances| craig(FRAC_PI_2, NODES, |sine| self.transform(distances, 0.25 / noise_power / sine));
-        self.spectrum.iter().map(|(distances, weight)| weight * pairwise(distances)).sum()
-    }
-}
-
+/// A pair's probability depends only on the squared distance on each subcarrier. Each such list comes with the errors
+/// that all its pairs add to the rate.
 fn spectrum(link: &Link, measure: Measure) -> Option<Vec<(Vec<f64>, f64)>> {
     const RESOLUTION: f64 = 1e6;
     let scheme = link.scheme();

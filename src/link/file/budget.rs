@@ -1,8 +1,6 @@
 //! What all curves of one file may take together.
 
-use std::collections::HashSet;
-
-use super::long_values::take_out;
+use super::long_values::LongValues;
 use crate::link::Link;
 use crate::scheme::Codebook;
 use crate::{Error, Result};
@@ -17,21 +15,14 @@ const MOST_ENTRIES: usize = 1 << 23;
 pub(super) struct Budget {
     points: usize,
     text: usize,
-    stored_text: usize,
-    stored_digests: HashSet<String>,
+    stored: LongValues,
     entries: usize,
 }
 
 impl Budget {
     /// Charges the long values of a curve's `settings`, and gives the bytes that each of its points takes.
     pub(super) fn charge_settings(&mut self, settings: &str) -> usize {
-        let shortened = take_out(settings);
-        for value in shortened.values {
-            if self.stored_digests.insert(value.digest) {
-                self.stored_text += value.text.len();
-            }
-        }
-        shortened.settings.len()
+        self.stored.take_from(settings).len()
     }
 
     /// Charges a link with this many `points`, whose settings take `text` bytes.
@@ -46,7 +37,7 @@ impl Budget {
             format!("over {MOST_POINTS} points")
         } else if self.text > MOST_TEXT {
             format!("over {MOST_TEXT} bytes of settings, counted for each point")
-        } else if self.stored_text > MOST_STORED_TEXT {
+        } else if self.stored.texts.iter().map(String::len).sum::<usize>() > MOST_STORED_TEXT {
             format!("over {MOST_STORED_TEXT} bytes of codebooks and other long values")
         } else if self.entries > MOST_ENTRIES {
             format!(

@@ -28,7 +28,27 @@ impl Options {
     ///
     /// If the profile is unknown, or its powers or delays are out of range.
     pub fn multipath(&self) -> Result<Channel> {
-        profile(&self.set, sample_rate(&self.set)?)
+        const KEY: &str = "channel.profile";
+        let set = &self.set;
+        let sample_rate = sample_rate(set)?;
+        if set.is_list(KEY) {
+            let powers: Vec<f32> = set.require(KEY)?;
+            let Some(delays) = set.get::<Vec<f64>>("channel.delays_ns")? else { return Channel::multipath(&powers) };
+            return Channel::from_delays(
+                &delays.iter().map(|delay| (delay * 1e-9 * sample_rate) as f32).collect::<Vec<_>>(),
+                &powers,
+            );
+        }
+        let names = ["uniform", "exponential"].into_iter().chain(STANDARDS.map(|standard| standard.name));
+        let taps = || set.or("channel.taps", 10);
+        match set.choose(KEY, &names.map(|name| (name, name)).collect::<Vec<_>>())? {
+            "uniform" => Channel::uniform(taps()?),
+            "exponential" => Channel::exponential(taps()?, set.or("channel.decay", taps()? as f32)?),
+            name if STANDARDS.iter().any(|standard| standard.name == name && standard.is_scaled) => {
+                Channel::standard(name, sample_rate, set.within("channel.delay_spread_ns", 100.0, 0.0..=1e9)?)
+            }
+            name => Channel::standard(name, sample_rate, 0.0),
+        }
     }
 }
 
@@ -75,28 +95,6 @@ pub(super) fn doppler(set: &Settings, key: &str, sample_rate: f64) -> Result<f64
     let speed_kmh = set.within(key, 0.0, 0.0..=1e6)?;
     let carrier_hz = set.within("channel.carrier_hz", 2.5e9, 1.0..=1e15)?;
     Ok(speed_kmh / LIGHT_KMH * carrier_hz / sample_rate)
-}
-
-fn profile(set: &Settings, sample_rate: f64) -> Result<Channel> {
-    const KEY: &str = "channel.profile";
-    if set.is_list(KEY) {
-        let powers: Vec<f32> = set.require(KEY)?;
-        let Some(delays) = set.get::<Vec<f64>>("channel.delays_ns")? else { return Channel::multipath(&powers) };
-        return Channel::from_delays(
-            &delays.iter().map(|delay| (delay * 1e-9 * sample_rate) as f32).collect::<Vec<_>>(),
-            &powers,
-        );
-    }
-    let names = ["uniform", "exponential"].into_iter().chain(STANDARDS.map(|standard| standard.name));
-    let taps = || set.or("channel.taps", 10);
-    match set.choose(KEY, &names.map(|name| (name, name)).collect::<Vec<_>>())? {
-        "uniform" => Channel::uniform(taps()?),
-        "exponential" => Channel::exponential(taps()?, set.or("channel.decay", taps()? as f32)?),
-        name if STANDARDS.iter().any(|standard| standard.name == name && standard.is_scaled) => {
-            Channel::standard(name, sample_rate, set.within("channel.delay_spread_ns", 100.0, 0.0..=1e9)?)
-        }
-        name => Channel::standard(name, sample_rate, 0.0),
-    }
 }
 
 fn impairments(set: &Settings) -> Result<Impairments> {

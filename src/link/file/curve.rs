@@ -128,7 +128,7 @@ impl Curve {
     }
 
     /// The curve with only one of its points, moved to another SNR and under another stop rule.
-    pub(super) fn of_one_point(&self, point: &Point, snr_db: f64, stop: StopRule) -> Result<Self> {
+    pub(crate) fn of_one_point(&self, point: &Point, snr_db: f64, stop: StopRule) -> Result<Self> {
         let point = Point { link: point.link.clone().with_snr(self.snr, snr_db)?, snr_db, x: point.x, stop };
         Ok(Self { points: vec![point], shows_theory: false, chooses_snrs: false, ..self.clone() })
     }

@@ -1,5 +1,6 @@
 //! The values in a curve's settings that a result file holds once, and not in every row.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use sha2::{Digest, Sha256};
@@ -21,42 +22,41 @@ pub(crate) fn digest(text: &str) -> String {
     Sha256::digest(text).iter().take(8).map(|byte| format!("{byte:02x}")).collect()
 }
 
-/// An inline table of settings, without its long values.
-pub(crate) struct Shortened<'a> {
-    /// The table, with a reference in place of each long value.
-    pub(crate) settings: String,
-    pub(crate) values: Vec<LongValue<'a>>,
+/// The long values of some settings, each once and in the order in which they came.
+#[derive(Default)]
+pub(crate) struct LongValues {
+    digests: HashSet<String>,
+    /// Each as TOML.
+    pub(crate) texts: Vec<String>,
 }
 
-pub(crate) struct LongValue<'a> {
-    pub(crate) digest: String,
-    /// The value as TOML.
-    pub(crate) text: &'a str,
-}
-
-/// Takes the long values out of `settings`. If the rest is still too long for a cell, the whole table is one value.
-pub(crate) fn take_out(settings: &str) -> Shortened<'_> {
-    let mut spans = Vec::new();
-    if let Ok(table) = DeValue::parse(settings) {
-        find_long(&table, settings, &mut spans);
+impl LongValues {
+    /// Gives `settings` with a reference in place of each long value. If the rest is still too long for a cell, the
+    /// whole table is one value.
+    pub(crate) fn take_from(&mut self, settings: &str) -> String {
+        let mut spans = Vec::new();
+        if let Ok(table) = DeValue::parse(settings) {
+            find_long(&table, settings, &mut spans);
+        }
+        spans.sort_by_key(|span| span.start);
+        if settings.len() - spans.iter().map(Range::len).sum::<usize>() + 32 * spans.len() > LONGEST_CELL {
+            spans.clear();
+            spans.push(0..settings.len());
+        }
+        let mut short = String::new();
+        let mut end = 0;
+        for span in spans {
+            let text = &settings[span.clone()];
+            let digest = digest(text);
+            short += &settings[end..span.start];
+            short += &quoted(&format!("{REFERENCE}{digest}"));
+            if self.digests.insert(digest) {
+                self.texts.push(text.into());
+            }
+            end = span.end;
+        }
+        short + &settings[end..]
     }
-    spans.sort_by_key(|span| span.start);
-    if settings.len() - spans.iter().map(Range::len).sum::<usize>() + 32 * spans.len() > LONGEST_CELL {
-        spans.clear();
-        spans.push(0..settings.len());
-    }
-    let mut short = String::new();
-    let mut values = Vec::new();
-    let mut end = 0;
-    for span in spans {
-        let text = &settings[span.clone()];
-        let digest = digest(text);
-        short += &settings[end..span.start];
-        short += &quoted(&format!("{REFERENCE}{digest}"));
-        values.push(LongValue { digest, text });
-        end = span.end;
-    }
-    Shortened { settings: short + &settings[end..], values }
 }
 
 fn find_long(value: &Spanned<DeValue<'_>>, settings: &str, spans: &mut Vec<Range<usize>>) {

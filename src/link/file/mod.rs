@@ -260,11 +260,6 @@ impl LinkFile {
         Ok(())
     }
 
-    /// A file with only one point of this one, moved to another SNR and under another stop rule.
-    pub(crate) fn of_one_point(&self, curve: &Curve, point: &Point, snr_db: f64, stop: StopRule) -> Result<Self> {
-        Ok(self.with_curves(vec![curve.of_one_point(point, snr_db, stop)?]))
-    }
-
     pub(crate) fn with_curves(&self, curves: Vec<Curve>) -> Self {
         Self { title: self.title.clone(), curves, ..Self::empty() }
     }

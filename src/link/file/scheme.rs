@@ -73,7 +73,10 @@ impl Options {
     ///
     /// If the modulation is unknown, or the points make no constellation.
     pub fn constellation(&self) -> Result<Constellation> {
-        constellation(&self.set)
+        match self.set.get("scheme.points")? {
+            Some(points) => Constellation::from_points(points),
+            None => Ok(self.set.choose("scheme.modulation", MODULATIONS)?()),
+        }
     }
 
     /// The patterns of `scheme.n`, `scheme.k`, `scheme.patterns` and `scheme.pattern_count`.
@@ -82,7 +85,28 @@ impl Options {
     ///
     /// If those keys are out of range or contradict each other.
     pub fn patterns(&self) -> Result<Patterns> {
-        patterns(&self.set)
+        const KEY: &str = "scheme.patterns";
+        let set = &self.set;
+        let (n, k) = (set.or("scheme.n", 4)?, set.get("scheme.k")?);
+        if !set.is_list(KEY) {
+            let k = k.unwrap_or((n / 2).max(1));
+            let count = set.get("scheme.pattern_count")?;
+            let all = match set.choose(KEY, &["auto", "combinadic", "balanced"].map(|name| (name, name)))? {
+                "auto" => Patterns::auto(n, k)?,
+                "combinadic" => Patterns::combinadic(n, k)?,
+                _ => return Patterns::balanced(n, k, count),
+            };
+            return match count {
+                Some(count) => all.first(count),
+                None => Ok(all),
+            };
+        }
+        let table = Patterns::table(n, &set.require::<Vec<Vec<usize>>>(KEY)?)?;
+        if k.is_some_and(|k| k != table.k()) {
+            let fix = format!("the rows of {KEY} have {} subcarriers; use that, or set {KEY} = \"auto\"", table.k());
+            return Err(set.refuse("scheme.k", fix));
+        }
+        Ok(table)
     }
 }
 
@@ -140,37 +164,6 @@ fn generalized(options: &Options) -> Result<Scheme> {
         Err(_) => options.require("k")?,
     };
     Scheme::generalized(n, &counts, options.constellation()?)
-}
-
-fn constellation(set: &Settings) -> Result<Constellation> {
-    match set.get("scheme.points")? {
-        Some(points) => Constellation::from_points(points),
-        None => Ok(set.choose("scheme.modulation", MODULATIONS)?()),
-    }
-}
-
-fn patterns(set: &Settings) -> Result<Patterns> {
-    const KEY: &str = "scheme.patterns";
-    let (n, k) = (set.or("scheme.n", 4)?, set.get("scheme.k")?);
-    if !set.is_list(KEY) {
-        let k = k.unwrap_or((n / 2).max(1));
-        let count = set.get("scheme.pattern_count")?;
-        let all = match set.choose(KEY, &["auto", "combinadic", "balanced"].map(|name| (name, name)))? {
-            "auto" => Patterns::auto(n, k)?,
-            "combinadic" => Patterns::combinadic(n, k)?,
-            _ => return Patterns::balanced(n, k, count),
-        };
-        return match count {
-            Some(count) => all.first(count),
-            None => Ok(all),
-        };
-    }
-    let table = Patterns::table(n, &set.require::<Vec<Vec<usize>>>(KEY)?)?;
-    if k.is_some_and(|k| k != table.k()) {
-        let fix = format!("the rows of {KEY} have {} subcarriers; use that, or set {KEY} = \"auto\"", table.k());
-        return Err(set.refuse("scheme.k", fix));
-    }
-    Ok(table)
 }
 
 fn trellis(set: &Settings) -> Result<Trellis> {

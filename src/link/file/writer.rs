@@ -1,55 +1,23 @@
 //! Settings as TOML on one line, for the column `link` of results and for error messages.
 
-use std::fmt;
-
 use toml::Value;
-use toml_writer::{ToTomlValue, TomlStringBuilder, TomlWrite, WriteTomlValue};
+use toml_writer::{ToTomlValue, TomlStringBuilder};
 
 /// A value with no line break in it. Text always stands in double quotes.
-struct OneLine<'a>(&'a Value);
-
-impl WriteTomlValue for OneLine<'_> {
-    fn write_toml_value<W: TomlWrite + ?Sized>(&self, out: &mut W) -> fmt::Result {
-        match self.0 {
-            Value::String(text) => out.value(TomlStringBuilder::new(text).as_basic()),
-            Value::Array(items) => out.value(items.iter().map(OneLine).collect::<Vec<_>>()),
-            // The writer uses no exponent, and would spell 1e-30 with thirty zeros.
-            Value::Float(number) if number.is_finite() => write!(out, "{number:?}"),
-            other => write!(out, "{other}"),
-        }
+fn one_line(value: &Value) -> String {
+    match value {
+        Value::String(text) => quoted(text),
+        Value::Array(items) => format!("[{}]", items.iter().map(one_line).collect::<Vec<_>>().join(", ")),
+        // `toml` uses no exponent, and would spell 1e-30 with thirty zeros.
+        Value::Float(number) if number.is_finite() => format!("{number:?}"),
+        other => other.to_string(),
     }
 }
 
-/// An inline table whose keys keep their dots and their order.
-struct DottedTable<'a>(&'a [(&'a str, &'a Value)]);
-
-impl WriteTomlValue for DottedTable<'_> {
-    fn write_toml_value<W: TomlWrite + ?Sized>(&self, out: &mut W) -> fmt::Result {
-        out.open_inline_table()?;
-        for (number, &(key, value)) in self.0.iter().enumerate() {
-            if number > 0 {
-                out.val_sep()?;
-            }
-            out.space()?;
-            for (depth, part) in key.split('.').enumerate() {
-                if depth > 0 {
-                    out.key_sep()?;
-                }
-                out.key(part)?;
-            }
-            out.space()?;
-            out.keyval_sep()?;
-            out.space()?;
-            out.value(OneLine(value))?;
-        }
-        out.space()?;
-        out.close_inline_table()
-    }
-}
-
-/// Dotted keys and their values as one inline table.
+/// Dotted keys and their values as one inline table, in their order. No key that is known needs quotes.
 pub(super) fn inline_table(entries: &[(&str, &Value)]) -> String {
-    DottedTable(entries).to_toml_value()
+    let pairs: Vec<String> = entries.iter().map(|(key, value)| format!(" {key} = {}", one_line(value))).collect();
+    format!("{{{} }}", pairs.join(","))
 }
 
 /// Text in double quotes.
@@ -60,7 +28,7 @@ pub(super) fn quoted(text: &str) -> String {
 /// A value for an error message, cut short if it is long.
 pub(super) fn shown(value: &Value) -> String {
     const LONGEST: usize = 60;
-    let text = OneLine(value).to_toml_value();
+    let text = one_line(value);
     match text.char_indices().nth(LONGEST) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text,

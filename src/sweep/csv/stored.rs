@@ -2,10 +2,10 @@
 //!
 //! Such a cell is `stored:DIGEST NUMBER <TEXT>`, in any row of the columns `stored_1`, `stored_2` and so on.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use crate::link::long_values::{LONGEST_CELL, LongValue, REFERENCE, digest, take_out};
+use crate::link::long_values::{LONGEST_CELL, LongValues, REFERENCE, digest};
 use crate::sweep::Row;
 use crate::sweep::sheet::Sheet;
 use crate::{Error, Result};
@@ -24,17 +24,12 @@ pub(super) struct Stored {
 impl Stored {
     pub(super) fn new(rows: &[Row]) -> Self {
         let mut links = Vec::new();
-        let mut cells = Vec::new();
-        let mut known = HashSet::new();
+        let mut values = LongValues::default();
         for curve in rows.chunk_by(|a, b| Arc::ptr_eq(&a.run.link, &b.run.link)) {
-            let shortened = take_out(&curve[0].run.link);
-            links.resize(links.len() + curve.len(), Arc::from(shortened.settings));
-            for value in shortened.values {
-                if known.insert(value.digest.clone()) {
-                    cut_into_cells(&value, &mut cells);
-                }
-            }
+            links.resize(links.len() + curve.len(), Arc::from(values.take_from(&curve[0].run.link)));
         }
+        let mut cells = Vec::new();
+        values.texts.iter().for_each(|text| cut_into_cells(text, &mut cells));
         Self { links, cells }
     }
 
@@ -56,12 +51,13 @@ impl Stored {
     }
 }
 
-fn cut_into_cells(value: &LongValue<'_>, cells: &mut Vec<String>) {
-    let mut rest = value.text;
+fn cut_into_cells(text: &str, cells: &mut Vec<String>) {
+    let digest = digest(text);
+    let mut rest = text;
     let mut number = 1;
     while !rest.is_empty() {
         let (piece, later) = rest.split_at(rest.floor_char_boundary(LONGEST_CELL));
-        cells.push(format!("{REFERENCE}{} {number} <{piece}>", value.digest));
+        cells.push(format!("{REFERENCE}{digest} {number} <{piece}>"));
         rest = later;
         number += 1;
     }

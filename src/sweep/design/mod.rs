@@ -8,6 +8,7 @@ mod candidates;
 mod goal;
 
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) use self::candidates::LARGEST_N_FOR_MI;
@@ -214,28 +215,25 @@ impl Design<'_> {
     }
 
     /// Does `work` on all `items`, on several threads, and gives the outcomes in their order.
-    fn in_parallel<T: Sync, U: Send>(
+    fn in_parallel<T: Sync, U: Send + Sync>(
         &self,
         items: &[T],
         work: impl Fn(&T) -> Result<U> + Sync,
         watch: impl Fn(f64) + Sync,
     ) -> Result<Vec<U>> {
         let next = AtomicUsize::new(0);
-        let worker = || {
-            let mut outcomes = Vec::new();
-            loop {
-                let place = next.fetch_add(1, Ordering::Relaxed);
-                let Some(item) = items.get(place) else { return outcomes };
-                watch(place as f64 / items.len() as f64);
-                outcomes.push((place, work(item)));
-            }
+        let outcomes: Vec<OnceLock<Result<U>>> = items.iter().map(|_| OnceLock::new()).collect();
+        let worker = || loop {
+            let place = next.fetch_add(1, Ordering::Relaxed);
+            let Some(item) = items.get(place) else { break };
+            watch(place as f64 / items.len() as f64);
+            outcomes[place].get_or_init(|| work(item));
         };
-        let mut outcomes: Vec<(usize, Result<U>)> = std::thread::scope(|scope| {
-            let threads: Vec<_> = (0..self.threads.min(items.len())).map(|_| scope.spawn(worker)).collect();
-            let joined = threads.into_iter().map(|thread| thread.join());
-            joined.flat_map(|ended| ended.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).collect()
+        std::thread::scope(|scope| {
+            for _ in 0..self.threads.min(items.len()) {
+                scope.spawn(worker);
+            }
         });
-        outcomes.sort_by_key(|(place, _)| *place);
-        outcomes.into_iter().map(|(_, outcome)| outcome).collect()
+        outcomes.into_iter().filter_map(OnceLock::into_inner).collect()
     }
 }

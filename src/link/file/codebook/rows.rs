@@ -7,11 +7,8 @@ use super::values::{WordList, complex, too_many_values};
 use crate::scheme::MAX_CODEBOOK_VALUES;
 use crate::table::{Table, TableRow};
 
-/// Far more than a codebook has words, with titles and empty lines.
-const MOST_ROWS: usize = 200_000;
-
 pub(super) fn words(text: &str) -> Result<WordList, String> {
-    let Table { headings, mut rows } = Table::parse(text, MOST_ROWS, |cell| complex(cell).is_some())?;
+    let Table { headings, mut rows } = Table::parse(text, |cell| complex(cell).is_some())?;
     rows.retain(|row| !row.is_commented());
     let mut columns = Columns::new(headings.as_ref(), &rows)?;
     if headings.is_none_or(|headings| headings.is_comment) && rows.iter().all(is_real) {
