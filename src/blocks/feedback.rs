@@ -8,7 +8,7 @@ use super::optional_output::OptionalOutput;
 use super::output_queue::OutputQueue;
 use super::pass::{EarlierPasses, PassEnd};
 use super::ports::{Available, consume, reader, writer};
-use super::state_reader::{format_in, format_tag};
+use super::state_reader::{check_format, format_tag};
 use crate::channel::{StateFormat, StateShape};
 use crate::error::guard;
 use crate::link::Link;
@@ -139,13 +139,8 @@ impl WaitingFrame {
         loop {
             let Available { items, is_last } = Available::of(state);
             let (new, tags) = state.slice_with_tags();
-            if let Some(given) = tags.iter().find_map(|tag| format_in(&tag.tag)).filter(|&given| *given != self.format)
-            {
-                let fix = "build it from the link of the other blocks, and put any Equalizer before it";
-                let problem =
-                    format!("was built for the state of {}, but gets another, of {given}; {fix}", self.format);
-                return Err(crate::Error::input(BLOCK, problem));
-            }
+            // Only its tag can be checked, since `new` may start inside a record.
+            check_format(BLOCK, &self.format, (&[], tags))?;
             let count = items.min(wanted - self.records.len());
             self.records.extend_from_slice(&new[..count]);
             consume(from_mut(state), count);

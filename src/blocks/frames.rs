@@ -1,5 +1,7 @@
 //! What the blocks that work on whole frames share.
 
+use std::sync::Arc;
+
 use futuresdr::runtime::dev::prelude::*;
 
 use super::output_queue::OutputQueue;
@@ -19,13 +21,14 @@ const MOST_UNTAGGED: usize = 1 << 12;
 /// of each frame. Every block behind it passes that on.
 pub fn frame_info(tag: &Tag) -> Option<&FrameInfo> {
     match tag {
-        Tag::NamedAny(name, value) if name == INFO_TAG => value.downcast_ref(),
+        Tag::NamedAny(name, value) if name == INFO_TAG => value.downcast_ref::<Arc<FrameInfo>>().map(Arc::as_ref),
         _ => None,
     }
 }
 
 pub(super) fn info_tag(info: &FrameInfo) -> Tag {
-    Tag::NamedAny(INFO_TAG.into(), Box::new(info.clone()))
+    // A buffer clones its tags at every look, so the value is shared.
+    Tag::NamedAny(INFO_TAG.into(), Box::new(Arc::new(info.clone())))
 }
 
 /// Tags what a queue holds as one frame, with `others` on its first item too.

@@ -20,11 +20,28 @@ pub(super) fn format_tag(format: StateFormat) -> Tag {
     Tag::NamedAny(FORMAT_TAG.into(), Box::new(format))
 }
 
-pub(super) fn format_in(tag: &Tag) -> Option<&StateFormat> {
-    match tag {
-        Tag::NamedAny(name, value) if name == FORMAT_TAG => value.downcast_ref(),
+/// Refuses `state` that is not in the block's `own` format, and says whether a tag confirms that it is. State from a
+/// user's block, or through one that drops tags, has only its records to go by.
+pub(super) fn check_format(
+    block: &str,
+    own: &StateFormat,
+    (state, tags): (&[Complex32], &[ItemTag]),
+) -> crate::Result<bool> {
+    let tagged = tags.iter().find_map(|tag| match &tag.tag {
+        Tag::NamedAny(name, value) if name == FORMAT_TAG => value.downcast_ref::<StateFormat>(),
         _ => None,
-    }
+    });
+    let given = match (tagged, own.misplaced_item(state)) {
+        (Some(given), _) if given == own => return Ok(true),
+        (Some(given), _) if given.to_string() == own.to_string() => {
+            format!("that of {given}, which are other carriers or are grouped otherwise")
+        }
+        (Some(given), _) => format!("that of {given}"),
+        (None, Some(item)) => format!("{item} where a record's noise power and shift should be"),
+        (None, None) => return Ok(false),
+    };
+    let fix = "build it from the same link as the source of its state, or behind an Equalizer from `link.equalized()`";
+    Err(crate::Error::input(block, format!("was built for the state of {own}, but gets {given}; {fix}")))
 }
 
 /// It gets all OFDM symbols of a step.
@@ -223,7 +240,7 @@ impl StateReader {
         check_length(self.rate.block, "list of inputs", inputs.len(), self.format.shape().receivers())?;
         let records = Available::of(state).scaled(self.format.record_length(), self.symbol);
         if !self.is_format_confirmed {
-            self.check_format(state.slice_with_tags())?;
+            self.is_format_confirmed = check_format(self.rate.block, &self.format, state.slice_with_tags())?;
         }
         let available = Available::of_all(inputs).and(records).and(other);
         Ok(self.rate.next(available, inputs[0].slice_with_tags().1, room))
@@ -243,27 +260,6 @@ impl StateReader {
             state.consume(step.consumed.div_ceil(self.symbol) * self.format.record_length());
         }
         Ok(())
-    }
-
-    /// State from a user's block, or through one that drops tags, has only its records to go by.
-    fn check_format(&mut self, (state, tags): (&[Complex32], &[ItemTag])) -> crate::Result<()> {
-        let own = &self.format;
-        let given = match tags.iter().find_map(|tag| format_in(&tag.tag)) {
-            Some(given) if given == own => {
-                self.is_format_confirmed = true;
-                return Ok(());
-            }
-            Some(given) if given.to_string() == own.to_string() => {
-                format!("that of {given}, which are other carriers or are grouped otherwise")
-            }
-            Some(given) => format!("that of {given}"),
-            None => match own.misplaced_item(state) {
-                Some(item) => format!("{item} where a record's noise power and shift should be"),
-                None => return Ok(()),
-            },
-        };
-        let fix = "build it from the same link as the state's source, or behind an Equalizer from `link.equalized()`";
-        Err(crate::Error::input(self.rate.block, format!("was built for the state of {own}, but gets {given}; {fix}")))
     }
 
     fn observe(&mut self, antennas: &[&[Complex32]], state: &[Complex32], stage: &mut Stage<'_>) -> crate::Result<()> {

@@ -11,7 +11,10 @@ GAP = np.zeros((64, 1))
 NO_CHECKSUM = "no checksum to verify"
 
 
-def bursts(data, link=Link(format=1)):
+FORMAT_1 = Link(format=1)
+
+
+def bursts(data, link=FORMAT_1):
     payloads = [data[start:start + 100] for start in range(0, len(data), 100)]
     return [link.burst(payload, number, number == len(payloads) - 1) for number, payload in enumerate(payloads)]
 
