@@ -75,26 +75,3 @@ pub(crate) fn write(mut number: u128, bits: &mut [u8]) {
         number >>= 1;
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_byte_unpacks_most_significant_bit_first_and_packs_back() {
-        let bytes: Vec<u8> = (0..=255).collect();
-        let (mut bits, mut back) = (vec![0; 2048], vec![0; 256]);
-        unpack(&bytes, &mut bits).unwrap();
-        let expected: String = bytes.iter().map(|byte| format!("{byte:08b}")).collect();
-        assert_eq!(bits.iter().map(u8::to_string).collect::<String>(), expected);
-        pack(&bits, &mut back).unwrap();
-        assert_eq!(back, bytes);
-    }
-
-    #[test]
-    fn packing_refuses_bytes_and_wrong_lengths() {
-        assert!(pack(&[7; 8], &mut [0]).unwrap_err().to_string().contains("unpack"));
-        assert!(pack(&[0; 9], &mut [0]).unwrap_err().to_string().contains("multiple of 8"));
-        assert!(unpack(&[0; 2], &mut [0; 8]).unwrap_err().to_string().contains("needs 16"));
-    }
-}

@@ -16,7 +16,6 @@ const BATCH: usize = 32;
 /// squared magnitude is right down to −90 dB, so both rare noise peaks and deep fades are there.
 #[derive(Clone, Debug)]
 pub struct Gaussian {
-    level: Level,
     state: [[u32; LANES]; 4],
     spare: [Complex32; LANES],
     used: usize,
@@ -27,7 +26,7 @@ impl Gaussian {
     pub fn new(seed: u64) -> Self {
         let word = |row: usize, lane: usize| (derive_seed(seed, &[(row * LANES + lane) as u64]) >> 32) as u32;
         let state = std::array::from_fn(|row| std::array::from_fn(|lane| word(row, lane)));
-        Self { level: level(), state, spare: [Complex32::ZERO; LANES], used: LANES }
+        Self { state, spare: [Complex32::ZERO; LANES], used: LANES }
     }
 
     /// Writes the next values of the stream.
@@ -37,17 +36,17 @@ impl Gaussian {
         self.used += head.len();
 
         let (vectors, tail) = rest.as_chunks_mut();
-        generate_at(self.level, &mut self.state, vectors);
+        generate_at(&mut self.state, vectors);
         if !tail.is_empty() {
-            generate_at(self.level, &mut self.state, std::slice::from_mut(&mut self.spare));
+            generate_at(&mut self.state, std::slice::from_mut(&mut self.spare));
             self.used = tail.len();
             tail.copy_from_slice(&self.spare[..self.used]);
         }
     }
 }
 
-fn generate_at(level: Level, stored: &mut [[u32; LANES]; 4], vectors: &mut [[Complex32; LANES]]) {
-    dispatch!(level, simd => generate(simd, stored, vectors));
+fn generate_at(stored: &mut [[u32; LANES]; 4], vectors: &mut [[Complex32; LANES]]) {
+    dispatch!(level(), simd => generate(simd, stored, vectors));
 }
 
 #[inline(always)]

@@ -1,7 +1,6 @@
 //! Fading models, as generators of taps.
 
 use std::fmt;
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use num_complex::Complex32;
@@ -64,26 +63,20 @@ pub struct TapSetup {
     pub cycles_per_step: Option<f64>,
 }
 
-type BuildGenerator = dyn Fn(TapSetup) -> Result<Box<dyn TapGenerator>> + Send + Sync;
+pub(super) type BuildGenerator = dyn Fn(TapSetup) -> Result<Box<dyn TapGenerator>> + Send + Sync;
 
 /// A model of the user's own, as a [`Channel`](super::Channel) holds it.
 #[derive(Clone)]
 pub(super) struct OwnModel {
     pub(super) name: String,
-    /// The wrapper keeps `Channel` unwind safe, which is part of its API.
-    build: Arc<AssertUnwindSafe<Box<BuildGenerator>>>,
+    pub(super) build: Arc<BuildGenerator>,
 }
 
 impl OwnModel {
     pub(super) fn new<G: TapGenerator + 'static>(
         build: impl Fn(TapSetup) -> Result<G> + Send + Sync + 'static,
     ) -> Self {
-        let boxed: Box<BuildGenerator> = Box::new(move |setup| Ok(Box::new(Finite(build(setup)?))));
-        Self { name: "custom".into(), build: Arc::new(AssertUnwindSafe(boxed)) }
-    }
-
-    pub(super) fn generator(&self, setup: TapSetup) -> Result<Box<dyn TapGenerator>> {
-        (self.build.0)(setup)
+        Self { name: "custom".into(), build: Arc::new(move |setup| Ok(Box::new(Finite(build(setup)?)))) }
     }
 }
 

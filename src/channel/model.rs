@@ -248,7 +248,7 @@ impl Channel {
         cycles_per_step: Option<f64>,
     ) -> Result<Option<Box<dyn TapGenerator>>> {
         let setup = TapSetup { seed, paths: self.paths().len(), antennas: self.antennas(), cycles_per_step };
-        self.own_model.as_ref().map(|model| model.generator(setup)).transpose()
+        self.own_model.as_ref().map(|model| (model.build)(setup)).transpose()
     }
 
     /// Chooses when multipath draws new taps. By default that is for each burst if the link has packets or training, and

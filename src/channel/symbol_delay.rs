@@ -297,10 +297,11 @@ mod tests {
 
     #[test]
     fn every_level_delays_alike() {
-        for settings in ["antennas={tx=2,rx=2}", "channel.speed_kmh=3000 antennas.tx=2"] {
+        let links = ["antennas={tx=2,rx=2}", "channel.speed_kmh=3000 antennas.tx=2"];
+        for settings in links.into_iter().flat_map(|link| [link.into(), format!("{link} channel.profile=etu")]) {
             let mut best = None;
             at_every_level(|| {
-                let crossing = Crossing::new(&format!("ofdm.fft=50 channel.profile=etu {settings}"));
+                let crossing = Crossing::new(&format!("ofdm.fft=50 {settings}"));
                 let own = [crossing.seen().received(), crossing.seen().gains()].concat();
                 assert!(own.iter().zip(best.get_or_insert(own.clone())).all(|(a, b)| (a - *b).norm() < 1e-4));
             });

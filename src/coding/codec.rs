@@ -1,7 +1,6 @@
 //! What every family of codes implements.
 
 use std::fmt::{Debug, Display};
-use std::panic::RefUnwindSafe;
 
 use crate::Result;
 
@@ -9,7 +8,7 @@ use crate::Result;
 /// which then serves every scheme, sweeps, packets and the blocks. `examples/own_code.rs` shows one.
 ///
 /// Interleaving and filling whole OFDM symbols are not its job. Its `Display` text names it in a link's summary.
-pub trait Codec: Display + Debug + Send + Sync + RefUnwindSafe {
+pub trait Codec: Display + Debug + Send + Sync {
     /// The length of the codeword for this many information bits, which are 1 or more.
     fn codeword_bits(&self, information_bits: usize) -> usize;
 

@@ -13,7 +13,6 @@ use crate::vector::*;
 /// The matrix is unitary, so the filter is one weight for each subcarrier and then the matrix's inverse. All entries
 /// have one size, so all outputs have the same bias, and the same power of noise and interference.
 pub(super) struct Despread<D> {
-    level: Level,
     width: usize,
     columns: Vec<Complex32>,
     energy: f32,
@@ -28,7 +27,6 @@ impl<D> Despread<D> {
     pub(super) fn new(spread: &Spread, detector: D) -> Self {
         let width = spread.inner.subcarriers();
         Self {
-            level: level(),
             width,
             columns: spread.columns.clone(),
             energy: spread.inner.mean_energy(),
@@ -46,7 +44,7 @@ impl<D> Despread<D> {
         self.received.clear();
         self.gains.clear();
         for seen in seen.chunks(self.evidence.capacity()) {
-            dispatch!(self.level, simd => self.despread_lanes(simd, seen));
+            dispatch!(level(), simd => self.despread_lanes(simd, seen));
         }
         Ok(())
     }

@@ -1,11 +1,12 @@
 //! The reference detector, at a cost of 2ᵖ distances for a subblock of p bits.
 
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex32;
 
 use super::words::list_words;
 use super::{Detector, Observation};
 use crate::Result;
 use crate::scheme::{Scheme, Words};
+use crate::vector::widen;
 
 /// Plain search for the nearest of all subblocks, in double precision. It is the reference for the
 /// other detectors, and is refused where the subblocks are too many.
@@ -37,7 +38,6 @@ impl Detector for Exhaustive {
 }
 
 pub(super) fn squared_distance(seen: Observation<'_>, sent: &[Complex32]) -> f64 {
-    let wide = |value: &Complex32| Complex64::new(value.re.into(), value.im.into());
     let triples = seen.received().iter().zip(seen.gains()).zip(sent);
-    triples.map(|((y, h), x)| (wide(y) - wide(h) * wide(x)).norm_sqr()).sum()
+    triples.map(|((y, h), x)| (widen(y) - widen(h) * widen(x)).norm_sqr()).sum()
 }

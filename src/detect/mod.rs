@@ -91,7 +91,7 @@ pub fn ml(scheme: &Scheme) -> Result<Box<dyn Detector>> {
     if let Some(iq) = scheme.downcast::<Iq>() {
         return Ok(Box::new(axes::HardAxes::new(iq, ml(&iq.axis)?)));
     }
-    match sphere::Sphere::new(scheme) {
+    match sphere::search_of(scheme) {
         Some(sphere) if scheme.bits() > MOST_BITS_WORTH_LISTING => Ok(Box::new(sphere)),
         _ => Ok(Box::new(words::WordSearch::new(scheme, "a detector of single subblocks")?)),
     }

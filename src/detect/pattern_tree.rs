@@ -11,7 +11,6 @@ use crate::scheme::{PatternTree, Scheme, Site};
 use crate::vector::*;
 
 pub(crate) struct PatternTreeMl {
-    level: Level,
     width: usize,
     tree: PatternTree,
     evidence: Evidence,
@@ -27,7 +26,6 @@ impl PatternTreeMl {
     pub(crate) fn new(scheme: &Scheme) -> Option<Self> {
         let tree = scheme.mapping()?.pattern_tree()?;
         Some(Self {
-            level: level(),
             width: scheme.subcarriers(),
             evidence: Evidence::new(scheme.subcarriers()),
             symbol_metrics: Lanes::zeros(tree.symbols.len()),
@@ -46,7 +44,7 @@ impl PatternTreeMl {
         let mut likeliest = vec![Complex32::ZERO; width];
         for ((seen, sent), nats) in seen.chunks(batch).zip(sent.chunks(batch)).zip(nats.chunks_mut(LANES)) {
             // Metrics are huge at a high SNR, so the way leads through the likeliest word, where they cancel exactly.
-            let beyond_likeliest = dispatch!(self.level, simd => {
+            let beyond_likeliest = dispatch!(level(), simd => {
                 let best = self.detect_lanes(simd, seen, seen.precision(), &mut decisions);
                 (self.ln_sum(simd) - best).to_array()
             });
@@ -140,7 +138,7 @@ impl Detector for PatternTreeMl {
         seen.check(self.width, self.width, decisions.len())?;
         let batch = self.evidence.capacity();
         for (seen, decisions) in seen.chunks(batch).zip(decisions.chunks_mut(batch)) {
-            dispatch!(self.level, simd => {
+            dispatch!(level(), simd => {
                 self.detect_lanes(simd, seen, 1.0, decisions);
             });
         }

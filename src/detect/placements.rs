@@ -68,7 +68,6 @@ pub(super) fn sum_of<S: Simd>(simd: S, entries: &[usize], metrics: &[Lanes]) -> 
 }
 
 pub(super) struct PlacementMl {
-    level: Level,
     width: usize,
     placements: Placements,
     evidence: Evidence,
@@ -79,7 +78,6 @@ pub(super) struct PlacementMl {
 impl PlacementMl {
     pub(super) fn new(width: usize, placements: Placements) -> Self {
         Self {
-            level: level(),
             width,
             evidence: Evidence::new(width),
             metrics: Lanes::zeros(placements.distinct.len()),
@@ -119,7 +117,7 @@ impl Detector for PlacementMl {
         seen.check(self.width, self.width, decisions.len())?;
         let batch = self.evidence.capacity();
         for (seen, decisions) in seen.chunks(batch).zip(decisions.chunks_mut(batch)) {
-            dispatch!(self.level, simd => self.detect_lanes(simd, seen, decisions));
+            dispatch!(level(), simd => self.detect_lanes(simd, seen, decisions));
         }
         Ok(())
     }

@@ -22,7 +22,6 @@ pub(super) enum Criterion {
 }
 
 pub(super) struct Separable {
-    level: Level,
     criterion: Criterion,
     n: usize,
     slicer: Slicer,
@@ -51,7 +50,6 @@ impl Separable {
         };
         let search = if is_restricted { PatternSearch::legal(patterns) } else { PatternSearch::unrestricted(patterns) };
         Self {
-            level: level(),
             criterion,
             n: patterns.n(),
             slicer: Slicer::new(&index.constellation),
@@ -93,7 +91,7 @@ impl Detector for Separable {
         seen.check(self.transposed_scores.len(), self.transposed_scores.len(), decisions.len())?;
         let batch = self.scores.len();
         for (seen, decisions) in seen.chunks(batch).zip(decisions.chunks_mut(batch)) {
-            dispatch!(self.level, simd => self.detect_batch(simd, seen, decisions));
+            dispatch!(level(), simd => self.detect_batch(simd, seen, decisions));
         }
         Ok(())
     }

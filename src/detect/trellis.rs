@@ -20,7 +20,6 @@ const BATCH: usize = 64;
 /// A terminated frame comes out when its tail is in. An endless stream comes out in pieces, at most
 /// [`delay`](Self::delay) bits late, and needs a [`flush`](Self::flush) at its end.
 pub struct TrellisDetector {
-    level: Level,
     mapping: Arc<TrellisMapping>,
     shape: Shape,
     slicer: Slicer,
@@ -59,7 +58,6 @@ impl TrellisDetector {
             None => (2 * depth, depth),
         };
         let mut detector = Self {
-            level: level(),
             mapping: mapping.clone(),
             shape,
             slicer: Slicer::new(&mapping.constellation),
@@ -98,7 +96,7 @@ impl TrellisDetector {
         for seen in seen.chunks(BATCH * width) {
             let scores = &mut self.scores;
             let points = &mut self.best_points;
-            dispatch!(self.level, simd => self.slicer.score::<_, MaxLog>(simd, seen, seen.precision(), scores, points));
+            dispatch!(level(), simd => self.slicer.score::<_, MaxLog>(simd, seen, seen.precision(), scores, points));
             for start in (0..seen.len()).step_by(width) {
                 self.advance(start);
                 if self.held() == self.window {

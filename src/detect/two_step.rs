@@ -1,7 +1,5 @@
 //! The second half of Choi's two-step receiver.
 
-use std::sync::{Mutex, PoisonError};
-
 use super::evidence::Evidence;
 use super::soft::limit_llr;
 use super::soft::marginals::{SymbolMarginals, differences};
@@ -21,7 +19,6 @@ const PINNED: f32 = 1e3;
 /// Symbol bits get exact LLRs on the assumption that the pattern is right. Index bits, and all bits of
 /// a codebook, get ±4.
 pub struct SoftDemapper {
-    level: Level,
     shape: Shape,
     demapper: Demapper,
     bits: Vec<u8>,
@@ -31,8 +28,7 @@ pub struct SoftDemapper {
 
 /// For the schemes that have no constellation on each subcarrier: their soft detector, told the index bits.
 struct Pinned {
-    /// The lock only keeps the demapper `Sync`.
-    detector: Mutex<Box<dyn SoftDetector>>,
+    detector: Box<dyn SoftDetector>,
     priors: Vec<f32>,
     llrs: Vec<f32>,
 }
@@ -75,7 +71,7 @@ impl SoftDemapper {
         let pinned = if constellations.is_empty() && !is_codebook { Some(Pinned::new(scheme)?) } else { None };
         let shape = scheme.shape();
         let bits = vec![0; scheme.bits() * LANES];
-        Ok(Self { level: level(), shape, demapper: Demapper::new(scheme)?, bits, symbols, pinned })
+        Ok(Self { shape, demapper: Demapper::new(scheme)?, bits, symbols, pinned })
     }
 
     /// Writes an LLR for every bit of the whole subblocks in `seen`.
@@ -97,7 +93,7 @@ impl SoftDemapper {
                 pinned.soften(seen, self.shape, llrs)?;
             }
             if let Some(symbols) = &mut self.symbols {
-                dispatch!(self.level, simd => symbols.soften(simd, seen, decisions, width));
+                dispatch!(level(), simd => symbols.soften(simd, seen, decisions, width));
                 for (subblock, soft) in llrs.chunks_mut(length).zip(symbols.llrs.chunks(length - index_bits)) {
                     subblock[index_bits..].iter_mut().zip(soft).for_each(|(llr, &soft)| *llr = limit_llr(soft));
                 }
@@ -110,7 +106,7 @@ impl SoftDemapper {
 impl Pinned {
     fn new(scheme: &Scheme) -> Result<Self> {
         let detector = if can_list_words(scheme) { soft_exact(scheme)? } else { soft_mmse(scheme)? };
-        Ok(Self { detector: Mutex::new(detector), priors: Vec::new(), llrs: Vec::new() })
+        Ok(Self { detector, priors: Vec::new(), llrs: Vec::new() })
     }
 
     /// Replaces the LLRs of the symbol bits, which are those of decided bits so far.
@@ -119,8 +115,7 @@ impl Pinned {
         self.priors.clear();
         self.priors.extend(llrs.iter().zip((0..shape.bits).cycle()).map(prior));
         self.llrs.resize(llrs.len(), 0.0);
-        let detector = self.detector.get_mut().unwrap_or_else(PoisonError::into_inner);
-        detector.detect_soft(seen, Some(&self.priors), &mut self.llrs)?;
+        self.detector.detect_soft(seen, Some(&self.priors), &mut self.llrs)?;
         for (word, soft) in llrs.chunks_mut(shape.bits).zip(self.llrs.chunks(shape.bits)) {
             word[shape.index_bits..].copy_from_slice(&soft[shape.index_bits..]);
         }

@@ -23,7 +23,6 @@ pub(super) fn list_words(scheme: &Scheme, piece: &str) -> Result<Words> {
 }
 
 pub(super) struct WordSearch {
-    level: Level,
     width: usize,
     pub(super) words: Words,
     evidence: Evidence,
@@ -34,13 +33,7 @@ impl WordSearch {
     pub(super) fn new(scheme: &Scheme, piece: &str) -> Result<Self> {
         let width = scheme.subcarriers();
         let words = list_words(scheme, piece)?;
-        Ok(Self {
-            level: level(),
-            width,
-            words,
-            evidence: Evidence::new(width),
-            metrics: Lanes::zeros(1 << scheme.bits()),
-        })
+        Ok(Self { width, words, evidence: Evidence::new(width), metrics: Lanes::zeros(1 << scheme.bits()) })
     }
 
     /// Fills `metrics` for up to 16 subblocks.
@@ -74,7 +67,7 @@ impl Detector for WordSearch {
         seen.check(self.width, self.width, decisions.len())?;
         let batch = self.evidence.capacity();
         for (seen, decisions) in seen.chunks(batch).zip(decisions.chunks_mut(batch)) {
-            dispatch!(self.level, simd => self.detect_lanes(simd, seen, decisions));
+            dispatch!(level(), simd => self.detect_lanes(simd, seen, decisions));
         }
         Ok(())
     }

@@ -41,12 +41,12 @@ use num_complex::Complex32;
 use crate::channel::{Observation, StateShape};
 use crate::error::check_length;
 use crate::ofdm::Layout;
-use crate::scheme::Scheme;
 use crate::{Error, Result};
 
 const STAGE: &str = "equalizer";
 
 /// Turns OFDM symbols of several antennas, of a moving channel, or of both, into one-tap observations.
+/// [`Link::equalizer`](crate::link::Link::equalizer) gives one.
 ///
 /// What a built-in filter adds to the noise shows as a lower gain. Those that read only the mean gains of a moving
 /// channel raise the noise power, by the interference that they leave in.
@@ -60,15 +60,6 @@ pub struct Equalizer {
 }
 
 impl Equalizer {
-    /// An equalizer for channel state of `shape`.
-    ///
-    /// # Errors
-    ///
-    /// If the method does not serve these antennas, this scheme, or so many subcarriers.
-    pub fn new(method: Method, scheme: &Scheme, layout: &Layout, shape: StateShape) -> Result<Self> {
-        Ok(Self::around(method.algorithm(scheme, layout, shape)?, layout, shape))
-    }
-
     pub(crate) fn around(algorithm: Box<dyn Algorithm>, layout: &Layout, shape: StateShape) -> Self {
         let zeros = vec![Complex32::ZERO; shape.transmitters() * layout.subcarriers()];
         Self {

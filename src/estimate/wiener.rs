@@ -6,6 +6,7 @@ use num_complex::{Complex32, Complex64};
 
 use super::{Estimator, Sounding};
 use crate::Result;
+use crate::vector::widen;
 
 /// How the gains of a still channel vary together.
 pub(crate) enum Covariance {
@@ -92,10 +93,9 @@ impl WienerFilter {
     }
 
     fn apply(&self, correlations: &[Complex32], gains: &mut [Complex32]) {
-        let widened = |value: &Complex32| Complex64::new(value.re.into(), value.im.into());
         gains.fill(Complex32::ZERO);
         for row in &self.rows {
-            let path: Complex64 = row.iter().zip(correlations).map(|(weight, value)| weight * widened(value)).sum();
+            let path: Complex64 = row.iter().zip(correlations).map(|(weight, value)| weight * widen(value)).sum();
             for (gain, weight) in gains.iter_mut().zip(row) {
                 let term = weight.conj() * path;
                 *gain += Complex32::new(term.re as f32, term.im as f32);

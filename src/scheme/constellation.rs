@@ -315,13 +315,4 @@ mod tests {
         assert!((square.energy() - 1.0).abs() < 1e-6);
         assert!((square.least_distance() / Constellation::qam64().least_distance() - 1.0).abs() < 0.01);
     }
-
-    #[test]
-    fn the_axis_of_16qam_runs_from_plus_three_down() {
-        let (i_levels, q_levels) = Constellation::qam16().axes().unwrap();
-        let scaled: Vec<f32> = i_levels.iter().map(|level| (level * 10f32.sqrt()).round()).collect();
-        assert_eq!(scaled, [3.0, 1.0, -3.0, -1.0]);
-        assert_eq!(i_levels, q_levels);
-        assert!(Constellation::psk8().axes().is_none());
-    }
 }

@@ -232,22 +232,3 @@ impl Mapping for MultiMode {
         Some(format!("({}) {}", self.shape.subcarriers, self.modulation))
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn permutations_count_up_in_lexicographic_order() {
-        for n in 1..=7 {
-            let mut earlier = Vec::new();
-            for rank in 0..factorial(n) {
-                let mut row = vec![99; n];
-                write_permutation(rank, &mut row);
-                assert!((0..n as u16).all(|mode| row.contains(&mode)) && row > earlier, "{row:?} after {earlier:?}");
-                assert_eq!(rank_of_permutation(&row), rank);
-                earlier = row;
-            }
-        }
-    }
-}

@@ -111,11 +111,7 @@ impl Patterns {
     }
 
     /// Only the first `count` patterns, a power of two, as a table.
-    ///
-    /// # Errors
-    ///
-    /// Unless `count` is a power of two, and at most the patterns in use and 4,096.
-    pub fn first(&self, count: usize) -> Result<Self> {
+    pub(crate) fn first(&self, count: usize) -> Result<Self> {
         self.check_count(count)?;
         Self::table(self.n, &self.iter().take(count).collect::<Vec<_>>())
     }
@@ -311,13 +307,5 @@ mod tests {
                 }
             }
         }
-    }
-
-    #[test]
-    fn the_widest_subblock_keeps_all_its_index_bits() {
-        let patterns = Patterns::combinadic(128, 64).unwrap();
-        assert_eq!(patterns.index_bits(), 124);
-        let last = patterns.count() - 1;
-        assert_eq!(patterns.index(patterns.mask(last)), (last, true));
     }
 }

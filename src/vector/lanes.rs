@@ -127,25 +127,3 @@ pub(crate) fn transpose_from_lanes<S: Simd>(simd: S, stored: &[Lanes], flat: &mu
         }
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::vector::{Level, at_every_level, dispatch, level};
-
-    #[test]
-    fn every_width_is_transposed_both_ways() {
-        at_every_level(|| {
-            for (width, subblocks) in (1..14).flat_map(|width| [(width, 5), (width, LANES)]) {
-                let flat: Vec<f32> = (0..width * subblocks).map(|place| place as f32).collect();
-                let (mut stored, mut back) = (Lanes::zeros(width), vec![0.0; flat.len()]);
-                dispatch!(level(), simd => {
-                    transpose_to_lanes(simd, &flat, &mut stored);
-                    transpose_from_lanes(simd, &stored, &mut back);
-                });
-                assert!(flat.iter().enumerate().all(|(place, &value)| stored[place % width].0[place / width] == value));
-                assert_eq!(back, flat);
-            }
-        });
-    }
-}

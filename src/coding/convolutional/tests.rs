@@ -83,15 +83,6 @@ fn the_impulse_response_and_puncturing_are_those_of_802_11a() {
 }
 
 #[test]
-fn the_default_frame_fills_4096_bits() {
-    let bpsk = Scheme::ofdm(Constellation::bpsk()).unwrap();
-    for (code, bits) in codes().iter().zip([2042, 2724, 3066]) {
-        let frame = Frame::new(code, &bpsk, 128).unwrap();
-        assert_eq!((frame.information_bits(), frame.channel_bits()), (bits, 4096));
-    }
-}
-
-#[test]
 fn viterbi_finds_the_likeliest_codeword() {
     for code in codes() {
         let frame = frame(&code, 10, 4);

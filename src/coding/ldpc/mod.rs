@@ -54,7 +54,7 @@ impl Ldpc {
 
     fn decoder_with<R: CheckRule + 'static>(&self, information_bits: usize, sent_bits: usize) -> Box<dyn SoftDecoder> {
         let blocks = self.segmentation(information_bits).blocks(sent_bits).map(LayeredDecoder::<R>::new);
-        Box::new(BlockDecoders { level: level(), decoders: blocks.collect() })
+        Box::new(blocks.collect::<Vec<_>>())
     }
 }
 
@@ -98,14 +98,9 @@ impl Codec for Ldpc {
 }
 
 /// A decoder for each code block of a frame.
-struct BlockDecoders<R: CheckRule> {
-    level: Level,
-    decoders: Vec<LayeredDecoder<R>>,
-}
-
-impl<R: CheckRule> SoftDecoder for BlockDecoders<R> {
+impl<R: CheckRule> SoftDecoder for Vec<LayeredDecoder<R>> {
     fn restart(&mut self) {
-        self.decoders.iter_mut().for_each(LayeredDecoder::restart);
+        self.iter_mut().for_each(LayeredDecoder::restart);
     }
 
     fn decode(
@@ -118,10 +113,10 @@ impl<R: CheckRule> SoftDecoder for BlockDecoders<R> {
         let mut sent = 0..0;
         let mut own = 0..0;
         let mut all_hold = true;
-        for decoder in &mut self.decoders {
+        for decoder in self {
             sent = sent.end..sent.end + decoder.block.sent_bits;
             own = own.end..own.end + decoder.block.information_bits;
-            dispatch!(self.level, simd => {
+            dispatch!(level(), simd => {
                 decoder.receive(&llrs[sent.clone()]);
                 all_hold &= decoder.iterate(simd, limit);
                 decoder.write_information(&mut information[own.clone()]);

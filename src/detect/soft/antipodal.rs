@@ -10,7 +10,6 @@ use crate::scheme::Scheme;
 use crate::vector::*;
 
 pub(super) struct Antipodal {
-    level: Level,
     /// What a 0 sends on each axis in use.
     levels: Vec<f32>,
 }
@@ -18,7 +17,7 @@ pub(super) struct Antipodal {
 impl Antipodal {
     pub(super) fn new(scheme: &Scheme) -> Option<Self> {
         let index = scheme.as_index().filter(|index| scheme.subcarriers() == 1 && !index.interleaves_coordinates)?;
-        Some(Self { level: level(), levels: index.constellation.antipodal_levels()? })
+        Some(Self { levels: index.constellation.antipodal_levels()? })
     }
 
     #[inline(always)]
@@ -37,7 +36,7 @@ impl Antipodal {
 impl SoftDetector for Antipodal {
     fn detect_soft(&mut self, seen: Observation<'_>, priors: Option<&[f32]>, llrs: &mut [f32]) -> Result<()> {
         check(seen, 1, self.levels.len(), priors, llrs)?;
-        dispatch!(self.level, simd => self.detect(simd, seen, llrs));
+        dispatch!(level(), simd => self.detect(simd, seen, llrs));
         Ok(())
     }
 }

@@ -15,7 +15,6 @@ pub(super) trait BatchAlgorithm {
 }
 
 pub(super) struct Batched<P, J> {
-    level: Level,
     width: usize,
     algorithm: P,
     priors: Vec<Lanes>,
@@ -27,7 +26,7 @@ impl<P: BatchAlgorithm + Send + 'static, J: Join + Send + 'static> Batched<P, J>
     pub(super) fn boxed(scheme: &Scheme, algorithm: P) -> Box<dyn SoftDetector> {
         let priors = Lanes::zeros(scheme.bits());
         let llrs = Lanes::zeros(scheme.bits());
-        Box::new(Self { level: level(), width: scheme.subcarriers(), algorithm, priors, llrs, join: PhantomData })
+        Box::new(Self { width: scheme.subcarriers(), algorithm, priors, llrs, join: PhantomData })
     }
 
     #[inline(always)]
@@ -60,7 +59,7 @@ impl<P: BatchAlgorithm + Send + 'static, J: Join + Send + 'static> SoftDetector 
         let mut priors = priors.map(|priors| priors.chunks(batch));
         for (seen, llrs) in seen.chunks(self.width * LANES).zip(llrs.chunks_mut(batch)) {
             let priors = priors.as_mut().and_then(Iterator::next);
-            dispatch!(self.level, simd => self.detect_lanes(simd, seen, priors, llrs));
+            dispatch!(level(), simd => self.detect_lanes(simd, seen, priors, llrs));
         }
         Ok(())
     }

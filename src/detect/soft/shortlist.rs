@@ -26,7 +26,6 @@ struct LikelyPattern {
 }
 
 pub(super) struct Shortlist<J> {
-    level: Level,
     index: IndexMapping,
     shape: Shape,
     slicer: Slicer,
@@ -47,7 +46,6 @@ impl<J: Join> Shortlist<J> {
     pub(super) fn new(index: &IndexMapping) -> Self {
         let shape = index.shape();
         Self {
-            level: level(),
             index: index.clone(),
             shape,
             slicer: Slicer::new(&index.constellation),
@@ -150,7 +148,7 @@ impl<J: Join + Send> SoftDetector for Shortlist<J> {
         let mut priors = priors.into_iter().flatten().map(|&prior| limit_llr(prior));
         for (seen, llrs) in seen.chunks(subcarriers).zip(llrs.chunks_mut(bits)) {
             self.priors.fill_with(|| Lanes([priors.next().unwrap_or(0.0); LANES]));
-            dispatch!(self.level, simd => self.detect_subblock(simd, seen, llrs));
+            dispatch!(level(), simd => self.detect_subblock(simd, seen, llrs));
         }
         Ok(())
     }

@@ -7,42 +7,31 @@ mod tree;
 
 use std::marker::PhantomData;
 
-use self::tree::Tree;
+use self::tree::SphereSearch;
 use super::soft::marginals::IMPOSSIBLE;
 use super::{Detector, Observation, SoftDetector, limit_llr, soft};
 use crate::Result;
-use crate::scheme::{IndexMapping, Mapping, Scheme, Spread};
+use crate::scheme::{Mapping, Scheme, Spread};
 use crate::vector::*;
 
 /// Soft output weighs this many of the likeliest words.
 const LISTED: usize = 64;
 
-/// The parts of a scheme that is `im` and spread.
-fn parts(scheme: &Scheme) -> Option<(&Spread, &IndexMapping)> {
+/// The search of a scheme that is `im` and spread.
+pub(super) fn search_of(scheme: &Scheme) -> Option<SphereSearch> {
     let spread = scheme.downcast::<Spread>()?;
-    Some((spread, spread.inner.as_plain_index()?))
+    Some(SphereSearch::new(spread, spread.inner.as_plain_index()?))
 }
 
-pub(super) struct Sphere {
-    tree: Tree,
-}
-
-impl Sphere {
-    pub(super) fn new(scheme: &Scheme) -> Option<Self> {
-        parts(scheme).map(|(spread, index)| Self { tree: Tree::new(spread, index) })
-    }
-}
-
-impl Detector for Sphere {
+impl Detector for SphereSearch {
     fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()> {
-        let tree = &mut self.tree;
-        let n = tree.index.patterns.n();
+        let n = self.index.patterns.n();
         seen.check(n, n, decisions.len())?;
         // The noise power only speeds the search up, so a wrong one must not blind it.
         let precision = seen.precision().max(1e-6);
         for (subblock, decided) in seen.chunks(n).zip(decisions.chunks_mut(n)) {
-            tree.search(subblock, precision);
-            tree.index.decide(&tree.found[0].bits, decided);
+            self.search(subblock, precision);
+            self.index.decide(&self.found[0].bits, decided);
         }
         Ok(())
     }
@@ -50,8 +39,7 @@ impl Detector for Sphere {
 
 /// It leaves priors aside. A list that they had chosen would repeat them to the decoder, and passes would add errors.
 pub(super) struct ListSphere<J> {
-    level: Level,
-    tree: Tree,
+    tree: SphereSearch,
     word_bits: usize,
     /// For each bit, the join of the listed words in which it is 0, and 1.
     sides: Vec<[Lanes; 2]>,
@@ -60,9 +48,9 @@ pub(super) struct ListSphere<J> {
 
 impl<J: Join> ListSphere<J> {
     pub(super) fn new(scheme: &Scheme) -> Option<Self> {
-        let tree = parts(scheme).map(|(spread, index)| Tree::new(spread, index))?;
+        let tree = search_of(scheme)?;
         let sides = vec![[Lanes::default(); 2]; scheme.bits().div_ceil(LANES)];
-        Some(Self { level: level(), tree, word_bits: scheme.bits(), sides, join: PhantomData })
+        Some(Self { tree, word_bits: scheme.bits(), sides, join: PhantomData })
     }
 
     /// Fills `sides`, with a bit in each lane.
@@ -86,7 +74,7 @@ impl<J: Join> ListSphere<J> {
     fn detect_subblock(&mut self, seen: Observation<'_>, llrs: &mut [f32]) {
         self.tree.search(seen, seen.precision());
         self.tree.extend_to(LISTED);
-        dispatch!(self.level, simd => self.join_words(simd));
+        dispatch!(level(), simd => self.join_words(simd));
         let margin = self.tree.margin() as f32;
         for (bit, llr) in llrs.iter_mut().enumerate() {
             // A word just off the list may speak against any bit, so none is surer than the margin.

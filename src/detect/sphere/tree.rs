@@ -21,7 +21,7 @@ pub(super) struct Word {
     pub(super) bits: Vec<u8>,
 }
 
-pub(super) struct Tree {
+pub(in crate::detect) struct SphereSearch {
     pub(super) index: IndexMapping,
     /// The masks of a table in ascending order; none for combinadic patterns.
     table: Vec<Mask>,
@@ -43,7 +43,7 @@ pub(super) struct Tree {
     spare: Word,
 }
 
-impl Tree {
+impl SphereSearch {
     pub(super) fn new(spread: &Spread, index: &IndexMapping) -> Self {
         let patterns = &index.patterns;
         let points = index.constellation.points();

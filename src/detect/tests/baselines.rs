@@ -1,7 +1,7 @@
 //! The searches of multi-mode, generalized and spread schemes, at sizes that the other tests do not reach.
 
 use super::*;
-use crate::detect::sphere::{ListSphere, Sphere};
+use crate::detect::sphere::{ListSphere, search_of};
 use crate::vector::Exact;
 
 fn spread(patterns: Result<Patterns>, constellation: Constellation, spreading: Spreading) -> Scheme {
@@ -89,7 +89,7 @@ fn the_sphere_decoder_equals_exhaustive_search() {
     ] {
         for noise_power in [10.0, 0.3, 0.02] {
             let signal = Signal::new(&scheme, 100, noise_power);
-            let sphere = Box::new(Sphere::new(&scheme).unwrap());
+            let sphere = Box::new(search_of(&scheme).unwrap());
             assert_eq!(signal.decide(Ok(sphere)), signal.decide(exhaustive(&scheme)), "{scheme:?}");
         }
     }

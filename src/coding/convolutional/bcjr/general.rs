@@ -6,7 +6,7 @@ use crate::coding::convolutional::{Convolutional, MAX_POLYNOMIALS};
 use crate::vector::*;
 
 #[derive(Clone, Debug)]
-pub(super) struct General {
+pub(in crate::coding::convolutional) struct General {
     code: Convolutional,
     states: usize,
     /// For each group of butterflies, branch and polynomial in turn: 1 where the coded bit is 1, else 0.

@@ -14,7 +14,7 @@ const BATCH: usize = 2 * LANES;
 const ROUND: usize = 8;
 
 #[derive(Clone, Debug)]
-pub(super) struct K7 {
+pub(in crate::coding::convolutional) struct K7 {
     labels: Labels,
     /// The likelihood of each label in each step. Steps that allow only zeros fill up both halves to whole batches.
     weights: Vec<[f32; 4]>,

@@ -20,13 +20,7 @@ use crate::coding::{IterationLimit, ParityCheck, SoftDecoder};
 use crate::vector::*;
 
 #[derive(Clone, Debug)]
-pub(super) struct Bcjr {
-    level: Level,
-    recursion: Recursion,
-}
-
-#[derive(Clone, Debug)]
-enum Recursion {
+pub(super) enum Bcjr {
     K7(Box<K7>),
     General(Box<General>),
 }
@@ -34,11 +28,10 @@ enum Recursion {
 impl Bcjr {
     pub(super) fn new(code: &Convolutional, information_bits: usize) -> Self {
         let steps = code.steps(information_bits);
-        let recursion = match K7::new(code, steps) {
-            Some(k7) => Recursion::K7(Box::new(k7)),
-            None => Recursion::General(Box::new(General::new(code, steps))),
-        };
-        Self { level: level(), recursion }
+        match K7::new(code, steps) {
+            Some(k7) => Self::K7(Box::new(k7)),
+            None => Self::General(Box::new(General::new(code, steps))),
+        }
     }
 }
 
@@ -51,9 +44,9 @@ impl SoftDecoder for Bcjr {
         extrinsic: Option<&mut [f32]>,
     ) -> Result<ParityCheck> {
         let extrinsic = extrinsic.unwrap_or_default();
-        match &mut self.recursion {
-            Recursion::K7(k7) => dispatch!(self.level, simd => k7.run(simd, llrs, information, extrinsic)),
-            Recursion::General(any) => dispatch!(self.level, simd => any.run(simd, llrs, information, extrinsic)),
+        match self {
+            Self::K7(k7) => dispatch!(level(), simd => k7.run(simd, llrs, information, extrinsic)),
+            Self::General(any) => dispatch!(level(), simd => any.run(simd, llrs, information, extrinsic)),
         }
         Ok(ParityCheck::Unchecked)
     }

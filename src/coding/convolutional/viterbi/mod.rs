@@ -33,7 +33,6 @@ enum PathSearch {
 /// It takes only convolutional codes, and [`Decoder`](crate::coding::Decoder) takes any.
 #[derive(Clone, Debug)]
 pub struct ViterbiDecoder {
-    level: Level,
     frame: Frame,
     /// None for a code that is not convolutional.
     search: Option<PathSearch>,
@@ -54,7 +53,7 @@ impl ViterbiDecoder {
             }
         });
         let limit = STEP_LIMIT / code.map_or(1, |code| code.polynomials.len() as i16);
-        Self { level: level(), frame: frame.clone(), search, limit, deinterleaver: Deinterleaver::new(frame) }
+        Self { frame: frame.clone(), search, limit, deinterleaver: Deinterleaver::new(frame) }
     }
 
     /// Decodes whole frames.
@@ -70,14 +69,14 @@ impl ViterbiDecoder {
         let repetition = (channel_bits as f32 / self.frame.codeword_bits() as f32).clamp(1.0, 8.0);
         for (llrs, information) in llrs.chunks(channel_bits).zip(information.chunks_mut(information_bits)) {
             let received = &mut self.deinterleaver.received[..llrs.len()];
-            dispatch!(self.level, simd => quantise(simd, llrs, f32::from(self.limit) / repetition, received));
+            dispatch!(level(), simd => quantise(simd, llrs, f32::from(self.limit) / repetition, received));
             self.deinterleaver.collect(|sum, soft| (sum + soft).clamp(-self.limit, self.limit));
             let (plain, codeword) = self.deinterleaver.sources.split_at(self.frame.plain_bits());
             let (plain_bits, coded_bits) = information.split_at_mut(plain.len());
             plain_bits.iter_mut().zip(plain).for_each(|(bit, &soft)| *bit = u8::from(soft > 0));
             match search {
-                PathSearch::Narrow(search) => dispatch!(self.level, simd => search.run(simd, codeword, coded_bits)),
-                PathSearch::Wide(search) => dispatch!(self.level, simd => search.run(simd, codeword, coded_bits)),
+                PathSearch::Narrow(search) => dispatch!(level(), simd => search.run(simd, codeword, coded_bits)),
+                PathSearch::Wide(search) => dispatch!(level(), simd => search.run(simd, codeword, coded_bits)),
             }
         }
         Ok(())
