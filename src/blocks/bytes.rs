@@ -9,19 +9,7 @@ use crate::bits;
 fixed_rate_block! {
     /// Packs every eight bits into a byte, most significant first.
     ///
-    /// ```
-    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-    /// # use ofdm_im::blocks::*;
-    /// let source = VectorSource::<u8>::new(vec![0, 1, 0, 0, 0, 0, 0, 1]);
-    /// let packer = BytePacker::default();
-    /// let sink = VectorSink::<u8>::new(0);
-    ///
-    /// let mut graph = Flowgraph::new();
-    /// connect!(graph, source > packer > sink);
-    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-    /// assert_eq!(output, b"A");
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
+    /// [`Buffers`] has an example.
     BytePacker: u8 => u8
 }
 

@@ -20,20 +20,7 @@ pub(super) fn frame_of(link: &Link) -> crate::Result<&Frame> {
 fixed_rate_block! {
     /// Encodes, punctures and interleaves information bits.
     ///
-    /// ```
-    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-    /// # use ofdm_im::{blocks::*, link::Link};
-    /// let link: Link = "code.kind = 'convolutional'".parse()?;
-    /// let source = VectorSource::<u8>::new(vec![1; 2042]);
-    /// let encoder = Encoder::new(&link)?;
-    /// let sink = VectorSink::<u8>::new(0);
-    ///
-    /// let mut graph = Flowgraph::new();
-    /// connect!(graph, source > encoder > sink);
-    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-    /// assert_eq!(output.len(), 4096);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
+    /// [`IterativeReceiver`](super::IterativeReceiver) has an example.
     Encoder: u8 => u8
 }
 

@@ -10,20 +10,7 @@ use crate::scheme;
 fixed_rate_block! {
     /// Turns bits into subcarriers, subblock after subblock.
     ///
-    /// ```
-    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-    /// # use ofdm_im::{blocks::*, link::Link};
-    /// let link: Link = "scheme = { n = 4, k = 2, modulation = 'bpsk' }".parse()?;
-    /// let source = VectorSource::<u8>::new(vec![0, 0, 0, 1]);
-    /// let mapper = Mapper::new(&link);
-    /// let sink = VectorSink::<Complex32>::new(0);
-    ///
-    /// let mut graph = Flowgraph::new();
-    /// connect!(graph, source > mapper > sink);
-    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-    /// assert_eq!(output, [1.0, 0.0, -1.0, 0.0].map(Complex32::from));
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
+    /// [`Detector`](super::Detector) has an example.
     Mapper: u8 => Complex32
 }
 
@@ -40,20 +27,7 @@ impl Mapper {
 fixed_rate_block! {
     /// Turns a detector's decisions into bits.
     ///
-    /// ```
-    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-    /// # use ofdm_im::{blocks::*, link::Link};
-    /// let link: Link = "scheme = { n = 4, k = 2, modulation = 'bpsk' }".parse()?;
-    /// let source = VectorSource::<u16>::new(vec![1, 0, 2, 0]);
-    /// let demapper = Demapper::new(&link)?;
-    /// let sink = VectorSink::<u8>::new(0);
-    ///
-    /// let mut graph = Flowgraph::new();
-    /// connect!(graph, source > demapper > sink);
-    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-    /// assert_eq!(output, [0, 0, 0, 1]);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
+    /// [`Equalizer`](super::Equalizer) has an example.
     Demapper: u16 => u8
 }
 

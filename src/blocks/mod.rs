@@ -25,7 +25,6 @@
 mod assembler;
 mod buffers;
 mod bytes;
-mod chain;
 mod cleaning;
 mod coding;
 mod counter;
@@ -68,7 +67,6 @@ mod zeromq;
 pub use assembler::Assembler;
 pub use buffers::{Buffers, DefaultBuffers, SlabBuffers};
 pub use bytes::{BytePacker, ByteUnpacker};
-pub use chain::DetectorChain;
 pub use cleaning::{Blanker, Exciser};
 pub use coding::{Decoder, Encoder};
 pub use counter::ErrorCounter;

@@ -16,12 +16,13 @@ fixed_rate_block! {
     /// let link: Link = "ofdm = { fft = 128, cp = 16 }".parse()?;
     /// let source = VectorSource::<Complex32>::new(vec![Complex32::ONE; 128]);
     /// let modulator = Modulator::new(&link);
+    /// let demodulator = Demodulator::new(&link);
     /// let sink = VectorSink::<Complex32>::new(0);
     ///
     /// let mut graph = Flowgraph::new();
-    /// connect!(graph, source > modulator > sink);
+    /// connect!(graph, source > modulator > demodulator > sink);
     /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-    /// assert_eq!(output.len(), 128 + 16);
+    /// assert!(output.len() == 128 && output.iter().all(|value| (value - 1.0).norm() < 1e-5));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     Modulator: Complex32 => Complex32
@@ -41,20 +42,7 @@ fixed_rate_block! {
     /// Turns the OFDM symbols of one antenna back into subcarriers. A symbol starts with the stream, and
     /// with every frame.
     ///
-    /// ```
-    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-    /// # use ofdm_im::{blocks::*, link::Link};
-    /// let link: Link = "ofdm = { fft = 128, cp = 16 }".parse()?;
-    /// let source = VectorSource::<Complex32>::new(vec![Complex32::ONE; 128 + 16]);
-    /// let demodulator = Demodulator::new(&link);
-    /// let sink = VectorSink::<Complex32>::new(0);
-    ///
-    /// let mut graph = Flowgraph::new();
-    /// connect!(graph, source > demodulator > sink);
-    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-    /// assert_eq!(output.len(), 128);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
+    /// [`Modulator`] has an example.
     Demodulator: Complex32 => Complex32
 }
 

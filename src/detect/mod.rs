@@ -48,7 +48,7 @@ mod tests;
 pub(crate) use axes::Axes;
 pub(crate) use evidence::Best;
 pub use exhaustive::exhaustive;
-pub(crate) use matrix::{AtAnyLevel, Equalized};
+pub(crate) use matrix::Equalized;
 pub use matrix::{block_cancellation, joint_ml, signal_power, submatrix, with_cancel_pass};
 pub(crate) use moments::Moments;
 pub(crate) use pattern_tree::PatternTreeMl;

@@ -5,7 +5,7 @@
 //! > Detector > Demapper > ErrorCounter
 //! ```
 //!
-//! On a coded link, a detector chain takes the detector's place, and its information bits go to a second counter. A link
+//! On a coded link, an iterative receiver takes the detector's place, and its information bits go to a second counter. A link
 //! of packets has only the packet transmitter, the channel and the packet receiver.
 
 use std::sync::Arc;
@@ -256,7 +256,7 @@ impl Simulation {
         } else {
             let is_known = link.receiver.pattern == Some(PatternUse::Known);
             inputs.extend(is_known.then_some(("sent[0]", sent)));
-            let build = if is_known { DetectorChain::knowing_patterns } else { DetectorChain::from_registry };
+            let build = if is_known { IterativeReceiver::knowing_patterns } else { IterativeReceiver::from_registry };
             let chain = build(link, registry)?.with_decisions()?;
             self.stopwatches.push(chain.stopwatch());
             let chain = self.builder.add_with_antennas(chain, &signal.antennas, &inputs)?.node;

@@ -182,7 +182,10 @@ fn by_blocks(settings: &str, heard: &Heard) -> Result<Vec<u8>> {
             let detector = graph.add(blocks::SoftDetector::from_registry(&one_tap, &registry)?)?.id();
             ("input", vec![detector, graph.add(blocks::Decoder::new(link)?)?.id()])
         }
-        _ => ("input", vec![graph.add(blocks::IterativeReceiver::new(&one_tap, registry.soft_detector(link)?)?)?.id()]),
+        _ => (
+            "inputs[0]",
+            vec![graph.add(blocks::IterativeReceiver::new(&one_tap, registry.soft_detector(link)?)?)?.id()],
+        ),
     };
     let sink = graph.add(VectorSink::<u8>::new(0))?;
     graph.stream_dyn(equalizer, "output", row[0], input)?;

@@ -1,7 +1,6 @@
 //! Detectors for a matrix channel, which is one of several antennas or one that moves. Each takes one OFDM symbol at a
 //! time.
 
-mod any_level;
 mod cancel;
 mod checks;
 mod equalized;
@@ -11,7 +10,6 @@ mod successive;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use any_level::AtAnyLevel;
 pub(crate) use equalized::Equalized;
 
 use self::checks::{check_symbol, refusal};

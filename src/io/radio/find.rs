@@ -24,7 +24,10 @@ pub(super) fn parse(text: &str) -> Result<DeviceArguments> {
         else {
             return Err(Error::setting("radio", text, "write key=value, with commas between"));
         };
-        arguments.insert(key.trim().into(), value.trim().into());
+        // FutureSDR's arguments call SoapySDR the driver, and have another key for SoapySDR's own.
+        if (key.trim(), value.trim()) != ("driver", "soapy") {
+            arguments.insert(key.trim().trim_start_matches("soapy_").into(), value.trim().into());
+        }
     }
     Ok(arguments)
 }

@@ -31,11 +31,9 @@ pub enum Output {
 impl DetectorChain {
     /// A chain with no parts yet. It removes `pilot_ici`, which only a simulation's state leaves in.
     pub(crate) fn empty(setup: ReceiverSetup, pilot_ici: Option<PilotIci>) -> Self {
-        let mut matrix = MatrixStages::default();
-        matrix.pilot_ici = pilot_ici;
         Self {
             setup,
-            matrix,
+            matrix: MatrixStages::new(pilot_ici),
             hard: None,
             demapper: None,
             trellis: None,

@@ -9,8 +9,8 @@ use std::collections::hash_map::Entry;
 use num_complex::Complex32;
 
 use crate::channel::StateShape;
-use crate::detect::{self, AtAnyLevel, Detector, Equalized};
-use crate::equalize::Equalizer;
+use crate::detect::{self, Detector, Equalized};
+use crate::equalize::{Equalizer, scale};
 use crate::estimate::PilotIci;
 use crate::receive::settings::ReceiverSetup;
 use crate::receive::symbols::ObservedSymbols;
@@ -23,7 +23,7 @@ const MOST_ENTRIES: usize = 1 << 22;
 #[derive(Default)]
 pub(super) struct MatrixStages {
     /// For state from the emulator. An estimator removes the pilots' interference itself.
-    pub(super) pilot_ici: Option<PilotIci>,
+    pilot_ici: Option<PilotIci>,
     equalizer: Option<PerShift<Equalizer>>,
     detector: Option<PerShift<Box<dyn Detector>>>,
     /// One symbol of all receive antennas.
@@ -36,6 +36,10 @@ pub(super) struct MatrixStages {
 }
 
 impl MatrixStages {
+    pub(super) fn new(pilot_ici: Option<PilotIci>) -> Self {
+        Self { pilot_ici, ..Self::default() }
+    }
+
     /// Adds the equalizer, unless it is there or the channel has one tap.
     pub(super) fn add_equalizer(&mut self, setup: &ReceiverSetup) -> Result<()> {
         if self.equalizer.is_none() && setup.shape != StateShape::OneTap {
@@ -93,9 +97,11 @@ impl MatrixStages {
     ) -> Result<()> {
         let Self { detector: Some(detector), pilot_ici, joined, .. } = self else { return Ok(()) };
         let width = setup.waveform.layout().subcarriers();
+        let mut scaled = Vec::new();
         let sent = width * setup.shape.transmitters();
         symbols.for_each_symbol(setup.shape, width, joined, |symbol, seen| {
             let seen = pilot_ici.as_mut().map_or(Ok(seen), |pilot_ici| pilot_ici.remove(seen))?;
+            let seen = scale::needed_by(seen).map_or(Ok(seen), |factor| scale::scaled(seen, factor, &mut scaled))?;
             detector.at(setup, symbols.shift(symbol))?.detect(seen, &mut decisions[symbol * sent..][..sent])
         })
     }
@@ -121,7 +127,7 @@ fn fitted(setup: &ReceiverSetup, mut detector: Box<dyn Detector>) -> Result<Box<
     if setup.settings.cancels {
         detector = detect::with_cancel_pass(detector, &setup.waveform.scheme, setup.waveform.layout())?;
     }
-    Ok(Box::new(AtAnyLevel::new(detector)))
+    Ok(detector)
 }
 
 /// A stage for each shift, built when it is first needed.
