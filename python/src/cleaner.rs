@@ -2,7 +2,7 @@
 
 use numpy::PyArray1;
 use ofdm_im::Complex32;
-use ofdm_im::channel::ClockOffset;
+use ofdm_im::channel::Resampler;
 use ofdm_im::receive::{Blanker, Exciser};
 use pyo3::prelude::*;
 
@@ -12,7 +12,7 @@ use crate::support::{In, Out, Shared, exception};
 enum Stage {
     Exciser(Box<Exciser>),
     Blanker(Blanker),
-    Clock(ClockOffset),
+    Clock(Resampler),
 }
 
 #[pyclass(frozen, module = "ofdm_im._native")]
@@ -32,7 +32,7 @@ impl Cleaner {
 
     #[staticmethod]
     fn clock(ppm: f64) -> PyResult<Self> {
-        Ok(Self(Shared::new(Stage::Clock(ClockOffset::new(ppm).map_err(exception)?))))
+        Ok(Self(Shared::new(Stage::Clock(Resampler::for_clock_offset(ppm).map_err(exception)?))))
     }
 
     /// Takes the next samples, and gives the next cleaned ones. Some may be held back.

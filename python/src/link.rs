@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use numpy::PyArray1;
-use ofdm_im::channel::{ClockOffset, StateFormat, StateShape};
+use ofdm_im::channel::{Resampler, StateFormat, StateShape};
 use ofdm_im::coding::Frame;
 use ofdm_im::link::{self, LinkFile, Registry, SnrKind};
 use ofdm_im::ofdm::FrameLayout;
@@ -192,7 +192,7 @@ impl Link {
     fn resample<'py>(&self, py: Python<'py>, samples: In<'py, Complex32>) -> PyResult<Out<'py, Complex32>> {
         let samples = samples.as_slice()?;
         let mut output = Vec::new();
-        let mut clock = ClockOffset::new(self.clock_ppm()).map_err(exception)?;
+        let mut clock = Resampler::for_clock_offset(self.clock_ppm()).map_err(exception)?;
         py.detach(|| {
             clock.resample(samples, &mut output);
             clock.flush(&mut output);

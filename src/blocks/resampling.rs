@@ -5,7 +5,7 @@ use futuresdr::runtime::dev::prelude::*;
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::filtering::{Filtering, SampleFilter, filter_block};
 use super::ports::{reader, writer};
-use crate::{channel, io};
+use crate::io;
 
 filter_block! {
     /// Changes the sample rate of one antenna by any ratio, as [`io::Resampler`] does. Tags move with their samples.
@@ -65,27 +65,16 @@ filter_block! {
     /// assert!(output.len().abs_diff(50_005) <= 1);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    ClockOffset: channel::ClockOffset
+    ClockOffset: io::Resampler
 }
 
 impl ClockOffset {
     /// For a receiver whose clock is faster by `ppm` parts per million.
     pub fn new(ppm: f64) -> crate::Result<Self> {
-        Ok(Self { input: reader(1), output: writer(1), filtering: Filtering::new(channel::ClockOffset::new(ppm)?) })
-    }
-}
-
-impl SampleFilter for channel::ClockOffset {
-    const BLOCK: &str = "clock offset";
-
-    fn filter(&mut self, input: &[Complex32], is_last: bool, output: &mut Vec<Complex32>) {
-        self.resample(input, output);
-        if is_last {
-            self.flush(output);
-        }
-    }
-
-    fn output_number(&self, number: u64) -> u64 {
-        self.place_of(number)
+        Ok(Self {
+            input: reader(1),
+            output: writer(1),
+            filtering: Filtering::new(io::Resampler::for_clock_offset(ppm)?),
+        })
     }
 }

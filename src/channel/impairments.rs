@@ -10,7 +10,7 @@ pub(crate) struct Impairments {
     pub(crate) clip: Option<f32>,
     /// In subcarrier spacings.
     pub(crate) carrier_offset: f64,
-    /// Positive if the receiver's clock is the faster. [`ClockOffset`](super::ClockOffset) applies it.
+    /// Positive if the receiver's clock is the faster. A [`Resampler`](super::Resampler) applies it.
     pub(crate) clock_ppm: f64,
     /// The RMS step of the phase's random walk over one OFDM symbol, in radians.
     pub(crate) phase_noise: f64,

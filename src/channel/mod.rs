@@ -12,7 +12,6 @@
 
 mod antennas;
 mod clipping;
-mod clock;
 mod delay_line;
 mod distortion;
 mod emulator;
@@ -30,6 +29,7 @@ pub(crate) mod observation;
 mod path;
 mod propagation;
 mod random_symbols;
+mod resampler;
 mod sinc;
 mod spline;
 mod standards;
@@ -39,7 +39,6 @@ mod taps;
 
 pub(crate) use antennas::MAX_ANTENNAS;
 pub(crate) use clipping::{Clipping, clip};
-pub use clock::ClockOffset;
 pub(crate) use distortion::{Signal, distortion_power};
 pub use emulator::Emulator;
 pub(crate) use emulator::EmulatorSetup;
@@ -51,6 +50,7 @@ pub(crate) use model::Fading;
 pub use model::{Channel, Redraw};
 pub(crate) use observation::Observation;
 pub(crate) use random_symbols::RandomSymbols;
+pub use resampler::Resampler;
 pub(crate) use standards::STANDARDS;
 pub(crate) use state::start_record;
 pub use state::{StateFormat, StateRecord, StateShape};

@@ -347,7 +347,7 @@ impl Channel {
         Ok(())
     }
 
-    /// How much faster the receiver's clock is. The emulator leaves that to a [`ClockOffset`](super::ClockOffset).
+    /// How much faster the receiver's clock is. The emulator leaves that to a [`Resampler`](super::Resampler).
     pub fn clock_ppm(&self) -> f64 {
         self.impairments.clock_ppm
     }

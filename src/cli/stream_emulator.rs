@@ -4,7 +4,7 @@ use anyhow::Result;
 use num_complex::Complex32;
 
 use super::samples::{SampleOutput, Stop};
-use crate::channel::ClockOffset;
+use crate::channel::Resampler;
 use crate::io::{Chunk, Flow, Source, TagQueue};
 use crate::link::Link;
 use crate::packet::StreamEmulator;
@@ -57,7 +57,7 @@ pub(super) fn emulate(
 ) -> Result<()> {
     let (tx, rx) = link.channel().antennas();
     let ppm = link.channel().clock_ppm();
-    let mut clocks = vec![ClockOffset::new(ppm)?; if ppm == 0.0 { 0 } else { rx }];
+    let mut clocks = vec![Resampler::for_clock_offset(ppm)?; if ppm == 0.0 { 0 } else { rx }];
     let mut tags = TagQueue::default();
     let mut sent = Chunk::new(tx);
     let mut received = Chunk::new(rx);

@@ -23,6 +23,7 @@ mod tuning;
 #[cfg(feature = "zeromq")]
 pub(crate) mod zeromq;
 
+pub use crate::channel::Resampler;
 pub(crate) use bytes::{ByteReader, open_if_file};
 pub(crate) use data_writer::DataWriter;
 pub(crate) use datagrams::{Arrival, DatagramReader, DatagramWriter, udp_address};
@@ -39,7 +40,6 @@ pub(crate) use replace::{check_writable, is_special, replace_file};
 pub(crate) use stream::{Setup, Sink, Source};
 pub use tags::FRAME_TAG;
 pub(crate) use tags::{TagQueue, frame_length, frame_tag};
-pub use tuning::Resampler;
 pub(crate) use tuning::{Direction, Tuner, Tuning};
 
 use self::recording::Capture;

@@ -188,7 +188,7 @@ fn the_longest_packet_crosses_two_clocks_and_is_reported() -> Result<()> {
     let link = modem("");
     let sent = payloads(2, ofdm_im::packet::MAX_BYTES);
     for ppm in [-100.0, 60.0] {
-        let mut clock = ofdm_im::channel::ClockOffset::new(ppm)?;
+        let mut clock = ofdm_im::channel::Resampler::for_clock_offset(ppm)?;
         let mut resampled = Vec::new();
         clock.resample(&send(&link, &sent, 500), &mut resampled);
         clock.flush(&mut resampled);

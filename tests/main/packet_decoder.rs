@@ -90,7 +90,7 @@ fn a_frame_that_the_stream_cuts_short_is_a_damaged_packet() -> Result<()> {
 #[test]
 fn the_receiver_corrects_a_misjudged_clock_before_its_first_pass() -> Result<()> {
     let link = modem("channel.kind=awgn");
-    let (mut clock, mut stretched) = (ofdm_im::channel::ClockOffset::new(300.0)?, Vec::new());
+    let (mut clock, mut stretched) = (ofdm_im::channel::Resampler::for_clock_offset(300.0)?, Vec::new());
     clock.resample(&send(&link, &payloads(2, 8000), 400), &mut stretched);
     let packets = receive(&link, &spoil(&stretched, 0.0, 10.0));
     assert_eq!(packets.len(), 2);

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use ofdm_im::Complex32;
-use ofdm_im::channel::{ClockOffset, Gaussian};
+use ofdm_im::channel::{Gaussian, Resampler};
 use ofdm_im::link::{Link, LinkFile, Registry};
 use ofdm_im::packet::{Fault, MAX_BYTES, Packet, Receiver, Transmitter};
 
@@ -146,7 +146,7 @@ fn the_longest_packet_survives_clocks_that_differ() {
         let link = modem(settings);
         let sent = payloads(2, MAX_BYTES);
         for ppm in [-100.0, -50.0, 50.0, 100.0] {
-            let mut clock = ClockOffset::new(ppm).unwrap();
+            let mut clock = Resampler::for_clock_offset(ppm).unwrap();
             let mut resampled = Vec::new();
             clock.resample(&send(&link, &sent, 100), &mut resampled);
             clock.flush(&mut resampled);

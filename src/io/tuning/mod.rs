@@ -4,13 +4,12 @@
 //! to the link's rate. Sending, it resamples, mixes up, and swaps.
 
 mod mixer;
-mod resampler;
 
 use num_complex::Complex32;
 
 use self::mixer::{DcBlocker, Mixer};
-pub use self::resampler::Resampler;
 use super::{Chunk, TagQueue};
+use crate::channel::Resampler;
 use crate::link::Link;
 use crate::{Error, Result};
 

@@ -55,7 +55,7 @@ pub struct Resampler {
 
 impl Resampler {
     /// The part of the lower rate, on each side of the centre, that is flat unless more is asked for.
-    pub(super) const PASSBAND: f64 = 0.42;
+    pub(crate) const PASSBAND: f64 = 0.42;
 
     /// From and to these rates, which may differ by up to 10,000 times.
     ///
@@ -66,7 +66,20 @@ impl Resampler {
         Self::with_passband(input_rate, output_rate, Self::PASSBAND)
     }
 
-    pub(super) fn with_passband(input_rate: f64, output_rate: f64, passband: f64) -> Result<Self> {
+    /// Samples a stream as a receiver does whose clock is faster by `ppm` parts per million. It is flat over the inner
+    /// 87% of the band.
+    ///
+    /// # Errors
+    ///
+    /// Unless `ppm` is from −10,000 to 10,000.
+    pub fn for_clock_offset(ppm: f64) -> Result<Self> {
+        if !(-1e4..=1e4).contains(&ppm) {
+            return Err(Error::setting("channel.clock_ppm", ppm, "use a number from -10000 to 10000"));
+        }
+        Self::with_passband(1.0, 1.0 + ppm * 1e-6, 0.435)
+    }
+
+    pub(crate) fn with_passband(input_rate: f64, output_rate: f64, passband: f64) -> Result<Self> {
         let ratio = output_rate / input_rate;
         if !(1.0 / MOST_RATIO..=MOST_RATIO).contains(&ratio) || input_rate <= 0.0 {
             let fix = format!("use positive rates that differ by at most {MOST_RATIO} times");
@@ -109,7 +122,7 @@ impl Resampler {
     }
 
     /// The inputs that must follow a sample before its output comes.
-    pub(super) fn reach(&self) -> usize {
+    pub(crate) fn reach(&self) -> usize {
         self.reach
     }
 
