@@ -32,7 +32,7 @@ impl From<MeasuredSnr> for Crossing {
 }
 
 /// Two neighbouring points of a curve, each as (x, y).
-type Segment = ((f64, f64), (f64, f64));
+type Chord = ((f64, f64), (f64, f64));
 
 impl Series {
     /// Whether neither axis is known to differ.
@@ -49,16 +49,16 @@ impl Series {
             Some(Crossing { snr_db, doubt })
         };
         if self.is_information {
-            let rises_through = |&((_, y0), (_, y1)): &Segment| y0 < rate && y1 >= rate;
+            let rises_through = |&((_, y0), (_, y1)): &Chord| y0 < rate && y1 >= rate;
             let ((x0, y0), (x1, y1)) = self.segments().rfind(rises_through)?;
             return at(x0 + (x1 - x0) * (rate - y0) / (y1 - y0), x1 - x0);
         }
-        let falls_through = |&((_, y0), (_, y1)): &Segment| y0 >= rate && y1 < rate && y1 > 0.0;
+        let falls_through = |&((_, y0), (_, y1)): &Chord| y0 >= rate && y1 < rate && y1 > 0.0;
         let (start, end) = self.segments().rfind(falls_through)?;
         at(between(start, end, rate), end.0 - start.0)
     }
 
-    fn segments(&self) -> impl DoubleEndedIterator<Item = Segment> {
+    fn segments(&self) -> impl DoubleEndedIterator<Item = Chord> {
         self.points.windows(2).map(|pair| (pair[0], pair[1]))
     }
 }

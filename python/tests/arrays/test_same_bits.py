@@ -1,6 +1,5 @@
 """On random links, NumPy's stages find the same bits as a sweep and as the program."""
 
-import json
 import random
 import subprocess
 
@@ -44,17 +43,16 @@ def test_a_sweep_counts_the_same_errors_with_the_detector_of_the_arrays(seed):
 def test_the_program_and_the_arrays_lose_the_same_packets(seed, program, tmp_path):
     settings = {**random_settings(seed), "antennas.tx": 1, "antennas.rx": 1}
     link = Link.load("packet", settings)
-    sent = link.transmit([bytes([number]) * 60 for number in range(60)])
+    sent = link.transmit([bytes([number]) * 60 for number in range(1, 61)])
     # The noise rises through the recording, so that some packets take many passes and some fail.
     level = np.geomspace(0.03, 0.4, len(sent))
     samples = (sent + level * (np.random.default_rng(seed).normal(size=(len(sent), 2)) @ [1, 1j])).astype(np.complex64)
     samples.tofile(tmp_path / "air.cf32")
 
     flags = [f"--set={key}={value}" for key, value in settings.items()]
-    command = [program, "rx", "packet", *flags, "--in", "air.cf32", "--out", "copy", "--report", "report.json"]
+    command = [program, "rx", "packet", *flags, "--in", "air.cf32", "--out", "copy"]
     subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
-    holes = json.loads((tmp_path / "report.json").read_text())["holes"]
-    lost = {number for start, end in holes for number in range(start // 60, end // 60)}
     arrived = {packet.payload[0] for packet in link.receive(samples) if packet.payload}
-    assert arrived == set(range(60)) - lost
+    # The program leaves zeros in place of what it has lost.
+    assert arrived == set((tmp_path / "copy").read_bytes()) - {0}
     assert 0 < len(arrived) < 60
