@@ -8,7 +8,6 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
-use rustfft::FftDirection;
 
 use super::Channel;
 use super::delay_line::{DelayLine, Ramp};
@@ -69,8 +68,8 @@ impl Transforms {
         let fft = layout.carriers().fft();
         Self {
             layout: layout.clone(),
-            forward: Transform::new(fft, FftDirection::Forward),
-            inverse: Transform::new(fft, FftDirection::Inverse),
+            forward: Transform::forward(fft),
+            inverse: Transform::inverse(fft),
             bins: vec![Complex32::ZERO; fft],
             body: vec![Complex32::ZERO; fft],
             symbol: Vec::new(),

@@ -6,7 +6,6 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::Channel;
 use super::delay_line::{DelayLine, Ramp};
@@ -63,7 +62,7 @@ impl TapFilter {
             footprints,
             taps: vec![Complex32::ZERO; length],
             layout: layout.clone(),
-            transform: Transform::new(fft, FftDirection::Forward),
+            transform: Transform::forward(fft),
             impulse: vec![Complex32::ZERO; fft],
             spectrum: vec![Complex32::ZERO; fft],
         }

@@ -1,7 +1,6 @@
 //! The figures of `rx --plot` and `rx --view`.
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use crate::ofdm::Transform;
 use crate::packet::{EqualizedCell, PlotData};
@@ -25,14 +24,7 @@ impl Spectrum {
         let window = (0..size).map(|at| (std::f32::consts::PI * at as f32 / size as f32).sin().powi(2)).collect();
         let bins = vec![Complex32::ZERO; size];
         let powers = vec![0.0; size];
-        Self {
-            transform: Transform::new(size, FftDirection::Forward),
-            held: Vec::new(),
-            window,
-            bins,
-            powers,
-            count: 0,
-        }
+        Self { transform: Transform::forward(size), held: Vec::new(), window, bins, powers, count: 0 }
     }
 
     pub(super) fn add(&mut self, samples: &[Complex32]) {

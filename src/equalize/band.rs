@@ -1,7 +1,6 @@
 //! The subcarriers of a moving channel in order of frequency, where interference depends only on distance.
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use crate::channel::legendre_at_sample;
 use crate::ofdm::{Layout, Transform};
@@ -40,7 +39,7 @@ impl Band {
 
     /// For each of `terms` polynomials, what it leaks over each distance from −`reach` to `reach` places.
     pub(super) fn kernels(&self, terms: usize, reach: usize) -> Vec<Vec<Complex32>> {
-        let mut transform = Transform::new(self.fft, FftDirection::Forward);
+        let mut transform = Transform::forward(self.fft);
         let kernel = |order: usize| {
             let course: Vec<Complex32> = self.polynomial(order).map(Complex32::from).collect();
             let mut spectrum = course.clone();

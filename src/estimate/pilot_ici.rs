@@ -3,7 +3,6 @@
 //! Channel state has gains for the data carriers alone, so those of each pilot are interpolated from its neighbours.
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::{Covariance, Estimator, Sounding, Wiener};
 use crate::Result;
@@ -50,8 +49,8 @@ impl PilotIci {
             bins: layout.bins().to_vec(),
             pilots: interpolated_pilots(layout, channel)?,
             polynomials: (1..shape.terms()).map(polynomial).collect(),
-            forward: Transform::new(fft, FftDirection::Forward),
-            inverse: Transform::new(fft, FftDirection::Inverse),
+            forward: Transform::forward(fft),
+            inverse: Transform::inverse(fft),
             spectrum: zeros.clone(),
             transformed: zeros.clone(),
             leaked: zeros,

@@ -1,7 +1,6 @@
 //! A frame's gains as a function of the channel's taps, and the gradient of their fit to a sounding.
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::Sounding;
 use super::doppler::DopplerBasis;
@@ -49,8 +48,8 @@ impl TapModel {
             bins: layout.bins.clone(),
             delays: (0..delays).map(|delay| (delay + 2 * fft - margin) % fft).collect(),
             basis: DopplerBasis::new(band),
-            forward: Transform::new(fft, FftDirection::Forward),
-            inverse: Transform::new(fft, FftDirection::Inverse),
+            forward: Transform::forward(fft),
+            inverse: Transform::inverse(fft),
             impulse: zeros.clone(),
             spectrum: zeros.clone(),
             transformed: zeros,

@@ -1,7 +1,6 @@
 //! The OFDM modulator for whole frames: training, header and payload, with pilots and cyclic prefixes.
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::{FrameLayout, Transform};
 use crate::Result;
@@ -29,7 +28,7 @@ impl Framer {
 
     /// A framer whose samples are `scale` times the plain sum over the carriers.
     pub(crate) fn scaled(layout: &FrameLayout, scale: f32) -> Self {
-        Self::with_transform(layout, scale, Some(Transform::new(layout.fft(), FftDirection::Inverse)))
+        Self::with_transform(layout, scale, Some(Transform::inverse(layout.fft())))
     }
 
     /// A framer for a channel that acts on subcarriers.

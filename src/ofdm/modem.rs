@@ -22,6 +22,14 @@ impl Transform {
         Self { scratch: vec![Complex32::ZERO; fft.get_immutable_scratch_len()], fft }
     }
 
+    pub(crate) fn forward(size: usize) -> Self {
+        Self::new(size, FftDirection::Forward)
+    }
+
+    pub(crate) fn inverse(size: usize) -> Self {
+        Self::new(size, FftDirection::Inverse)
+    }
+
     pub(crate) fn run(&mut self, input: &[Complex32], output: &mut [Complex32]) {
         self.fft.process_immutable_with_scratch(input, output, &mut self.scratch);
     }
@@ -43,7 +51,7 @@ impl Modulator {
     /// A modulator for `layout`.
     pub fn new(layout: &Layout) -> Self {
         let carriers = layout.carriers();
-        let transform = Transform::new(carriers.fft(), FftDirection::Inverse);
+        let transform = Transform::inverse(carriers.fft());
         let mut spectrum = vec![Complex32::ZERO; carriers.fft()];
         for &(carrier, value) in carriers.pilots() {
             spectrum[carriers.bin(carrier)] = value * transform.unitary_scale();
@@ -84,7 +92,7 @@ impl Demodulator {
     /// A demodulator for `layout`.
     pub fn new(layout: &Layout) -> Self {
         let fft = layout.carriers().fft();
-        let transform = Transform::new(fft, FftDirection::Forward);
+        let transform = Transform::forward(fft);
         Self { layout: layout.clone(), transform, spectrum: vec![Complex32::ZERO; fft] }
     }
 

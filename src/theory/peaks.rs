@@ -1,7 +1,6 @@
 //! The peak-to-average power ratio (PAPR) of the waveform, at one oversampled inverse FFT for each OFDM symbol.
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use crate::Result;
 use crate::channel::{RandomSymbols, clip};
@@ -24,7 +23,7 @@ impl PeakRatios {
         let fft = carriers.fft();
         let size = OVERSAMPLING * carriers.fft();
         let widened = |bin: usize| if bin < fft.div_ceil(2) { bin } else { bin + size - fft };
-        let mut transform = Transform::new(size, FftDirection::Inverse);
+        let mut transform = Transform::inverse(size);
         let mut spectrum = vec![Complex32::ZERO; size];
         let mut samples = vec![Complex32::ZERO; size];
         carriers.pilots().iter().for_each(|&(carrier, value)| spectrum[widened(carriers.bin(carrier))] = value);

@@ -1,7 +1,6 @@
 //! G·x for the whole matrix of a moving channel, by FFTs: each term of the state passes in time through its polynomial.
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::lines::Lines;
 use crate::channel::StateShape;
@@ -26,8 +25,8 @@ impl Product {
         let polynomial = |order| band.polynomial(order).flat_map(|value| [value; 2]).collect();
         Self {
             polynomials: (1..shape.terms()).map(polynomial).collect(),
-            forward: Transform::new(band.fft, FftDirection::Forward),
-            inverse: Transform::new(band.fft, FftDirection::Inverse),
+            forward: Transform::forward(band.fft),
+            inverse: Transform::inverse(band.fft),
             spectrum: zeros.clone(),
             transformed: zeros.clone(),
             samples: zeros,

@@ -3,7 +3,6 @@
 use std::f32::consts::PI;
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::interference::{BINS_PER_CARRIER, InterferenceDetector};
 use super::zero_what_is_not_finite;
@@ -144,8 +143,8 @@ impl Analysis {
         let block = layout.fft() * BINS_PER_CARRIER;
         Self {
             window: (0..block).map(|time| (PI * time as f32 / block as f32).sin().powi(2).into()).collect(),
-            forward: Transform::new(block, FftDirection::Forward),
-            inverse: Transform::new(block, FftDirection::Inverse),
+            forward: Transform::forward(block),
+            inverse: Transform::inverse(block),
             detector: InterferenceDetector::new(layout, data_energy),
             samples: vec![Complex32::ZERO; block],
             spectrum: vec![Complex32::ZERO; block],

@@ -5,7 +5,6 @@
 //! Mostofi and Cox, "ICI Mitigation for Pilot-Aided OFDM Mobile Systems".
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::grid::Grid;
 use crate::channel::legendre_at_sample;
@@ -28,8 +27,8 @@ impl Ici {
         Self {
             bins: layout.bins.clone(),
             ramp: (0..fft).map(|sample| legendre_at_sample(1, sample, fft) / fft as f32).collect(),
-            forward: Transform::new(fft, FftDirection::Forward),
-            inverse: Transform::new(fft, FftDirection::Inverse),
+            forward: Transform::forward(fft),
+            inverse: Transform::inverse(fft),
             spectrum: zeros.clone(),
             samples: zeros.clone(),
             transformed: zeros,

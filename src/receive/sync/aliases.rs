@@ -5,7 +5,6 @@
 //! the prefixes of the symbols after it can.
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::buffer::SampleBuffer;
 use super::cyclic_prefix;
@@ -164,7 +163,7 @@ fn aliases_of(layout: &FrameLayout, largest_offset: i32) -> Vec<Alias> {
     };
     let spectra: Vec<Vec<Complex32>> = (0..layout.training.len().min(2)).map(spectrum).collect();
     let energy: f32 = spectra.iter().flatten().map(Complex32::norm_sqr).sum();
-    let mut inverse = Transform::new(fft, FftDirection::Inverse);
+    let mut inverse = Transform::inverse(fft);
     let mut correlation = vec![Complex32::ZERO; fft];
     let largest = largest_offset.min((fft as i32 - 1) / 2);
     let mut aliases = Vec::new();

@@ -4,7 +4,6 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
-use rustfft::FftDirection;
 
 use super::buffer::SampleBuffer;
 use super::search::Acquisition;
@@ -31,7 +30,7 @@ impl FrameDemodulator {
         Self {
             prefix: layout.prefix(),
             carriers: layout.bins.len(),
-            transform: Transform::new(layout.fft(), FftDirection::Forward),
+            transform: Transform::forward(layout.fft()),
             correction: zeros.clone(),
             window: zeros,
         }

@@ -3,7 +3,6 @@
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::buffer::SampleBuffer;
 use super::dc;
@@ -202,7 +201,7 @@ impl FilterBank {
     fn new(reference: &[Complex32], layout: &FrameLayout) -> Self {
         let window = delay_window(layout);
         let block = (4 * (reference.len() + window)).next_power_of_two();
-        let mut forward = Transform::new(block, FftDirection::Forward);
+        let mut forward = Transform::forward(block);
         let mut padded = reference.to_vec();
         let mut matched = vec![Complex32::ZERO; block];
         padded.resize(block, Complex32::ZERO);
@@ -223,7 +222,7 @@ impl FilterBank {
             offset_per_bin,
             offset_step,
             forward,
-            inverse: Transform::new(block, FftDirection::Inverse),
+            inverse: Transform::inverse(block),
             scores: vec![0.0; starts],
             offsets: vec![0.0; starts],
         }

@@ -6,7 +6,6 @@
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
-use rustfft::FftDirection;
 
 use super::autocorrelator::Autocorrelator;
 use super::buffer::SampleBuffer;
@@ -210,8 +209,8 @@ impl CircularFilter {
         Self {
             matched,
             window: delay_window(layout),
-            forward: Transform::new(fft, FftDirection::Forward),
-            inverse: Transform::new(fft, FftDirection::Inverse),
+            forward: Transform::forward(fft),
+            inverse: Transform::inverse(fft),
             spectra: vec![vec![Complex32::ZERO; 2 * fft]; antennas],
             input: zeros.clone(),
             output: zeros,
