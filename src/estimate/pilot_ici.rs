@@ -25,9 +25,8 @@ pub(crate) struct PilotIci {
     polynomials: Vec<Vec<f32>>,
     forward: Transform,
     inverse: Transform,
-    /// The pilots under one polynomial's gains, their samples, and the samples under all polynomials.
+    /// The pilots under one polynomial's gains, and the samples under all polynomials.
     spectrum: Vec<Complex32>,
-    transformed: Vec<Complex32>,
     leaked: Vec<Complex32>,
     cleaned: Vec<Complex32>,
 }
@@ -52,7 +51,6 @@ impl PilotIci {
             forward: Transform::forward(fft),
             inverse: Transform::inverse(fft),
             spectrum: zeros.clone(),
-            transformed: zeros.clone(),
             leaked: zeros,
             cleaned: Vec::new(),
         })
@@ -77,12 +75,11 @@ impl PilotIci {
                     // One unknown gain must not spoil the whole symbol.
                     self.spectrum[pilot.bin] = if sum.is_finite() { sum } else { Complex32::ZERO };
                 }
-                self.inverse.run(&self.spectrum, &mut self.transformed);
-                let samples = self.transformed.iter().zip(polynomial);
+                let samples = self.inverse.of(&self.spectrum).iter().zip(polynomial);
                 self.leaked.iter_mut().zip(samples).for_each(|(sum, (sample, weight))| *sum += sample * weight);
             }
-            self.forward.run(&self.leaked, &mut self.transformed);
-            self.cleaned.extend(received.iter().zip(&self.bins).map(|(value, &bin)| value - self.transformed[bin]));
+            let interference = self.forward.of(&self.leaked);
+            self.cleaned.extend(received.iter().zip(&self.bins).map(|(value, &bin)| value - interference[bin]));
         }
         Observation::shaped(self.shape, &self.cleaned, seen.gains(), seen.noise_power())
     }

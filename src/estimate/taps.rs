@@ -26,10 +26,9 @@ pub(super) struct TapModel {
     pub(super) basis: DopplerBasis,
     forward: Transform,
     inverse: Transform,
-    /// The inputs of the transforms, which stay 0 off the delays and off the bins, and their output.
+    /// The inputs of the transforms, which stay 0 off the delays and off the bins.
     impulse: Vec<Complex32>,
     spectrum: Vec<Complex32>,
-    transformed: Vec<Complex32>,
     /// The sounding, with each symbol filled up to whole vectors.
     correlations: Vec<ComplexLanes>,
     energies: Vec<Lanes>,
@@ -51,8 +50,7 @@ impl TapModel {
             forward: Transform::forward(fft),
             inverse: Transform::inverse(fft),
             impulse: zeros.clone(),
-            spectrum: zeros.clone(),
-            transformed: zeros,
+            spectrum: zeros,
             correlations: Vec::new(),
             energies: Vec::new(),
             responses: Vec::new(),
@@ -88,9 +86,9 @@ impl TapModel {
         self.responses.resize(taps.len() / self.delays.len() * width, ComplexLanes::default());
         for (taps, response) in taps.chunks_exact(self.delays.len()).zip(self.responses.chunks_exact_mut(width)) {
             self.delays.iter().zip(taps).for_each(|(&delay, &tap)| self.impulse[delay] = tap);
-            self.forward.run(&self.impulse, &mut self.transformed);
+            let gains = self.forward.of(&self.impulse);
             for (position, &bin) in self.bins.iter().enumerate() {
-                ComplexLanes::put(response, position, self.transformed[bin]);
+                ComplexLanes::put(response, position, gains[bin]);
             }
         }
     }
@@ -135,9 +133,9 @@ impl TapModel {
             for (position, &bin) in self.bins.iter().enumerate() {
                 self.spectrum[bin] = ComplexLanes::at(residuals, position);
             }
-            self.inverse.run(&self.spectrum, &mut self.transformed);
+            let by_delay = self.inverse.of(&self.spectrum);
             let delays = self.delays.iter().zip(taps).zip(penalties);
-            gradient.extend(delays.map(|((&delay, tap), penalty)| self.transformed[delay] + tap * penalty));
+            gradient.extend(delays.map(|((&delay, tap), penalty)| by_delay[delay] + tap * penalty));
         }
     }
 

@@ -14,12 +14,13 @@ use crate::error::check_ratio;
 pub(crate) struct Transform {
     fft: Arc<dyn Fft<f32>>,
     scratch: Vec<Complex32>,
+    output: Vec<Complex32>,
 }
 
 impl Transform {
     pub(crate) fn new(size: usize, direction: FftDirection) -> Self {
         let fft = FftPlanner::new().plan_fft(size, direction);
-        Self { scratch: vec![Complex32::ZERO; fft.get_immutable_scratch_len()], fft }
+        Self { scratch: vec![Complex32::ZERO; fft.get_immutable_scratch_len()], output: Vec::new(), fft }
     }
 
     pub(crate) fn forward(size: usize) -> Self {
@@ -32,6 +33,13 @@ impl Transform {
 
     pub(crate) fn run(&mut self, input: &[Complex32], output: &mut [Complex32]) {
         self.fft.process_immutable_with_scratch(input, output, &mut self.scratch);
+    }
+
+    /// The same into a buffer of its own.
+    pub(crate) fn of(&mut self, input: &[Complex32]) -> &mut [Complex32] {
+        self.output.resize(input.len(), Complex32::ZERO);
+        self.fft.process_immutable_with_scratch(input, &mut self.output, &mut self.scratch);
+        &mut self.output
     }
 
     fn unitary_scale(&self) -> f32 {
@@ -85,15 +93,12 @@ impl Modulator {
 pub struct Demodulator {
     layout: Layout,
     transform: Transform,
-    spectrum: Vec<Complex32>,
 }
 
 impl Demodulator {
     /// A demodulator for `layout`.
     pub fn new(layout: &Layout) -> Self {
-        let fft = layout.carriers().fft();
-        let transform = Transform::forward(fft);
-        Self { layout: layout.clone(), transform, spectrum: vec![Complex32::ZERO; fft] }
+        Self { layout: layout.clone(), transform: Transform::forward(layout.carriers().fft()) }
     }
 
     /// Demodulates whole OFDM symbols.
@@ -106,9 +111,9 @@ impl Demodulator {
         check_ratio("demodulator", (samples.len(), subcarriers.len()), unit)?;
         let scale = self.transform.unitary_scale();
         for (symbol, values) in samples.chunks_exact(unit.0).zip(subcarriers.chunks_exact_mut(unit.1)) {
-            self.transform.run(&symbol[self.layout.carriers().prefix()..], &mut self.spectrum);
+            let spectrum = self.transform.of(&symbol[self.layout.carriers().prefix()..]);
             for (value, &bin) in values.iter_mut().zip(self.layout.bins()) {
-                *value = self.spectrum[bin] * scale;
+                *value = spectrum[bin] * scale;
             }
         }
         Ok(())

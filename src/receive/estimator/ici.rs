@@ -16,22 +16,17 @@ pub(super) struct Ici {
     forward: Transform,
     inverse: Transform,
     spectrum: Vec<Complex32>,
-    samples: Vec<Complex32>,
-    transformed: Vec<Complex32>,
 }
 
 impl Ici {
     pub(super) fn new(layout: &FrameLayout) -> Self {
         let fft = layout.fft();
-        let zeros = vec![Complex32::ZERO; fft];
         Self {
             bins: layout.bins.clone(),
             ramp: (0..fft).map(|sample| legendre_at_sample(1, sample, fft) / fft as f32).collect(),
             forward: Transform::forward(fft),
             inverse: Transform::inverse(fft),
-            spectrum: zeros.clone(),
-            samples: zeros.clone(),
-            transformed: zeros,
+            spectrum: vec![Complex32::ZERO; fft],
         }
     }
 
@@ -47,10 +42,10 @@ impl Ici {
                 self.spectrum[bin] += slope * value;
             }
         }
-        self.inverse.run(&self.spectrum, &mut self.samples);
-        self.samples.iter_mut().zip(&self.ramp).for_each(|(sample, weight)| *sample *= weight);
-        self.forward.run(&self.samples, &mut self.transformed);
-        interference.iter_mut().zip(&self.bins).for_each(|(value, &bin)| *value = self.transformed[bin]);
+        let samples = self.inverse.of(&self.spectrum);
+        samples.iter_mut().zip(&self.ramp).for_each(|(sample, weight)| *sample *= weight);
+        let leaked = self.forward.of(samples);
+        interference.iter_mut().zip(&self.bins).for_each(|(value, &bin)| *value = leaked[bin]);
     }
 }
 

@@ -164,7 +164,6 @@ fn aliases_of(layout: &FrameLayout, largest_offset: i32) -> Vec<Alias> {
     let spectra: Vec<Vec<Complex32>> = (0..layout.training.len().min(2)).map(spectrum).collect();
     let energy: f32 = spectra.iter().flatten().map(Complex32::norm_sqr).sum();
     let mut inverse = Transform::inverse(fft);
-    let mut correlation = vec![Complex32::ZERO; fft];
     let largest = largest_offset.min((fft as i32 - 1) / 2);
     let mut aliases = Vec::new();
     for carrier_offset in -largest..=largest {
@@ -174,8 +173,7 @@ fn aliases_of(layout: &FrameLayout, largest_offset: i32) -> Vec<Alias> {
             let shifted = spectrum.iter().cycle().skip(carrier_offset.rem_euclid(fft as i32) as usize);
             let products: Vec<Complex32> = shifted.zip(spectrum).map(|(seen, sent)| seen * sent.conj()).collect();
             overlap += products.iter().map(|product| product.norm()).sum::<f32>();
-            inverse.run(&products, &mut correlation);
-            sizes.iter_mut().zip(&correlation).for_each(|(size, value)| *size += value.norm());
+            sizes.iter_mut().zip(inverse.of(&products)).for_each(|(size, value)| *size += value.norm());
         }
         for (delay, &size) in sizes.iter().enumerate() {
             let (before, after) = (sizes[(delay + fft - 1) % fft], sizes[(delay + 1) % fft]);

@@ -203,10 +203,8 @@ impl FilterBank {
         let block = (4 * (reference.len() + window)).next_power_of_two();
         let mut forward = Transform::forward(block);
         let mut padded = reference.to_vec();
-        let mut matched = vec![Complex32::ZERO; block];
         padded.resize(block, Complex32::ZERO);
-        forward.run(&padded, &mut matched);
-        matched.iter_mut().for_each(|value| *value = value.conj() / block as f32);
+        let matched = forward.of(&padded).iter().map(|value| value.conj() / block as f32).collect();
 
         // Between two filters, the phase drifts by a quarter turn over the reference, which costs under 1 dB.
         let step = (block / (2 * reference.len())) as i32;
@@ -241,15 +239,13 @@ impl FilterBank {
             return;
         }
         let mut input = vec![Complex32::ZERO; block];
-        let mut output = vec![Complex32::ZERO; block];
         let mut powers = vec![0.0; block];
         let mut spectra = Vec::new();
         for samples in antennas {
             let mean = samples.iter().map(|sample| sample / largest).sum::<Complex32>() / block as f32;
             input.iter_mut().zip(samples).for_each(|(value, sample)| *value = sample / largest - mean);
             powers.iter_mut().zip(&input).for_each(|(power, value)| *power += value.norm_sqr());
-            self.forward.run(&input, &mut output);
-            spectra.push(output.repeat(2));
+            spectra.push(self.forward.of(&input).repeat(2));
         }
         // Where all is silent, the rounding errors of the transforms must not pass for a preamble.
         let least = 1e-7 * powers.iter().sum::<f32>() + 1e-12;
@@ -259,8 +255,7 @@ impl FilterBank {
             powers.fill(0.0);
             for spectrum in &spectra {
                 multiply_all(&spectrum[shift.rem_euclid(block as i32) as usize..], &self.matched, &mut input);
-                self.inverse.run(&input, &mut output);
-                powers.iter_mut().zip(&output).for_each(|(power, value)| *power += value.norm_sqr());
+                powers.iter_mut().zip(self.inverse.of(&input)).for_each(|(power, value)| *power += value.norm_sqr());
             }
             let best = self.scores.iter_mut().zip(&mut self.offsets);
             for ((score, offset), echoes) in best.zip(sliding_sums(&powers, self.window)) {

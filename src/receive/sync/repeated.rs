@@ -194,7 +194,6 @@ struct CircularFilter {
     /// For each antenna, the spectrum of both periods added up, twice in a row.
     spectra: Vec<Vec<Complex32>>,
     input: Vec<Complex32>,
-    output: Vec<Complex32>,
     /// The energy at each delay, twice in a row.
     profile: Vec<f32>,
 }
@@ -202,8 +201,7 @@ struct CircularFilter {
 impl CircularFilter {
     fn new(layout: &FrameLayout, antennas: usize) -> Self {
         let fft = layout.fft();
-        let zeros = vec![Complex32::ZERO; fft];
-        let mut matched = zeros.clone();
+        let mut matched = vec![Complex32::ZERO; fft];
         let scale = (layout.bins.len() as f32 / layout.training_energy()).sqrt();
         layout.bins.iter().zip(&layout.training[1]).for_each(|(&bin, value)| matched[bin] = value.conj() * scale);
         Self {
@@ -212,8 +210,7 @@ impl CircularFilter {
             forward: Transform::forward(fft),
             inverse: Transform::inverse(fft),
             spectra: vec![vec![Complex32::ZERO; 2 * fft]; antennas],
-            input: zeros.clone(),
-            output: zeros,
+            input: vec![Complex32::ZERO; fft],
             profile: vec![0.0; 2 * fft],
         }
     }
@@ -242,8 +239,8 @@ impl CircularFilter {
         self.profile.fill(0.0);
         for spectrum in &self.spectra {
             multiply_all(&spectrum[integer_cfo.rem_euclid(fft as i32) as usize..], &self.matched, &mut self.input);
-            self.inverse.run(&self.input, &mut self.output);
-            self.profile.iter_mut().zip(&self.output).for_each(|(energy, value)| *energy += value.norm_sqr());
+            let output = self.inverse.of(&self.input);
+            self.profile.iter_mut().zip(output).for_each(|(energy, value)| *energy += value.norm_sqr());
         }
         self.profile.copy_within(..fft, fft);
         let mut inside: f32 = self.profile[..self.window].iter().sum();
