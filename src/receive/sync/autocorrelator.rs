@@ -1,4 +1,4 @@
-//! The cheap first test for a preamble: does the signal repeat after one FFT length?
+//! The quick search for a preamble, with a cheap first test: does the signal repeat after one FFT length?
 //!
 //! The *timing metric* is the squared correlation of a window with the one an FFT length later, over their squared
 //! power. It runs from 0 on noise to 1 on a clean repetition, whatever the gain and the CFO.
@@ -8,6 +8,8 @@
 //! Schmidl and Cox, "Robust Frequency and Timing Synchronization for OFDM".
 
 use super::buffer::SampleBuffer;
+use super::repeated::RepeatedPreamble;
+use super::search::{Acquisition, PreambleSearch};
 use crate::ofdm::FrameLayout;
 use crate::vector::*;
 
@@ -19,6 +21,8 @@ const LOWEST_THRESHOLD: f32 = 0.25;
 /// It sums *blocks* of samples, 16 blocks at a time, and slides a window over those sums. No sum runs on,
 /// so nothing drifts and no bad sample is remembered.
 pub(super) struct Autocorrelator {
+    /// It confirms the peaks.
+    preamble: RepeatedPreamble,
     lag: usize,
     block: usize,
     window_blocks: usize,
@@ -41,14 +45,52 @@ struct Peak {
     start: u64,
 }
 
+impl PreambleSearch for Autocorrelator {
+    fn next_peak(&mut self, samples: &SampleBuffer) -> Option<u64> {
+        dispatch!(level(), simd => self.run(simd, samples))
+    }
+
+    fn acquire(&mut self, samples: &SampleBuffer, peak: u64) -> Vec<Acquisition> {
+        self.preamble.acquire(samples, peak, self.threshold.sqrt())
+    }
+
+    fn reach(&self) -> usize {
+        LANES * self.block + self.lag
+    }
+
+    fn earliest(&self) -> u64 {
+        self.peak.map_or(self.position.saturating_sub(self.window()), |peak| peak.start)
+    }
+
+    fn restart(&mut self, position: u64) {
+        (self.position, self.first_valid, self.peak) = (position, position, None);
+        self.data_end = 0;
+    }
+
+    /// The prefixes of strong data would pass often, where a preamble of their strength has far more coherence.
+    fn expect_data(&mut self, end: u64, signal_share: f32) {
+        self.data_threshold = (0.7 * signal_share).min(0.5).powi(2).max(self.threshold);
+        self.data_end = end.saturating_sub(self.window());
+    }
+
+    fn largest_offset(&self) -> f32 {
+        self.preamble.largest_offset()
+    }
+
+    fn tolerance(&self) -> u64 {
+        self.window() / 2
+    }
+}
+
 impl Autocorrelator {
-    pub(super) fn new(layout: &FrameLayout, antennas: usize) -> Self {
+    pub(super) fn new(layout: &FrameLayout, antennas: usize, preamble: RepeatedPreamble) -> Self {
         let repeating = layout.fft() + 2 * layout.prefix();
         let block = LANES * repeating.div_ceil(8 * LANES);
         let window_blocks = (repeating / block).max(1);
         let threshold =
             (FALSE_ALARM_EXPONENT / (antennas * window_blocks * block) as f32).max(LOWEST_THRESHOLD * LOWEST_THRESHOLD);
         Self {
+            preamble,
             lag: layout.fft(),
             block,
             window_blocks,
@@ -62,43 +104,12 @@ impl Autocorrelator {
         }
     }
 
-    pub(super) fn window(&self) -> u64 {
+    fn window(&self) -> u64 {
         (self.block * self.window_blocks) as u64
-    }
-
-    /// The samples that one step of the search reads.
-    pub(super) fn reach(&self) -> usize {
-        LANES * self.block + self.lag
-    }
-
-    /// No later peak lies before this.
-    pub(super) fn earliest(&self) -> u64 {
-        self.peak.map_or(self.position.saturating_sub(self.window()), |peak| peak.start)
-    }
-
-    pub(super) fn restart(&mut self, position: u64) {
-        (self.position, self.first_valid, self.peak) = (position, position, None);
-        self.data_end = 0;
-    }
-
-    /// The prefixes of strong data would pass often, where a preamble of their strength has far more coherence.
-    pub(super) fn expect_data(&mut self, end: u64, signal_share: f32) {
-        self.data_threshold = (0.7 * signal_share).min(0.5).powi(2).max(self.threshold);
-        self.data_end = end.saturating_sub(self.window());
-    }
-
-    /// What a window needs to pass.
-    pub(super) fn least_coherence(&self) -> f32 {
-        self.threshold.sqrt()
     }
 
     fn threshold_at(&self, start: u64) -> f32 {
         if start < self.data_end { self.data_threshold } else { self.threshold }
-    }
-
-    /// Searches on for the start of a window that repeats.
-    pub(super) fn next_peak(&mut self, samples: &SampleBuffer) -> Option<u64> {
-        dispatch!(level(), simd => self.run(simd, samples))
     }
 
     #[inline(always)]

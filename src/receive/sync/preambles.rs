@@ -1,9 +1,10 @@
 //! The search that suits a frame's training.
 
 use super::aliases::AliasResolver;
+use super::autocorrelator::Autocorrelator;
 use super::buffer::SampleBuffer;
 use super::matched_filter::MatchedFilterSearch;
-use super::repeated::RepetitionSearch;
+use super::repeated::RepeatedPreamble;
 use super::search::{Acquisition, PreambleSearch};
 use crate::ofdm::FrameLayout;
 
@@ -19,8 +20,8 @@ pub(super) struct Preambles {
 
 impl Preambles {
     pub(super) fn new(layout: &FrameLayout, antennas: usize, shortest_payload: usize) -> Self {
-        let search: Box<dyn PreambleSearch> = match RepetitionSearch::new(layout, antennas) {
-            Some(search) => Box::new(search),
+        let search: Box<dyn PreambleSearch> = match RepeatedPreamble::new(layout, antennas) {
+            Some(preamble) => Box::new(Autocorrelator::new(layout, antennas, preamble)),
             None => Box::new(MatchedFilterSearch::new(layout, antennas)),
         };
         Self { aliases: AliasResolver::new(layout, antennas, search.largest_offset(), shortest_payload), search }

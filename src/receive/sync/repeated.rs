@@ -1,4 +1,4 @@
-//! The quick search, for a preamble of two equal periods: an autocorrelator, and then a matched filter.
+//! The second step of the quick search: a matched filter confirms a preamble of two equal periods.
 //!
 //! A *share* is the part of the matched filter's output energy that falls into one delay window. It is near 1 at the
 //! right integer CFO, and spreads over all delays at a wrong one.
@@ -7,10 +7,9 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::autocorrelator::Autocorrelator;
 use super::buffer::SampleBuffer;
 use super::dc;
-use super::search::{Acquisition, PreambleSearch, Repetition, delay_window, strongest_window};
+use super::search::{Acquisition, Repetition, delay_window, strongest_window};
 use crate::ofdm::{FrameLayout, Transform};
 use crate::vector::*;
 
@@ -26,11 +25,10 @@ const AMBIGUITY_MARGIN: f32 = 0.15;
 /// With fewer samples that repeat, the autocorrelator cannot tell a preamble from noise.
 const FEWEST_REPEATING: usize = 48;
 
-/// An autocorrelator finds the repetition, whose angle is the fraction of the carrier offset. A matched filter then
-/// confirms the preamble at each integer CFO, and so gives that and the timing.
-pub(super) struct RepetitionSearch {
+/// The angle of the repetition is the fraction of the carrier offset. A matched filter then confirms the preamble at
+/// each integer CFO, and so gives that and the timing.
+pub(super) struct RepeatedPreamble {
     layout: FrameLayout,
-    autocorrelator: Autocorrelator,
     filter: CircularFilter,
     /// The share of the filter's energy that the delay window must hold.
     threshold: f32,
@@ -42,7 +40,7 @@ pub(super) struct RepetitionSearch {
     last_integer_cfo: i32,
 }
 
-impl RepetitionSearch {
+impl RepeatedPreamble {
     /// None unless the preamble repeats, and its matched filter has one clear peak.
     pub(super) fn new(layout: &FrameLayout, antennas: usize) -> Option<Self> {
         // Under a very long prefix, data repeat almost as the preamble does.
@@ -66,7 +64,6 @@ impl RepetitionSearch {
         Some(Self {
             early_stop_share: (ambiguity + AMBIGUITY_MARGIN).min(0.95),
             layout: layout.clone(),
-            autocorrelator: Autocorrelator::new(layout, antennas),
             best_profile: filter.profile.clone(),
             filter,
             threshold,
@@ -97,22 +94,16 @@ impl RepetitionSearch {
         }
         best
     }
-}
-
-impl PreambleSearch for RepetitionSearch {
-    fn next_peak(&mut self, samples: &SampleBuffer) -> Option<u64> {
-        self.autocorrelator.next_peak(samples)
-    }
 
     /// The preamble repeats, so the matched filter leaves the timing open by one period.
-    fn acquire(&mut self, samples: &SampleBuffer, peak: u64) -> Vec<Acquisition> {
+    pub(super) fn acquire(&mut self, samples: &SampleBuffer, peak: u64, least_coherence: f32) -> Vec<Acquisition> {
         let fft = self.layout.fft();
         let prefix = self.layout.prefix();
         let window = self.filter.window;
         let dc = dc::rough(&self.layout, samples, peak);
         let rough = Repetition::of_preamble(&self.layout, samples, &dc, peak).acquisition(peak, 0.0, &dc);
         // Beside a strong frame, the autocorrelator takes its own error of the DC for a repetition.
-        if rough.signal_share < 0.6 * self.autocorrelator.least_coherence() {
+        if rough.signal_share < 0.6 * least_coherence {
             return Vec::new();
         }
         self.filter.load(samples, peak + prefix as u64, &rough);
@@ -142,28 +133,8 @@ impl PreambleSearch for RepetitionSearch {
         tried.iter().map(acquisition).collect()
     }
 
-    fn largest_offset(&self) -> f32 {
+    pub(super) fn largest_offset(&self) -> f32 {
         largest_offset(&self.layout) as f32 + 0.5
-    }
-
-    fn restart(&mut self, number: u64) {
-        self.autocorrelator.restart(number);
-    }
-
-    fn expect_data(&mut self, end: u64, signal_share: f32) {
-        self.autocorrelator.expect_data(end, signal_share);
-    }
-
-    fn earliest(&self) -> u64 {
-        self.autocorrelator.earliest()
-    }
-
-    fn tolerance(&self) -> u64 {
-        self.autocorrelator.window() / 2
-    }
-
-    fn reach(&self) -> usize {
-        self.autocorrelator.reach()
     }
 }
 
