@@ -115,38 +115,22 @@ impl RepeatedPreamble {
         let taper = if window > prefix + 1 { 0.6 } else { ((1.0 - share) / 2.0).clamp(2e-3, 0.2) };
         let centre = strongest_window(&self.best_profile[..fft + window - 1], window, taper) + (window - 1) / 2;
         let later = peak + ((centre + 3 * fft - prefix - prefix / 2) % fft) as u64;
-        let [mut best, mut second] = [later, later - fft as u64].map(|start| PossibleStart {
-            start,
-            repetition: Repetition::of_preamble(&self.layout, samples, &dc, start + prefix as u64 / 2),
-        });
-        if second.correlation().total_cmp(&best.correlation()).is_gt() {
-            std::mem::swap(&mut best, &mut second);
-        }
-        let is_close = second.correlation() > 0.6 * best.correlation();
+        let mut starts = [later, later - fft as u64]
+            .map(|start| (start, Repetition::of_preamble(&self.layout, samples, &dc, start + prefix as u64 / 2)));
+        starts.sort_by(|(_, a), (_, b)| b.correlation.norm().total_cmp(&a.correlation.norm()));
+        let [(_, best), (_, second)] = starts;
+        let is_close = second.correlation.norm() > 0.6 * best.correlation.norm();
         let offset = integer_cfo as f32 + rough.carrier_offset;
-        let tried = &[best, second][..if is_close { 2 } else { 1 }];
         let by_chance = window as f32 / fft as f32;
-        let acquisition = |candidate: &PossibleStart| {
-            let found = candidate.repetition.acquisition(candidate.start, offset, &dc);
+        let acquisition = |(start, repetition): (u64, Repetition)| {
+            let found = repetition.acquisition(start, offset, &dc);
             Acquisition { training_share: found.signal_share * (share - by_chance) / (1.0 - by_chance), ..found }
         };
-        tried.iter().map(acquisition).collect()
+        starts.into_iter().take(if is_close { 2 } else { 1 }).map(acquisition).collect()
     }
 
     pub(super) fn largest_offset(&self) -> f32 {
         largest_offset(&self.layout) as f32 + 0.5
-    }
-}
-
-/// One of the two starts, a period apart, that the matched filter leaves open.
-struct PossibleStart {
-    start: u64,
-    repetition: Repetition,
-}
-
-impl PossibleStart {
-    fn correlation(&self) -> f32 {
-        self.repetition.correlation.norm()
     }
 }
 

@@ -113,17 +113,13 @@ impl Repetition {
         self.correlation.norm() / self.energy.max(1e-35)
     }
 
-    pub(super) fn power(&self) -> f32 {
-        (self.energy / self.count as f32).max(1e-35)
-    }
-
     pub(super) fn acquisition(&self, start: u64, rough_offset: f32, dc: &[Complex32]) -> Acquisition {
         let signal_share = self.coherence();
         Acquisition {
             start,
             carrier_offset: self.carrier_offset_near(rough_offset),
             dc: dc.to_vec(),
-            power: self.power(),
+            power: (self.energy / self.count as f32).max(1e-35),
             signal_share,
             training_share: signal_share,
         }
