@@ -17,7 +17,7 @@ pub struct Framer {
     transform: Option<Transform>,
     spectrum: Vec<Complex32>,
     /// The first antenna's training, which is the same in every frame.
-    preamble: Vec<Complex32>,
+    pub(crate) preamble: Vec<Complex32>,
 }
 
 impl Framer {
@@ -46,11 +46,6 @@ impl Framer {
             framer.emit(output);
         }
         Self { preamble, ..framer }
-    }
-
-    /// The samples of the first antenna's training.
-    pub(crate) fn into_preamble(self) -> Vec<Complex32> {
-        self.preamble
     }
 
     /// The items that one OFDM symbol becomes.
@@ -84,13 +79,7 @@ impl Framer {
             samples.resize(start + (self.layout.payload_start() + payload_symbols) * length, Complex32::ZERO);
             let symbols = samples[start..].chunks_exact_mut(length).enumerate();
             for (symbol, output) in symbols.skip(self.layout.training.len()) {
-                if symbol >= self.layout.payload_start() {
-                    self.place_payload(symbol, antenna, payload);
-                } else if antenna == 0 && self.layout.header().contains(&symbol) {
-                    self.place_header(symbol, header);
-                } else {
-                    self.place_training(symbol, antenna);
-                }
+                self.place(symbol, antenna, header, payload);
                 for (position, value) in self.layout.pilots(symbol, antenna) {
                     self.spectrum[self.layout.bins[position]] = value * self.scale;
                 }
@@ -100,25 +89,24 @@ impl Framer {
         Ok(())
     }
 
-    fn place_training(&mut self, symbol: usize, antenna: usize) {
+    /// Makes the spectrum hold what an antenna sends in a symbol, but for the pilots.
+    fn place(&mut self, symbol: usize, antenna: usize, header: &[Complex32], payload: &[Complex32]) {
+        let layout = &self.layout;
         self.spectrum.fill(Complex32::ZERO);
-        for (value, &bin) in self.layout.training_in(symbol, antenna).unwrap_or_default().iter().zip(&self.layout.bins)
+        let (values, block, positions, gain) = if symbol >= layout.payload_start() {
+            let block = (symbol - layout.payload_start()) * layout.transmitters + antenna;
+            (payload, block, &layout.payload_positions, layout.payload_gain * self.scale)
+        } else if antenna == 0 && layout.header().contains(&symbol) {
+            (header, symbol - layout.header().start, &layout.header_positions, layout.header_gain * self.scale)
+        } else {
+            let training = layout.training_in(symbol, antenna).unwrap_or_default();
+            return training.iter().zip(&layout.bins).for_each(|(value, &bin)| self.spectrum[bin] = value * self.scale);
+        };
+        let (bins, spectrum) = (&layout.bins[..], &mut self.spectrum[..]);
+        for (position, value) in layout.shifted(positions, layout.shift(symbol)).zip(&values[block * positions.len()..])
         {
-            self.spectrum[bin] = value * self.scale;
+            spectrum[bins[position]] = value * gain;
         }
-    }
-
-    fn place_header(&mut self, symbol: usize, header: &[Complex32]) {
-        let layout = &self.layout;
-        let values = &header[(symbol - layout.header().start) * layout.header_positions.len()..];
-        place(layout, &layout.header_positions, symbol, values, layout.header_gain * self.scale, &mut self.spectrum);
-    }
-
-    fn place_payload(&mut self, symbol: usize, antenna: usize, payload: &[Complex32]) {
-        let layout = &self.layout;
-        let block = (symbol - layout.payload_start()) * layout.transmitters + antenna;
-        let values = &payload[block * layout.payload_positions.len()..];
-        place(layout, &layout.payload_positions, symbol, values, layout.payload_gain * self.scale, &mut self.spectrum);
     }
 
     fn emit(&mut self, output: &mut [Complex32]) {
@@ -126,20 +114,5 @@ impl Framer {
         let (prefix, body) = output.split_at_mut(self.layout.prefix());
         transform.run(&self.spectrum, body);
         prefix.copy_from_slice(&body[body.len() - prefix.len()..]);
-    }
-}
-
-/// Makes `spectrum` hold `values` on `positions`, as those have moved by `symbol`, and nothing else.
-fn place(
-    layout: &FrameLayout,
-    positions: &[usize],
-    symbol: usize,
-    values: &[Complex32],
-    gain: f32,
-    spectrum: &mut [Complex32],
-) {
-    spectrum.fill(Complex32::ZERO);
-    for (position, value) in layout.shifted(positions, layout.shift(symbol)).zip(values) {
-        spectrum[layout.bins[position]] = value * gain;
     }
 }

@@ -45,7 +45,7 @@ struct FilterPeak {
 
 impl MatchedFilterSearch {
     pub(super) fn new(layout: &FrameLayout, antennas: usize) -> Self {
-        let mut reference = Framer::new(layout).into_preamble();
+        let mut reference = Framer::new(layout).preamble;
         reference.truncate(layout.samples(MOST_SYMBOLS));
         let size = reference.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt();
         reference.iter_mut().for_each(|sample| *sample /= size);
