@@ -159,7 +159,7 @@ impl DetectorChain {
         let soft_symbols = self.soft_symbols.get_or_insert_with(|| SoftSymbols::new(&self.setup.waveform));
         let Some(decoder) = &mut self.decoder else {
             soft_symbols.map(&self.bits, *subcarriers)?;
-            return estimator.refine(&soft_symbols.means, &soft_symbols.energies).map(drop);
+            return estimator.refine(&soft_symbols.means, &soft_symbols.energies);
         };
         // The estimate settles slowly at the SNR of an LDPC code, and costs less than another run of that decoder.
         let refinements = if decoder.take_turn(&self.llrs, 1)? == ParityCheck::Unchecked { 1 } else { 2 };

@@ -115,12 +115,6 @@ impl FrameFit {
     }
 
     pub(super) fn refine(&mut self, means: &[Complex32], energies: &[f32]) -> Result<()> {
-        check_length(STAGE, "list of energies", energies.len(), means.len())?;
-        let subcarriers = self.estimate.info.payload_symbols * self.cells.layout.payload_subcarriers();
-        if means.is_empty() || means.len() > subcarriers {
-            let problem = format!("got {} means, but the last frame has {subcarriers} subcarriers", means.len());
-            return Err(Error::input(STAGE, problem));
-        }
         let counted_frequency = self.tracker.frequency();
         self.cells.set_payload(means, energies);
         self.track_phase();

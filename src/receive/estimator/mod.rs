@@ -99,15 +99,8 @@ impl ChannelEstimator {
 
     /// Estimates the last frame again, with its payload as training. A decoder gives the `means` of the payload's
     /// first subcarriers, in the order of the mapper, and their mean `energies`.
-    ///
-    /// # Errors
-    ///
-    /// If the slices are empty, differ in length, or are longer than the last frame's payload; or if the link's
-    /// estimator fails.
-    pub(crate) fn refine(&mut self, means: &[Complex32], energies: &[f32]) -> Result<&Estimate> {
-        let fit = self.chosen();
-        fit.refine(means, energies)?;
-        Ok(&fit.estimate)
+    pub(crate) fn refine(&mut self, means: &[Complex32], energies: &[f32]) -> Result<()> {
+        self.chosen().refine(means, energies)
     }
 
     /// The mean square by which the pilots in the last frame's payload miss what its gains predict. A pilot that
