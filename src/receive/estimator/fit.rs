@@ -30,7 +30,7 @@ const MOST_REFITS: usize = 4;
 /// Builds the estimator of one pair of antennas.
 pub(crate) type EstimatorFactory<'a> = dyn Fn(EstimatorSetup<'_>) -> Result<Box<dyn Estimator>> + 'a;
 
-pub(super) struct FrameFit {
+pub(crate) struct FrameFit {
     cells: Cells,
     gains: Gains,
     tracker: PhaseTracker,
@@ -172,7 +172,8 @@ impl FrameFit {
         Ok(())
     }
 
-    pub(super) fn header(&mut self) -> Result<Observation<'_>> {
+    /// The header's subcarriers, with the receive antennas under maximum-ratio combining.
+    pub(crate) fn header(&mut self) -> Result<Observation<'_>> {
         let layout = &self.cells.layout;
         let estimate = &mut self.estimate;
         estimate.received.resize(1, Vec::new());
@@ -189,8 +190,9 @@ impl FrameFit {
         Observation::new(&estimate.received[0], &estimate.gains, self.noise_power)
     }
 
-    /// The noise stays, because means that lean on it would make it look smaller than it is.
-    pub(super) fn refine_header(&mut self, means: &[Complex32]) -> Result<()> {
+    /// Estimates again with these means of the header's subcarriers. The noise stays, because means that lean on it
+    /// would make it look smaller than it is.
+    pub(crate) fn refine_header(&mut self, means: &[Complex32]) -> Result<()> {
         self.check_header(means)?;
         self.cells.set_header(means, HeaderValues::Soft);
         self.track_phase();

@@ -27,7 +27,6 @@ pub(crate) use setup::{EstimatorSetup, KnownOscillator, SideInformation};
 use self::fit::{EstimatorFactory, FrameFit};
 use super::FrameInfo;
 use crate::Result;
-use crate::detect::Observation;
 
 /// After this many Doppler cycles, the gains at a frame's start say too little about those at its end.
 const MOST_HELD_CYCLES: f64 = 0.25;
@@ -114,20 +113,12 @@ impl ChannelEstimator {
         &self.last_fit().estimate
     }
 
-    /// Starts a frame whose `spectra` reach to the end of its header.
-    pub(super) fn read_training(&mut self, spectra: &[&[Complex32]]) -> Result<()> {
+    /// Starts a frame whose `spectra` reach to the end of its header, and gives the fit from which to read that.
+    pub(super) fn read_training(&mut self, spectra: &[&[Complex32]]) -> Result<&mut FrameFit> {
         self.is_held = self.cycles_in(spectra) < MOST_HELD_HEADER_CYCLES;
-        self.chosen().read_training(spectra)
-    }
-
-    /// The header's subcarriers, with the receive antennas under maximum-ratio combining.
-    pub(super) fn header(&mut self) -> Result<Observation<'_>> {
-        self.chosen().header()
-    }
-
-    /// Estimates again with these means of the header's subcarriers.
-    pub(super) fn refine_header(&mut self, means: &[Complex32]) -> Result<()> {
-        self.chosen().refine_header(means)
+        let fit = self.chosen();
+        fit.read_training(spectra)?;
+        Ok(fit)
     }
 
     fn cycles_in(&self, spectra: &[&[Complex32]]) -> f64 {

@@ -76,16 +76,16 @@ impl HeaderReader {
         {
             return Ok(Some(header));
         }
-        self.full.read_training(&spectra)?;
+        let fit = self.full.read_training(&spectra)?;
         for pass in 1..=PASSES {
-            if let Some(header) = self.decoder.decode(self.full.header()?)? {
+            if let Some(header) = self.decoder.decode(fit.header()?)? {
                 return Ok(Some(header));
             }
             if pass == PASSES {
                 break;
             }
             let Some(means) = self.decoder.soft_subcarriers()? else { break };
-            self.full.refine_header(&means)?;
+            fit.refine_header(&means)?;
         }
         Ok(None)
     }
