@@ -28,12 +28,12 @@ impl ListCommand {
             print(format_args!("  {name:24} {}\n", LinkFile::parse(text, &[])?.title()))?;
         }
         print("\n")?;
-        print_names("Schemes", registry.scheme_names())?;
-        print_names("Codes", registry.code_names())?;
-        print_names("Channels", registry.fading_names())?;
-        print_names("Equalizers", registry.equalizer_names())?;
+        print_names("Schemes", registry.schemes.names())?;
+        print_names("Codes", registry.codes.names())?;
+        print_names("Channels", registry.fading.names())?;
+        print_names("Equalizers", registry.equalizers.names())?;
         print_names("Detectors", registry.detector_names())?;
-        print_names("Channel estimators", registry.estimator_names())
+        print_names("Channel estimators", registry.estimators.names())
     }
 }
 

@@ -103,7 +103,7 @@ type Factory<T> = Arc<dyn Fn(&Link) -> Result<Box<T>> + Send + Sync>;
 
 /// A link keeps its equalizer's factory, so that whatever has the link can build it.
 #[derive(Clone)]
-struct EqualizerFactory(Factory<dyn Algorithm>);
+pub(crate) struct EqualizerFactory(Factory<dyn Algorithm>);
 
 impl EqualizerFactory {
     fn new<A: Algorithm + 'static>(factory: impl Fn(&Link) -> Result<A> + Send + Sync + 'static) -> Self {

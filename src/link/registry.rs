@@ -19,7 +19,7 @@ use crate::{Error, Result};
 /// Only the built-in estimators read the setup.
 type NamedEstimator = Arc<dyn Fn(&Link, EstimatorSetup<'_>) -> Result<Box<dyn Estimator>> + Send + Sync>;
 /// Builds a part of the link itself, when its file is read.
-pub(super) type FromOptions<T> = Arc<dyn Fn(&Options) -> Result<T> + Send + Sync>;
+pub(crate) type FromOptions<T> = Arc<dyn Fn(&Options) -> Result<T> + Send + Sync>;
 
 /// The parts of a link by name. Link files, sweeps, the packet receiver and the program all take theirs from here.
 ///
@@ -38,11 +38,11 @@ pub(super) type FromOptions<T> = Arc<dyn Fn(&Options) -> Result<T> + Send + Sync
 #[derive(Clone)]
 pub struct Registry {
     detectors: Catalog<DetectorFactories>,
-    estimators: Catalog<NamedEstimator>,
-    pub(super) schemes: Catalog<FromOptions<Scheme>>,
-    pub(super) codes: Catalog<FromOptions<Code>>,
-    pub(super) fading: Catalog<FromOptions<Channel>>,
-    pub(super) equalizers: Catalog<EqualizerFactory>,
+    pub(crate) estimators: Catalog<NamedEstimator>,
+    pub(crate) schemes: Catalog<FromOptions<Scheme>>,
+    pub(crate) codes: Catalog<FromOptions<Code>>,
+    pub(crate) fading: Catalog<FromOptions<Channel>>,
+    pub(crate) equalizers: Catalog<EqualizerFactory>,
 }
 
 /// What one name of a detector stands for. At least one of the two is there.
@@ -107,21 +107,11 @@ impl Registry {
         self
     }
 
-    /// The names of all kinds of scheme.
-    pub(crate) fn scheme_names(&self) -> impl Iterator<Item = &str> {
-        self.schemes.names()
-    }
-
     /// Adds or replaces a kind of code, for `code.kind`. The keys `code.frame_bits`, `code.iterations`, `code.covers`
     /// and `code.interleaver` apply to whatever the factory gives.
     pub fn with_code(mut self, name: &str, factory: impl Fn(&Options) -> Result<Code> + Send + Sync + 'static) -> Self {
         self.codes.insert(name, Arc::new(factory));
         self
-    }
-
-    /// The names of all kinds of code.
-    pub(crate) fn code_names(&self) -> impl Iterator<Item = &str> {
-        self.codes.names()
     }
 
     /// Adds or replaces a kind of channel, for `channel.kind`. A fading model is [`Options::multipath`], or paths of
@@ -137,11 +127,6 @@ impl Registry {
         self
     }
 
-    /// The names of all kinds of channel.
-    pub(crate) fn fading_names(&self) -> impl Iterator<Item = &str> {
-        self.fading.names()
-    }
-
     /// Adds or replaces an equalizer, for `receiver.equalizer`. A link that is read with this registry keeps the
     /// factory. Where `packet.pilot_step` moves the subcarriers of a moving channel, it is called for each layout.
     pub fn with_equalizer<A: Algorithm + 'static>(
@@ -151,11 +136,6 @@ impl Registry {
     ) -> Self {
         self.equalizers.insert(name, EqualizerFactory::new(factory));
         self
-    }
-
-    /// The names of all equalizers.
-    pub(crate) fn equalizer_names(&self) -> impl Iterator<Item = &str> {
-        self.equalizers.names()
     }
 
     /// Adds or replaces a hard detector. On a coded link it decides the pattern before the soft bits are taken,
@@ -193,11 +173,6 @@ impl Registry {
         self
     }
 
-    /// The names of all channel estimators.
-    pub(crate) fn estimator_names(&self) -> impl Iterator<Item = &str> {
-        self.estimators.names()
-    }
-
     /// Builds the channel estimator that `link` names, or else `lmmse`.
     pub(super) fn estimator(&self, link: &Link, setup: EstimatorSetup<'_>) -> Result<Box<dyn Estimator>> {
         let name = link.receiver.estimator.as_deref().unwrap_or("lmmse");
@@ -205,11 +180,11 @@ impl Registry {
             return factory(link, setup);
         }
         let fix = if same_name(name, PERFECT) {
-            format!("only the emulator knows the channel; {}", choices("", self.estimator_names()))
+            format!("only the emulator knows the channel; {}", choices("", self.estimators.names()))
         } else if link.is_packets() {
-            choices(name, self.estimator_names())
+            choices(name, self.estimators.names())
         } else {
-            choices(name, self.estimator_names().chain([PERFECT]))
+            choices(name, self.estimators.names().chain([PERFECT]))
         };
         Err(Error::setting("receiver.estimator", format!("{name:?}"), fix))
     }

@@ -15,7 +15,7 @@ pub(super) fn code(set: &Settings, registry: &Registry) -> Result<Option<Code>> 
         if same_name(&kind, NONE) {
             return Ok(None);
         }
-        return Err(set.refuse("code.kind", choices(&kind, [NONE].into_iter().chain(registry.code_names()))));
+        return Err(set.refuse("code.kind", choices(&kind, [NONE].into_iter().chain(registry.codes.names()))));
     };
     let mut code = factory(&Options::new("code", set))?;
     if let Some(coverage) = set.pick("code.covers", &[("all", Coverage::All), ("data", Coverage::Data)])? {

@@ -111,7 +111,7 @@ impl Design<'_> {
     pub(super) fn candidates(&self) -> Vec<SchemeCandidate> {
         let mut found: Vec<SchemeCandidate> = Vec::new();
         let mut tried = HashSet::new();
-        for kind in self.registry.scheme_names() {
+        for kind in self.registry.schemes.names() {
             let shapes = shapes(kind, self.curve.measure);
             for (shape, modulation) in
                 shapes.iter().flat_map(|shape| MODULATIONS.iter().map(move |(name, _)| (shape, name)))
