@@ -54,9 +54,8 @@ impl Estimator for LeastSquares {
 }
 
 impl LeastSquares {
-    /// For frames with training behind a synchronizer.
-    pub(crate) fn with_open_timing() -> Self {
-        Self { has_open_timing: true, known: Vec::new() }
+    pub(crate) fn new(has_open_timing: bool) -> Self {
+        Self { has_open_timing, known: Vec::new() }
     }
 
     /// What the timing puts on each carrier. It is empty where that is nothing, or no line is to be drawn.

@@ -206,11 +206,6 @@ impl FrameLayout {
         (self.carriers[self.carriers.len() - 1] - self.carriers[0]) as usize + 1
     }
 
-    /// Each position's frequency, in cycles per sample.
-    pub(crate) fn frequency(&self, position: usize) -> f32 {
-        self.carriers[position] as f32 / self.fft() as f32
-    }
-
     /// The mean over the training symbols of their energy on all carriers together.
     pub(crate) fn training_energy(&self) -> f32 {
         self.training.iter().flatten().map(Complex32::norm_sqr).sum::<f32>() / self.training.len().max(1) as f32

@@ -25,13 +25,11 @@ pub(crate) struct PacketSizes {
 impl Format {
     /// The sizes of a packet that this link sends with a payload of `bytes`, under the shortest envelope.
     pub(crate) fn sizes_for_payload(&self, bytes: usize) -> Result<PacketSizes> {
-        check_payload(bytes)?;
         self.sizes_for_body(bytes, envelope::SHORTEST)
     }
 
     /// The same under the longest.
     pub(crate) fn sizes_with_longest_envelope(&self, bytes: usize) -> Result<PacketSizes> {
-        check_payload(bytes)?;
         self.sizes_for_body(bytes, envelope::LONGEST)
     }
 
@@ -44,11 +42,11 @@ impl Format {
             }
             Version::Two => header.length.saturating_sub(MAX_BYTES).max(envelope::SHORTEST).min(header.length),
         };
-        check_payload(header.length - envelope)?;
         self.sizes_for_body(header.length - envelope, envelope)
     }
 
     fn sizes_for_body(&self, bytes: usize, envelope: usize) -> Result<PacketSizes> {
+        check_payload(bytes)?;
         let needed = 8 * (envelope + bytes + CRC_BYTES);
         let (unit_bits, unit_subcarriers) = self.scheme.unit();
         let per_symbol = self.frame_layout.payload_subcarriers();

@@ -207,8 +207,8 @@ impl Sent {
     }
 }
 
-/// The frequencies of `positions`, in whole vectors.
+/// The frequencies of `positions` in cycles per sample, in whole vectors.
 pub(super) fn frequencies(layout: &FrameLayout, positions: impl Iterator<Item = usize>) -> Vec<Lanes> {
-    let flat: Vec<f32> = positions.map(|position| layout.frequency(position)).collect();
+    let flat: Vec<f32> = positions.map(|position| layout.carriers[position] as f32 / layout.fft() as f32).collect();
     (0..flat.len()).step_by(LANES).map(|start| Lanes(padded(&flat, start))).collect()
 }

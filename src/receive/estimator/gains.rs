@@ -87,8 +87,7 @@ impl Gains {
 
     /// The slopes of those gains, if the interference is to be undone.
     pub(super) fn slopes(&self, r: usize, t: usize, symbol: usize) -> Option<&[Complex32]> {
-        let slopes = &self.pairs[r * self.transmitters + t].slopes;
-        if symbol < slopes.symbols() { Some(slopes.symbol(symbol)) } else { None }
+        self.pairs[r * self.transmitters + t].slopes.get(symbol)
     }
 
     /// The mean over all pairs of what their estimators expect.
@@ -116,7 +115,7 @@ impl Gains {
         start: usize,
         except: Option<usize>,
     ) -> Cx<S> {
-        let mut sum = match self.interference(r, symbol) {
+        let mut sum = match self.predicted_ici[r].get(symbol) {
             Some(interference) => Cx::load(simd, interference, start),
             None => Cx::zero(simd),
         };
@@ -163,14 +162,7 @@ impl Gains {
         for t in 1..active_antennas {
             gain += self.of(r, t, symbol)[position] * layout.pilot_rotation(symbol, t);
         }
-        gain * value + self.interference(r, symbol).map_or(Complex32::ZERO, |interference| interference[position])
-    }
-
-    /// The ICI that the known cells of a symbol cause at receive antenna `r`, if that is to be undone.
-    #[inline(always)]
-    fn interference(&self, r: usize, symbol: usize) -> Option<&[Complex32]> {
-        let predicted = &self.predicted_ici[r];
-        if symbol < predicted.symbols() { Some(predicted.symbol(symbol)) } else { None }
+        gain * value + self.predicted_ici[r].get(symbol).map_or(Complex32::ZERO, |interference| interference[position])
     }
 
     /// Fits each pair in turn with the others held, leaving out the antennas that have sent nothing known yet.

@@ -29,6 +29,11 @@ impl<T: Copy + Default> Grid<T> {
     }
 
     #[inline(always)]
+    pub(super) fn get(&self, number: usize) -> Option<&[T]> {
+        self.values.get(number * self.stride..(number + 1) * self.stride)
+    }
+
+    #[inline(always)]
     pub(super) fn symbol_mut(&mut self, number: usize) -> &mut [T] {
         &mut self.values[number * self.stride..][..self.stride]
     }

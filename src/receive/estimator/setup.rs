@@ -86,8 +86,7 @@ impl<'a> EstimatorSetup<'a> {
 
     /// The estimator `ls`.
     pub(crate) fn least_squares(self) -> LeastSquares {
-        let has_open_timing = self.side_information.is_none() && !self.frame_layout().training.is_empty();
-        if has_open_timing { LeastSquares::with_open_timing() } else { LeastSquares::default() }
+        LeastSquares::new(self.side_information.is_none() && !self.frame_layout().training.is_empty())
     }
 
     /// The estimator `lmmse`.

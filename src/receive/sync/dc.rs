@@ -31,7 +31,7 @@ impl WeightedMean {
             // Exact zeros may be filling, and say nothing.
             if variance > 0.0 || mean != Complex32::ZERO {
                 let precision = block.len() as f64 / f64::from(variance.max(1e-12 * mean.norm_sqr()).max(1e-36));
-                total.sum += Complex64::new(mean.re.into(), mean.im.into()) * precision;
+                total.sum += widen(&mean) * precision;
                 total.precision += precision;
                 total.quiet_samples += if variance < quiet { block.len() } else { 0 };
             }
