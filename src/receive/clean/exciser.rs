@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::interference::{BINS_PER_CARRIER, InterferenceDetector};
 use super::zero_what_is_not_finite;
-use crate::ofdm::{FrameLayout, Transform};
+use crate::ofdm::Transform;
 use crate::vector::*;
 use crate::waveform::Waveform;
 
@@ -29,7 +29,14 @@ const ROUNDING: f32 = 1e-10;
 /// DiPietro, "An FFT Based Technique for Suppressing Narrow-Band Interference in PN Spread Spectrum Communications
 /// Systems".
 pub struct Exciser {
-    analysis: Analysis,
+    /// Hann windows that overlap by half add up to 1, so the blocks' interference adds up to that of the stream.
+    window: Vec<Complex32>,
+    forward: Transform,
+    inverse: Transform,
+    detector: InterferenceDetector,
+    /// The present block under the window, and its spectrum.
+    windowed: Vec<Complex32>,
+    spectrum: Vec<Complex32>,
     /// The numbers of the next sample to come, and of the first sample of the next block to examine.
     received: u64,
     next_block: u64,
@@ -50,8 +57,20 @@ struct Excision {
 
 impl Exciser {
     pub(crate) fn sparing(waveform: &Waveform) -> Self {
-        let analysis = Analysis::new(&waveform.frame_layout, waveform.scheme.mean_energy());
-        Self { analysis, received: 0, next_block: 0, input: Vec::new(), held: Vec::new(), cleaning: None }
+        let block = waveform.frame_layout.fft() * BINS_PER_CARRIER;
+        Self {
+            window: (0..block).map(|time| (PI * time as f32 / block as f32).sin().powi(2).into()).collect(),
+            forward: Transform::forward(block),
+            inverse: Transform::inverse(block),
+            detector: InterferenceDetector::new(&waveform.frame_layout, waveform.scheme.mean_energy()),
+            windowed: vec![Complex32::ZERO; block],
+            spectrum: vec![Complex32::ZERO; block],
+            received: 0,
+            next_block: 0,
+            input: Vec::new(),
+            held: Vec::new(),
+            cleaning: None,
+        }
     }
 
     /// Replaces the next `samples` of the stream by the next cleaned ones.
@@ -63,11 +82,11 @@ impl Exciser {
         if !self.held.is_empty() {
             samples.splice(..0, self.held.drain(..));
         }
-        let block = self.analysis.block();
+        let block = self.window.len();
         let first_block = self.next_block;
         while self.next_block + block as u64 <= self.received {
-            self.analysis.transform(&self.input[(self.next_block - first_block) as usize..][..block]);
-            self.analysis.detector.run(&self.analysis.spectrum);
+            self.transform((self.next_block - first_block) as usize);
+            self.detector.run(&self.spectrum);
             self.subtract(samples);
             self.advance_block();
         }
@@ -81,17 +100,17 @@ impl Exciser {
     /// Ends the stream, and appends the samples that were held back to `samples`.
     pub fn flush(&mut self, samples: &mut Vec<Complex32>) {
         let mut held = std::mem::take(&mut self.held);
-        let block = self.analysis.block();
+        let block = self.window.len();
         // The sudden end blurs the spectrum, so the last marks serve.
         while self.cleaning.is_some() && self.next_block < self.received {
             self.input.resize(block, Complex32::ZERO);
-            self.analysis.transform(&self.input);
+            self.transform(0);
             self.subtract(&mut held);
             self.input.drain(..block / 2);
             self.next_block += block as u64 / 2;
         }
         samples.extend(held);
-        self.analysis.detector.restart();
+        self.detector.restart();
         self.input.clear();
         self.received = 0;
         self.next_block = 0;
@@ -100,8 +119,11 @@ impl Exciser {
 
     /// Takes the present block's interference from the `latest` samples.
     fn subtract(&mut self, latest: &mut [Complex32]) {
-        let Some(cleaning) = self.cleaning else { return };
-        let Some(interference) = self.analysis.interference() else { return };
+        let Some(cleaning) = self.cleaning.filter(|_| !self.detector.marked_bins.is_empty()) else { return };
+        let mut marked = vec![Complex32::ZERO; self.window.len()];
+        let scale = (marked.len() as f32).recip();
+        self.detector.marked_bins.iter().for_each(|&bin| marked[bin] = self.spectrum[bin] * scale);
+        let interference = self.inverse.of(&marked);
         let first = self.next_block.max(cleaning.since);
         let start = latest.len() - (self.received - first) as usize;
         let parts = &interference[(first - self.next_block) as usize..];
@@ -113,8 +135,8 @@ impl Exciser {
     }
 
     fn advance_block(&mut self) {
-        let hop = self.analysis.block() as u64 / 2;
-        let is_clean = self.analysis.detector.marked_bins.is_empty();
+        let hop = self.window.len() as u64 / 2;
+        let is_clean = self.detector.marked_bins.is_empty();
         self.cleaning = match self.cleaning {
             None if is_clean => None,
             None => Some(Excision { since: self.next_block + 2 * hop, clean_blocks: 0 }),
@@ -125,50 +147,10 @@ impl Exciser {
         let is_idle = self.cleaning.is_none() && self.next_block >= FIRST_BLOCKS * hop;
         self.next_block += if is_idle { IDLE_STRIDE * hop } else { hop };
     }
-}
 
-/// From a block to its spectrum, and from the marked bins back. Hann windows that overlap by half add up to 1, so the
-/// blocks' interference adds up to that of the stream.
-struct Analysis {
-    window: Vec<Complex32>,
-    forward: Transform,
-    inverse: Transform,
-    detector: InterferenceDetector,
-    samples: Vec<Complex32>,
-    spectrum: Vec<Complex32>,
-}
-
-impl Analysis {
-    fn new(layout: &FrameLayout, data_energy: f32) -> Self {
-        let block = layout.fft() * BINS_PER_CARRIER;
-        Self {
-            window: (0..block).map(|time| (PI * time as f32 / block as f32).sin().powi(2).into()).collect(),
-            forward: Transform::forward(block),
-            inverse: Transform::inverse(block),
-            detector: InterferenceDetector::new(layout, data_energy),
-            samples: vec![Complex32::ZERO; block],
-            spectrum: vec![Complex32::ZERO; block],
-        }
-    }
-
-    fn block(&self) -> usize {
-        self.window.len()
-    }
-
-    fn transform(&mut self, block: &[Complex32]) {
-        multiply_all(block, &self.window, &mut self.samples);
-        self.forward.run(&self.samples, &mut self.spectrum);
-    }
-
-    /// The samples of the marked bins, if there are any.
-    fn interference(&mut self) -> Option<&[Complex32]> {
-        if self.detector.marked_bins.is_empty() {
-            return None;
-        }
-        let mut marked = vec![Complex32::ZERO; self.block()];
-        let scale = (self.block() as f32).recip();
-        self.detector.marked_bins.iter().for_each(|&bin| marked[bin] = self.spectrum[bin] * scale);
-        self.inverse.run(&marked, &mut self.samples);
-        Some(&self.samples)
+    /// Finds the spectrum of the block at this place in the input.
+    fn transform(&mut self, start: usize) {
+        multiply_all(&self.input[start..][..self.window.len()], &self.window, &mut self.windowed);
+        self.forward.run(&self.windowed, &mut self.spectrum);
     }
 }
