@@ -41,13 +41,6 @@ struct Selection {
     gains: Vec<ComplexLanes>,
 }
 
-/// The parts of a frame that can be read.
-#[derive(Clone, Copy)]
-enum FramePart {
-    Header,
-    Payload,
-}
-
 impl QuickEstimator {
     /// None where the channel or the frame needs more than the shortcut.
     pub(crate) fn new(setup: EstimatorSetup<'_>) -> Option<Self> {
@@ -78,14 +71,14 @@ impl QuickEstimator {
 
     /// The header of a frame whose `spectra` reach to its end.
     pub(crate) fn header(&mut self, spectra: &[Complex32]) -> Result<Observation<'_>> {
-        self.read(spectra, FramePart::Header, self.layout.header());
+        self.read(spectra, self.layout.header());
         Observation::new(&self.estimate.received[0], &self.estimate.gains, self.estimate.noise_power)
     }
 
     /// The payload of a whole frame.
     pub(crate) fn estimate(&mut self, spectra: &[Complex32], info: &FrameInfo) -> &Estimate {
         self.estimate.info.clone_from(info);
-        self.read(spectra, FramePart::Payload, self.layout.payload_start()..spectra.len() / self.layout.fft());
+        self.read(spectra, self.layout.payload_start()..spectra.len() / self.layout.fft());
         self.estimate.shifts.resize(info.payload_symbols, 0);
         &self.estimate
     }
@@ -109,14 +102,14 @@ impl QuickEstimator {
         noise_power
     }
 
-    fn read(&mut self, spectra: &[Complex32], part: FramePart, symbols: Range<usize>) {
+    /// Reads the header's `symbols`, or the payload's.
+    fn read(&mut self, spectra: &[Complex32], symbols: Range<usize>) {
         let noise_power = self.read_training(spectra);
         let layout = &self.layout;
         let fft = self.layout.fft();
-        let (selection, gain) = match part {
-            FramePart::Header => (&mut self.header, layout.header_gain),
-            FramePart::Payload => (&mut self.payload, layout.payload_gain),
-        };
+        let is_header = symbols.start < layout.payload_start();
+        let selection = if is_header { &mut self.header } else { &mut self.payload };
+        let gain = if is_header { layout.header_gain } else { layout.payload_gain };
         selection.set_gains(&self.gains, gain);
         self.pilots.set_gains(&self.gains, 1.0);
         let width = selection.bins.len();
