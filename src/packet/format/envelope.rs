@@ -17,9 +17,10 @@ const IS_FILE: u64 = 1 << 23;
 const HAS_POSITION: u64 = 1 << 22;
 
 /// What tells the packets of one transmission from those of another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Transmission {
     /// Test packets, and all of format 1. There is no checksum of the whole.
+    #[default]
     Unnamed,
     /// Its name is not 0.
     Stream { name: u32 },

@@ -10,7 +10,7 @@ pub(super) const MOST_GAPS: usize = 10_000;
 
 /// The record of one file or stream. All transmissions without a name share one, in which each goes on from the
 /// numbers of the one before.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Arrivals {
     pub(crate) transmission: Transmission,
     pub(super) arrived: NumberSet,
@@ -30,18 +30,7 @@ pub(crate) struct Arrivals {
 
 impl Arrivals {
     pub(super) fn new(transmission: Transmission) -> Self {
-        Self {
-            transmission,
-            arrived: NumberSet::default(),
-            repaired: NumberSet::default(),
-            latest: 0,
-            sent: 0,
-            data_packets: None,
-            size: None,
-            checksum: None,
-            first: 0,
-            earlier_gaps: Vec::new(),
-        }
+        Self { transmission, ..Self::default() }
     }
 
     pub(super) fn note_sent(&mut self, number: u64, data_packets: Option<u64>) {
