@@ -52,7 +52,6 @@ impl RepeatedPreamble {
         let by_chance = filter.window as f32 / layout.fft() as f32;
         let spread = (by_chance * (1.0 - by_chance) / (layout.bins.len() * antennas) as f32).sqrt();
         let threshold = (by_chance + (4.5 * spread).max(0.2 * (1.0 - by_chance))).min(0.85);
-        filter.load_training(layout);
         let largest = 2 * largest_offset(layout);
         let wrong_offsets = (-largest..=largest).filter(|&offset| offset != 0);
         let ambiguity = wrong_offsets.map(|offset| filter.run(offset)).fold(threshold, f32::max);
@@ -154,26 +153,23 @@ struct CircularFilter {
 }
 
 impl CircularFilter {
+    /// It starts out loaded with the training itself, with no echo and no noise.
     fn new(layout: &FrameLayout, antennas: usize) -> Self {
         let fft = layout.fft();
         let mut matched = vec![Complex32::ZERO; fft];
         let scale = (layout.bins.len() as f32 / layout.training_energy()).sqrt();
         layout.bins.iter().zip(&layout.training[1]).for_each(|(&bin, value)| matched[bin] = value.conj() * scale);
+        let mut spectra = vec![vec![Complex32::ZERO; 2 * fft]; antennas];
+        spectra[0] = matched.repeat(2).iter().map(Complex32::conj).collect();
         Self {
             matched,
             window: delay_window(layout),
             forward: Transform::forward(fft),
             inverse: Transform::inverse(fft),
-            spectra: vec![vec![Complex32::ZERO; 2 * fft]; antennas],
+            spectra,
             input: vec![Complex32::ZERO; fft],
             profile: vec![0.0; 2 * fft],
         }
-    }
-
-    /// Takes the training itself, with no echo and no noise.
-    fn load_training(&mut self, layout: &FrameLayout) {
-        layout.bins.iter().for_each(|&bin| self.spectra[0][bin] = self.matched[bin].conj());
-        self.spectra[0].copy_within(..layout.fft(), layout.fft());
     }
 
     /// Takes the two periods from the sample `first` on.
