@@ -11,7 +11,7 @@ use super::moving::Moving;
 use super::multipath::Multipath;
 use super::propagation::{OfdmSymbol, Propagation};
 use super::symbol_delay::{MovingDelays, StaticDelays, is_symbol};
-use super::taps::{MovingTaps, StaticTaps};
+use super::taps::Taps;
 use super::{Channel, Clipping, Gaussian, MAX_ANTENNAS, Signal, clip, start_record};
 use crate::Result;
 use crate::bits::derive_seed;
@@ -206,9 +206,9 @@ fn for_any_stream(channel: &Channel, layout: &Layout, seed: u64) -> Result<Box<d
         Fading::None => Box::new(Awgn { antennas: channel.antennas }),
         Fading::Independent => Box::new(Independent::new(channel, Gaussian::new(seed))),
         Fading::Multipath(_) if channel.doppler > 0.0 => {
-            Box::new(Moving::new(channel, layout, seed, MovingTaps::new(channel, layout))?)
+            Box::new(Moving::new(channel, layout, seed, Taps::new(channel, layout))?)
         }
-        Fading::Multipath(_) => Box::new(Multipath::new(channel, layout, seed, StaticTaps::new(channel, layout))?),
+        Fading::Multipath(_) => Box::new(Multipath::new(channel, layout, seed, Taps::new(channel, layout))?),
     })
 }
 

@@ -184,7 +184,7 @@ impl<E: MovingEchoes> Propagation for Moving<E> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::channel::taps::MovingTaps;
+    use crate::channel::taps::Taps;
     use crate::ofdm::{Carriers, Grouping};
 
     #[test]
@@ -192,7 +192,7 @@ mod tests {
         let layout = Layout::new(Carriers::new(64, 0).unwrap(), 1, Grouping::Localized).unwrap();
         let channel = Channel::uniform(1).unwrap().with_doppler(1e-3).unwrap();
         let trajectory = |time: u64| {
-            let mut moving = Moving::new(&channel, &layout, 1, MovingTaps::new(&channel, &layout)).unwrap();
+            let mut moving = Moving::new(&channel, &layout, 1, Taps::new(&channel, &layout)).unwrap();
             (moving.time, moving.knot) = (time, (time as f64 * moving.knots_per_sample).round() as u64);
             let (mut output, mut gains) =
                 (vec![Complex32::ZERO; 1 << 16], vec![Complex32::ZERO; 64 * moving.nodes.len()]);

@@ -88,25 +88,28 @@ impl TapFilter {
     }
 }
 
-pub(super) struct StaticTaps {
+/// A tapped delay line between each pair of antennas. A tap is a gain if it stands still, and else a trajectory.
+pub(super) struct Taps<T> {
     filter: TapFilter,
     /// Those of each antenna pair in turn.
-    taps: Vec<Complex32>,
+    taps: Vec<T>,
     /// One for each transmit antenna.
     lines: Vec<DelayLine>,
 }
 
-impl StaticTaps {
+impl<T: Clone + Default> Taps<T> {
     pub(super) fn new(channel: &Channel, layout: &Layout) -> Self {
         let filter = TapFilter::new(channel, layout);
         let length = filter.taps.len();
         Self {
             filter,
-            taps: vec![Complex32::ZERO; channel.antennas.pairs() * length],
+            taps: vec![T::default(); channel.antennas.pairs() * length],
             lines: vec![DelayLine::new(length, layout.samples()); channel.antennas.tx],
         }
     }
+}
 
+impl Taps<Complex32> {
     #[inline(always)]
     fn convolve<S: Simd>(&mut self, simd: S, symbol: &mut OfdmSymbol<'_, '_>) {
         for (line, sent) in self.lines.iter_mut().zip(symbol.sent) {
@@ -120,7 +123,7 @@ impl StaticTaps {
     }
 }
 
-impl StaticEchoes for StaticTaps {
+impl StaticEchoes for Taps<Complex32> {
     fn set_gains(&mut self, pair: usize, path_gains: &[Complex32], response: &mut [Complex32]) {
         self.filter.write_response(path_gains, response);
         let length = self.filter.taps.len();
@@ -132,31 +135,11 @@ impl StaticEchoes for StaticTaps {
     }
 }
 
-pub(super) struct MovingTaps {
-    filter: TapFilter,
-    /// Each tap's trajectory, for each antenna pair in turn.
-    cubics: Vec<Cubic>,
-    /// One for each transmit antenna.
-    lines: Vec<DelayLine>,
-}
-
-impl MovingTaps {
-    pub(super) fn new(channel: &Channel, layout: &Layout) -> Self {
-        let filter = TapFilter::new(channel, layout);
-        let length = filter.taps.len();
-        Self {
-            filter,
-            cubics: vec![Cubic::default(); channel.antennas.pairs() * length],
-            lines: vec![DelayLine::new(length, layout.samples()); channel.antennas.tx],
-        }
-    }
-}
-
-impl MovingEchoes for MovingTaps {
+impl MovingEchoes for Taps<Cubic> {
     fn set_trajectories(&mut self, trajectories: &[Cubic]) {
         let paths = self.filter.footprints.len();
         let length = self.filter.taps.len();
-        for (trajectories, cubics) in trajectories.chunks(paths).zip(self.cubics.chunks_mut(length)) {
+        for (trajectories, cubics) in trajectories.chunks(paths).zip(self.taps.chunks_mut(length)) {
             for power in 0..4 {
                 self.filter.spread(trajectories.iter().map(|trajectory| trajectory[power]));
                 cubics.iter_mut().zip(&self.filter.taps).for_each(|(cubic, &tap)| cubic[power] = tap);
@@ -173,7 +156,7 @@ impl MovingEchoes for MovingTaps {
     fn add(&self, pair: usize, ramp: Ramp, part: Range<usize>, noise_scale: f32, received: &mut [Complex32]) {
         let length = self.filter.taps.len();
         let line = &self.lines[pair % self.lines.len()];
-        let cubics = &self.cubics[pair * length..][..length];
+        let cubics = &self.taps[pair * length..][..length];
         dispatch!(level(), simd => line.add_moving_echoes(simd, cubics, ramp, part, noise_scale, received));
     }
 
