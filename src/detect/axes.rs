@@ -44,19 +44,23 @@ impl Axes {
     }
 }
 
-pub(super) struct HardAxes {
+/// A hard or soft detector of one axis, run on both.
+pub(super) struct OnBothAxes<D> {
     axes: Axes,
-    detector: Box<dyn Detector>,
+    detector: D,
+    /// Room for the decisions of Q, and for the soft bits of either axis.
     on_q: Vec<u16>,
+    priors: Vec<f32>,
+    llrs: Vec<f32>,
 }
 
-impl HardAxes {
-    pub(super) fn new(iq: &Iq, detector: Box<dyn Detector>) -> Self {
-        Self { axes: Axes::new(iq), detector, on_q: Vec::new() }
+impl<D> OnBothAxes<D> {
+    pub(super) fn new(iq: &Iq, detector: D) -> Self {
+        Self { axes: Axes::new(iq), detector, on_q: Vec::new(), priors: Vec::new(), llrs: Vec::new() }
     }
 }
 
-impl Detector for HardAxes {
+impl<D: Detector> Detector for OnBothAxes<D> {
     fn detect(&mut self, seen: Observation<'_>, decisions: &mut [u16]) -> Result<()> {
         self.detector.detect(seen, decisions)?;
         self.on_q.resize(decisions.len(), 0);
@@ -66,20 +70,7 @@ impl Detector for HardAxes {
     }
 }
 
-pub(super) struct SoftAxes {
-    axes: Axes,
-    detector: Box<dyn SoftDetector>,
-    priors: Vec<f32>,
-    llrs: Vec<f32>,
-}
-
-impl SoftAxes {
-    pub(super) fn new(iq: &Iq, detector: Box<dyn SoftDetector>) -> Self {
-        Self { axes: Axes::new(iq), detector, priors: Vec::new(), llrs: Vec::new() }
-    }
-}
-
-impl SoftDetector for SoftAxes {
+impl<D: SoftDetector> SoftDetector for OnBothAxes<D> {
     fn detect_soft(&mut self, seen: Observation<'_>, priors: Option<&[f32]>, llrs: &mut [f32]) -> Result<()> {
         let length = self.axes.word_bits();
         soft::check(seen, self.axes.width, length, priors, llrs)?;

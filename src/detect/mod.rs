@@ -89,7 +89,7 @@ pub fn ml(scheme: &Scheme) -> Result<Box<dyn Detector>> {
         return Ok(Box::new(tree));
     }
     if let Some(iq) = scheme.downcast::<Iq>() {
-        return Ok(Box::new(axes::HardAxes::new(iq, ml(&iq.axis)?)));
+        return Ok(Box::new(axes::OnBothAxes::new(iq, ml(&iq.axis)?)));
     }
     match sphere::search_of(scheme) {
         Some(sphere) if scheme.bits() > MOST_BITS_WORTH_LISTING => Ok(Box::new(sphere)),

@@ -17,7 +17,7 @@ use self::listed::Listed;
 use self::marginals::{add_priors, marginalise};
 use self::pattern_tree::SoftPatternTree;
 use self::shortlist::Shortlist;
-use super::axes::SoftAxes;
+use super::axes::OnBothAxes;
 use super::despread::Despread;
 use super::placements::Placements;
 use super::sphere::ListSphere;
@@ -76,7 +76,7 @@ fn soft<J: Join + Send + 'static>(scheme: &Scheme) -> Result<Box<dyn SoftDetecto
         return Ok(Batched::<_, J>::boxed(scheme, SoftPatternTree::new(scheme, tree)));
     }
     if let Some(iq) = scheme.downcast::<Iq>() {
-        return Ok(Box::new(SoftAxes::new(iq, soft::<J>(&iq.axis)?)));
+        return Ok(Box::new(OnBothAxes::new(iq, soft::<J>(&iq.axis)?)));
     }
     if !can_list_words(scheme)
         && let Some(sphere) = ListSphere::<J>::new(scheme)
