@@ -4,7 +4,7 @@
 use fearless_simd::u8x64;
 use num_complex::Complex32;
 
-use super::{Kind, Scheme, Shape, TrellisMapping};
+use super::{Kind, Scheme, Shape, TrellisMapping, Words};
 use crate::error::check_ratio;
 use crate::vector::*;
 use crate::{Result, bits};
@@ -29,29 +29,20 @@ const MOST_TABLE_ENTRIES: usize = 16_384;
 #[derive(Clone, Debug)]
 pub struct Mapper {
     scheme: Scheme,
-    table: Option<WordTable>,
+    /// Every subblock, by the number that its bits spell with the first as the least significant.
+    table: Option<Words>,
     decisions: Vec<u16>,
     trellis_state: usize,
     tail_labels: Vec<u8>,
 }
 
-/// Every subblock, by the number that its bits spell with the first as the least significant.
-#[derive(Clone, Debug)]
-struct WordTable {
-    decisions: Vec<u16>,
-    subcarriers: Vec<Complex32>,
-}
-
 impl Mapper {
     /// A mapper for `scheme`.
     pub fn new(scheme: &Scheme) -> Self {
-        let table = match &scheme.kind {
-            Kind::Memoryless(mapping) => mapping.words(MOST_TABLE_ENTRIES).map(|words| WordTable {
-                decisions: by_reversed_bits(&words.decisions, scheme),
-                subcarriers: by_reversed_bits(&words.subcarriers, scheme),
-            }),
-            Kind::Trellis(_) => None,
-        };
+        let table = scheme.mapping().and_then(|mapping| mapping.words(MOST_TABLE_ENTRIES)).map(|words| Words {
+            decisions: by_reversed_bits(&words.decisions, scheme),
+            subcarriers: by_reversed_bits(&words.subcarriers, scheme),
+        });
         let decisions = vec![0; scheme.subcarriers()];
         let tail_labels = vec![0; scheme.bits()];
         Self { scheme: scheme.clone(), table, decisions, trellis_state: 0, tail_labels }

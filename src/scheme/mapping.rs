@@ -53,7 +53,8 @@ pub(crate) trait Mapping: Any + Debug + Send + Sync {
     }
 }
 
-/// Every subblock that a scheme can send, in the order of its bits.
+/// Every subblock that a scheme can send.
+#[derive(Clone, Debug)]
 pub(crate) struct Words {
     pub(crate) decisions: Vec<u16>,
     pub(crate) subcarriers: Vec<Complex32>,
@@ -72,7 +73,7 @@ impl dyn Mapping {
         Err(Error::input(stage, format!("got the decision {found}, but this scheme's end at {allowed}")))
     }
 
-    /// Lists all subblocks, unless they hold more than `most` subcarriers together.
+    /// Lists all subblocks in the order of their bits, unless they hold more than `most` subcarriers together.
     pub(crate) fn words(&self, most: usize) -> Option<Words> {
         let Shape { subcarriers: width, bits: length, .. } = self.shape();
         if length > (most / width).checked_ilog2()? as usize {
