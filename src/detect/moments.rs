@@ -55,15 +55,7 @@ impl Moments {
         transpose_to_lanes(simd, priors, &mut self.priors);
         let weights = &mut self.search.metrics;
         add_priors(simd, &self.priors, weights);
-        let mut best = weights[0].get(simd);
-        let mut total = splat(simd, 0.0);
-        for metric in weights.iter() {
-            best = best.max(metric.get(simd));
-        }
-        for weight in weights.iter_mut() {
-            weight.set(exp((weight.get(simd) - best).max(-40.0)));
-            total += weight.get(simd);
-        }
+        normalise(simd, weights);
         for subcarrier in 0..self.width {
             let mut mean = Cx::zero(simd);
             let mut energy = splat(simd, 0.0);
@@ -71,9 +63,9 @@ impl Moments {
                 mean = mean + Cx::splat(simd, word[subcarrier]).scale(weight.get(simd));
                 energy = weight.get(simd).mul_add(word[subcarrier].norm_sqr(), energy);
             }
-            let re = (mean.re / total).to_array();
-            let im = (mean.im / total).to_array();
-            let energy = (energy / total).to_array();
+            let re = mean.re.to_array();
+            let im = mean.im.to_array();
+            let energy = energy.to_array();
             for (lane, place) in (subcarrier..means.len()).step_by(self.width).enumerate() {
                 (means[place], energies[place]) = (Complex32::new(re[lane], im[lane]), energy[lane]);
             }

@@ -161,25 +161,6 @@ impl ExpectationPropagation {
     }
 }
 
-/// Turns log-likelihoods into chances, and gives the logarithm of their sum.
-#[inline(always)]
-fn normalise<S: Simd>(simd: S, metrics: &mut [Lanes]) -> f32x16<S> {
-    let mut best = metrics[0].get(simd);
-    let mut total = splat(simd, 0.0);
-    for metric in metrics.iter() {
-        best = best.max(metric.get(simd));
-    }
-    for metric in metrics.iter_mut() {
-        metric.set(exp((metric.get(simd) - best).max(-25.0)));
-        total += metric.get(simd);
-    }
-    let scale = splat(simd, 1.0) / total;
-    for metric in metrics {
-        metric.set(metric.get(simd) * scale);
-    }
-    best + ln(total)
-}
-
 impl Algorithm for ExpectationPropagation {
     fn equalize(&mut self, seen: Observation<'_>, received: &mut [Complex32], gains: &mut [Complex32]) -> Result<f32> {
         dispatch!(level(), simd => self.run(simd, seen, received, gains));

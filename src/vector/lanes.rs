@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, f32x16};
 
-use super::{LANES, splat, store_interleaved};
+use super::{LANES, exp, ln, splat, store_interleaved};
 
 /// A vector of 16 numbers in memory, such as one value from each of 16 subblocks.
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,6 +32,25 @@ pub(crate) fn fill_lanes<S: Simd>(simd: S, stored: &mut [Lanes], value: f32) {
     for lanes in stored {
         lanes.set(splat(simd, value));
     }
+}
+
+/// Turns log-likelihoods into chances, and gives the logarithm of their sum.
+#[inline(always)]
+pub(crate) fn normalise<S: Simd>(simd: S, metrics: &mut [Lanes]) -> f32x16<S> {
+    let mut best = metrics[0].get(simd);
+    let mut total = splat(simd, 0.0);
+    for metric in metrics.iter() {
+        best = best.max(metric.get(simd));
+    }
+    for metric in metrics.iter_mut() {
+        metric.set(exp((metric.get(simd) - best).max(-25.0)));
+        total += metric.get(simd);
+    }
+    let scale = splat(simd, 1.0) / total;
+    for metric in metrics {
+        metric.set(metric.get(simd) * scale);
+    }
+    best + ln(total)
 }
 
 /// Puts value i of each subblock in `flat` into `stored[i]`. Lanes past the last subblock get zeros.

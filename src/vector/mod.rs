@@ -19,7 +19,7 @@ pub(crate) use aligned::{Aligned, VECTOR_BYTES};
 pub(crate) use complex::{ComplexLanes, Cx, phasor, widen};
 pub(crate) use fearless_simd::prelude::*;
 pub(crate) use fearless_simd::{Level, f32x16, i32x16, mask32x16, u32x16};
-pub(crate) use lanes::{Lanes, fill_lanes, interleave_four, transpose_from_lanes, transpose_to_lanes};
+pub(crate) use lanes::{Lanes, fill_lanes, interleave_four, normalise, transpose_from_lanes, transpose_to_lanes};
 pub(crate) use math::{Exact, Join, MaxLog, exp, half_circle, ln, ln_near_one, ln_ratio, split_exponent};
 use num_complex::Complex32;
 pub(crate) use pairs::{PAIRS, Pairs, multiply_all};
