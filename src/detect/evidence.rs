@@ -19,13 +19,13 @@ impl<S: Simd> SymbolTerms<S> {
     /// The terms of the 16 subcarriers from `start`, for a noise power of 1 / `precision`.
     #[inline(always)]
     pub(super) fn of(simd: S, seen: Observation<'_>, start: usize, precision: f32) -> Self {
-        let (y_re, y_im) = load_complex(simd, &padded(seen.received(), start));
+        let y = Cx::load(simd, seen.received(), start);
         // Cut to the same length, the gains need no bounds checks of their own.
-        let (h_re, h_im) = load_complex(simd, &padded(&seen.gains()[..seen.len()], start));
-        let power = h_re.mul_add(h_re, h_im * h_im) * precision;
+        let h = Cx::load(simd, &seen.gains()[..seen.len()], start);
+        let power = h.norm_sqr() * precision;
         Self {
-            re: h_re.mul_add(y_re, h_im * y_im) * (2.0 * precision),
-            im: h_re.mul_sub(y_im, h_im * y_re) * (2.0 * precision),
+            re: h.re.mul_add(y.re, h.im * y.im) * (2.0 * precision),
+            im: h.re.mul_sub(y.im, h.im * y.re) * (2.0 * precision),
             power_re: power,
             power_im: power,
         }

@@ -26,7 +26,9 @@ impl<S: Simd> Cx<S> {
     /// Up to 16 values from `start`, filled up with zeros.
     #[inline(always)]
     pub(crate) fn load(simd: S, values: &[Complex32], start: usize) -> Self {
-        let (re, im) = load_complex(simd, &padded(values, start));
+        let values: [Complex32; LANES] = padded(values, start);
+        let (low, high) = bytemuck::cast_slice::<_, f32>(&values).split_at(LANES);
+        let (re, im) = f32x16::from_slice(simd, low).deinterleave(f32x16::from_slice(simd, high));
         Self { re, im }
     }
 

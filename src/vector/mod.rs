@@ -108,13 +108,6 @@ pub(crate) fn lanes_before<S: Simd>(simd: S, count: usize) -> f32x16<S> {
     lane_numbers(simd).simd_lt(count.min(LANES) as f32).select(splat(simd, 1.0), splat(simd, 0.0))
 }
 
-/// The real and the imaginary parts of 16 values.
-#[inline(always)]
-pub(crate) fn load_complex<S: Simd>(simd: S, values: &[Complex32; LANES]) -> (f32x16<S>, f32x16<S>) {
-    let (low, high) = bytemuck::cast_slice::<_, f32>(values).split_at(LANES);
-    f32x16::from_slice(simd, low).deinterleave(f32x16::from_slice(simd, high))
-}
-
 #[inline(always)]
 pub(crate) fn store_complex<S: Simd>(re: f32x16<S>, im: f32x16<S>, values: &mut [Complex32; LANES]) {
     let (low, high) = bytemuck::cast_slice_mut::<_, f32>(values).split_at_mut(LANES);
