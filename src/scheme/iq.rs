@@ -27,12 +27,6 @@ impl Scheme {
     /// index bits of I and of Q, then the labels of I and of Q. For M levels, a decision is M + 1 times that of
     /// [`im`](Self::im) on I, plus that on Q.
     pub(crate) fn iq(patterns: Patterns, constellation: &Constellation) -> Result<Self> {
-        Self::memoryless("iq", Iq::new(patterns, constellation)?)
-    }
-}
-
-impl Iq {
-    fn new(patterns: Patterns, constellation: &Constellation) -> Result<Self> {
         let levels = constellation.axis().filter(|levels| levels.points().len() <= MOST_LEVELS).ok_or_else(|| {
             let fix =
                 format!("each axis needs levels of its own; use bpsk, a square QAM, or to {MOST_LEVELS} real points");
@@ -40,12 +34,14 @@ impl Iq {
         })?;
         let active = patterns.shares().iter().map(|share| share * (2.0 - share)).sum();
         let index = IndexMapping::new(patterns, levels, 1)?;
-        let axis = Scheme::memoryless("im", index.clone())?;
+        let axis = Self::memoryless("im", index.clone())?;
         let Shape { subcarriers, bits, index_bits, energy, .. } = axis.shape;
         let shape = Shape { subcarriers, bits: 2 * bits, index_bits: 2 * index_bits, active, energy: 2.0 * energy };
-        Ok(Self { axis, index, shape })
+        Self::memoryless("iq", Iq { axis, index, shape })
     }
+}
 
+impl Iq {
     /// Where a word holds the (index bits, labels) of I, which is axis 0, or of Q.
     pub(crate) fn bits_of(&self, axis: usize) -> (Range<usize>, Range<usize>) {
         let index_bits = self.axis.index_bits();

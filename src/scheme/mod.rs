@@ -209,7 +209,8 @@ impl Scheme {
     /// Trellis-coded index modulation: the index bits steer `trellis`, whose branches choose the
     /// patterns. A subblock is one step.
     pub(crate) fn trellis_coded(trellis: Trellis, constellation: Constellation) -> Result<Self> {
-        let mapping = TrellisMapping::new(trellis, constellation)?;
+        index::check_no_idle_point(&constellation)?;
+        let mapping = TrellisMapping { trellis, constellation };
         let scheme = Self { name: "trellis", shape: mapping.shape(), kind: Kind::Trellis(Arc::new(mapping)) };
         check_frame("scheme.frame_steps", scheme.unit().1)?;
         Ok(scheme)

@@ -64,21 +64,10 @@ pub(crate) struct Spread {
 impl Scheme {
     /// This scheme with each subblock multiplied by a unitary matrix. Its decisions stay as they are.
     pub(crate) fn spread(&self, spreading: Spreading) -> Result<Self> {
-        Self::memoryless(self.name, Spread::new(self, spreading)?)
-    }
-
-    /// The scheme before any spreading.
-    pub(crate) fn unspread(&self) -> &Self {
-        self.downcast::<Spread>().map_or(self, |spread| &spread.inner)
-    }
-}
-
-impl Spread {
-    fn new(inner: &Scheme, spreading: Spreading) -> Result<Self> {
-        let n = inner.subcarriers();
-        let mapping = inner.mapping_for("spreading")?.clone();
+        let n = self.subcarriers();
+        let mapping = self.mapping_for("spreading")?.clone();
         let refuse = |fix: String| Err(Error::setting("scheme.spreading", format!("{:?}", spreading.name()), fix));
-        if inner.downcast::<Self>().is_some() {
+        if self.downcast::<Spread>().is_some() {
             return refuse("this scheme is spread already; use \"none\"".into());
         }
         if n > MAX_SUBCARRIERS {
@@ -87,9 +76,14 @@ impl Spread {
         if spreading.is_hadamard() && !n.is_power_of_two() {
             return refuse(format!("it takes a power of two of subcarriers, not {n}; use \"zadoff-chu\""));
         }
-        let points = inner.points().len().max(1);
+        let points = self.points().len().max(1);
         let columns = (0..n * n).map(|place| spreading.entry(n, points, place % n, place / n)).collect();
-        Ok(Self { inner: inner.clone(), mapping, spreading, columns })
+        Self::memoryless(self.name, Spread { inner: self.clone(), mapping, spreading, columns })
+    }
+
+    /// The scheme before any spreading.
+    pub(crate) fn unspread(&self) -> &Self {
+        self.downcast::<Spread>().map_or(self, |spread| &spread.inner)
     }
 }
 

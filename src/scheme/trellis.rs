@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use num_complex::Complex32;
 
-use super::index::{MAX_CLUSTERS, check_no_idle_point, index_shape, place_labels, place_points, read_labels};
+use super::index::{MAX_CLUSTERS, index_shape, place_labels, place_points, read_labels};
 use super::patterns::masks_of;
 use super::{Constellation, Mask, Shape};
 use crate::error::check_range;
@@ -205,11 +205,6 @@ pub(crate) struct TrellisMapping {
 }
 
 impl TrellisMapping {
-    pub(super) fn new(trellis: Trellis, constellation: Constellation) -> Result<Self> {
-        check_no_idle_point(&constellation)?;
-        Ok(Self { trellis, constellation })
-    }
-
     pub(crate) fn shape(&self) -> Shape {
         let Trellis { n, clusters, inputs, .. } = self.trellis;
         let symbols = self.trellis.masks[0].count_ones() as usize * clusters;
