@@ -106,7 +106,7 @@ impl Code {
     ///
     /// If the code is not convolutional, or is to be punctured and has more than two polynomials.
     pub fn with_puncturing(self, puncturing: Puncturing) -> Result<Self> {
-        let code = self.require_convolutional("puncturing")?.clone();
+        let code = self.as_convolutional().ok_or_else(|| self.not_convolutional("puncturing"))?.clone();
         Ok(Self { family: Family::Convolutional(code.with_puncturing(puncturing)?), ..self })
     }
 
@@ -190,10 +190,6 @@ impl Code {
 
     pub(super) fn as_convolutional(&self) -> Option<&Convolutional> {
         if let Family::Convolutional(code) = &self.family { Some(code) } else { None }
-    }
-
-    pub(crate) fn require_convolutional(&self, user: &str) -> Result<&Convolutional> {
-        self.as_convolutional().ok_or_else(|| self.not_convolutional(user))
     }
 
     /// The refusal of a `user` of convolutional codes to take this one.

@@ -1,7 +1,7 @@
 //! From the LLRs of a frame to its information bits, for any code.
 
 use super::code::MAX_ITERATIONS;
-use super::deinterleaver::SoftDeinterleaver;
+use super::deinterleaver::SoftInSoftOut;
 use super::{Frame, IterationLimit, ParityCheck, SoftDecoder, ViterbiDecoder};
 use crate::Result;
 use crate::error::{check_length, check_range, check_ratio};
@@ -31,14 +31,9 @@ pub struct Decoder {
     stops_early: bool,
     /// Each is built when it is first needed, since most users of a convolutional code need only one.
     viterbi: Option<ViterbiDecoder>,
-    soft: Option<SoftInSoftOut>,
+    soft: Option<SoftInSoftOut<dyn SoftDecoder>>,
     posteriors: Vec<f32>,
     priors: Vec<f32>,
-}
-
-struct SoftInSoftOut {
-    deinterleaver: SoftDeinterleaver,
-    decoder: Box<dyn SoftDecoder>,
 }
 
 impl Decoder {
@@ -73,11 +68,11 @@ impl Decoder {
         let information_bits = self.frame.information_bits();
         check_ratio(STAGE, (llrs.len(), information.len()), (channel_bits, information_bits))?;
         let limit = IterationLimit { iterations: self.frame.code().iterations(), stops_early: self.stops_early };
-        let soft = self.soft.get_or_insert_with(|| SoftInSoftOut::new(&self.frame));
+        let soft = self.soft.get_or_insert_with(|| soft_decoder(&self.frame));
         self.posteriors.resize(information_bits, 0.0);
         for (llrs, bits) in llrs.chunks(channel_bits).zip(information.chunks_mut(information_bits)) {
             soft.decoder.restart();
-            soft.deinterleaver.decode(&mut *soft.decoder, llrs, limit, &mut self.posteriors, None)?;
+            soft.decode(llrs, limit, &mut self.posteriors, None)?;
             bits.iter_mut().zip(&self.posteriors).for_each(|(bit, &llr)| *bit = u8::from(llr > 0.0));
         }
         Ok(())
@@ -114,8 +109,8 @@ impl Decoder {
         check_length(STAGE, "output", information.len(), self.frame.information_bits())?;
         check_length(STAGE, "extrinsic output", extrinsic.len(), llrs.len())?;
         let limit = IterationLimit { iterations, stops_early: self.stops_early };
-        let soft = self.soft.get_or_insert_with(|| SoftInSoftOut::new(&self.frame));
-        soft.deinterleaver.decode(&mut *soft.decoder, llrs, limit, information, Some(extrinsic))
+        let soft = self.soft.get_or_insert_with(|| soft_decoder(&self.frame));
+        soft.decode(llrs, limit, information, Some(extrinsic))
     }
 
     /// The same, but it keeps the results as its [`posteriors`](Self::posteriors) and [`priors`](Self::priors).
@@ -143,10 +138,6 @@ impl Decoder {
     }
 }
 
-impl SoftInSoftOut {
-    fn new(frame: &Frame) -> Self {
-        let mut decoder = frame.code().codec().decoder(frame.coded_bits(), frame.codeword_bits());
-        decoder.restart();
-        Self { deinterleaver: SoftDeinterleaver::new(frame), decoder }
-    }
+fn soft_decoder(frame: &Frame) -> SoftInSoftOut<dyn SoftDecoder> {
+    SoftInSoftOut::new(frame, frame.code().codec().decoder(frame.coded_bits(), frame.codeword_bits()))
 }

@@ -46,24 +46,25 @@ impl<T: Copy + Default> Deinterleaver<T> {
     }
 }
 
-/// Stands between the LLRs of a frame and a decoder of its codeword, in both directions.
+/// A decoder of a frame's codeword, with the way from the frame's LLRs to it and back.
 #[derive(Clone, Debug)]
-pub(super) struct SoftDeinterleaver {
-    pub(super) frame: Frame,
+pub(super) struct SoftInSoftOut<D: ?Sized> {
+    pub(super) decoder: Box<D>,
+    frame: Frame,
     deinterleaver: Deinterleaver<f32>,
     /// All that is known about each source, with zeros up to a power of two.
     totals: Vec<f32>,
 }
 
-impl SoftDeinterleaver {
-    pub(super) fn new(frame: &Frame) -> Self {
-        Self { frame: frame.clone(), deinterleaver: Deinterleaver::new(frame), totals: Vec::new() }
+impl<D: SoftDecoder + ?Sized> SoftInSoftOut<D> {
+    pub(super) fn new(frame: &Frame, mut decoder: Box<D>) -> Self {
+        decoder.restart();
+        Self { decoder, frame: frame.clone(), deinterleaver: Deinterleaver::new(frame), totals: Vec::new() }
     }
 
-    /// Gives `decoder` a turn on one frame, whose slices have been checked.
+    /// Takes a turn on one frame, whose slices have been checked.
     pub(super) fn decode(
         &mut self,
-        decoder: &mut dyn SoftDecoder,
         llrs: &[f32],
         limit: IterationLimit,
         information: &mut [f32],
@@ -75,12 +76,12 @@ impl SoftDeinterleaver {
         let (plain, codeword) = self.deinterleaver.sources.split_at(self.frame.plain_bits());
         let (plain_llrs, coded_llrs) = information.split_at_mut(plain.len());
         plain_llrs.copy_from_slice(plain);
-        let Some(extrinsic) = extrinsic else { return decoder.decode(codeword, limit, coded_llrs, None) };
+        let Some(extrinsic) = extrinsic else { return self.decoder.decode(codeword, limit, coded_llrs, None) };
 
         self.totals.resize(self.deinterleaver.sources.len().next_power_of_two(), 0.0);
         self.totals[..plain.len()].copy_from_slice(plain);
         let totals = &mut self.totals[plain.len()..][..codeword.len()];
-        let parity_check = decoder.decode(codeword, limit, coded_llrs, Some(totals))?;
+        let parity_check = self.decoder.decode(codeword, limit, coded_llrs, Some(totals))?;
         totals.iter_mut().zip(codeword).for_each(|(total, llr)| *total += llr);
         let mask = self.totals.len() - 1;
         let totals = &self.totals[..=mask];
