@@ -51,7 +51,6 @@ impl<S: Simd> SymbolTerms<S> {
 }
 
 /// The terms of every subcarrier of up to 16 subblocks.
-#[derive(Clone)]
 pub(super) struct Evidence {
     /// 2·Re u, 2·Im u and a, subblock after subblock.
     flat: [Vec<f32>; 3],

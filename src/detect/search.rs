@@ -7,7 +7,6 @@ use crate::vector::*;
 /// Up to this many combinadic patterns, trying each is faster than ranking the subcarriers.
 const MOST_WORTH_LISTING: usize = 16;
 
-#[derive(Clone)]
 pub(super) enum PatternSearch {
     Table(TableSearch),
     Ranking(RankSearch),
@@ -39,7 +38,6 @@ impl PatternSearch {
     }
 }
 
-#[derive(Clone)]
 pub(super) struct TableSearch {
     n: usize,
     k: usize,
@@ -104,7 +102,6 @@ impl TableSearch {
     }
 }
 
-#[derive(Clone)]
 pub(super) struct RankSearch {
     k: usize,
     first_unused: Option<Mask>,

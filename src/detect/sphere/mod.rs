@@ -40,7 +40,6 @@ impl Detector for SphereSearch {
 /// It leaves priors aside. A list that they had chosen would repeat them to the decoder, and passes would add errors.
 pub(super) struct ListSphere<J> {
     tree: SphereSearch,
-    word_bits: usize,
     /// For each bit, the join of the listed words in which it is 0, and 1.
     sides: Vec<[Lanes; 2]>,
     join: PhantomData<J>,
@@ -50,7 +49,7 @@ impl<J: Join> ListSphere<J> {
     pub(super) fn new(scheme: &Scheme) -> Option<Self> {
         let tree = search_of(scheme)?;
         let sides = vec![[Lanes::default(); 2]; scheme.bits().div_ceil(LANES)];
-        Some(Self { tree, word_bits: scheme.bits(), sides, join: PhantomData })
+        Some(Self { tree, sides, join: PhantomData })
     }
 
     /// Fills `sides`, with a bit in each lane.
@@ -87,7 +86,7 @@ impl<J: Join> ListSphere<J> {
 impl<J: Join + Send> SoftDetector for ListSphere<J> {
     fn detect_soft(&mut self, seen: Observation<'_>, priors: Option<&[f32]>, llrs: &mut [f32]) -> Result<()> {
         let n = self.tree.index.patterns.n();
-        let length = self.word_bits;
+        let length = self.tree.word_bits;
         soft::check(seen, n, length, priors, llrs)?;
         for (subblock, llrs) in seen.chunks(n).zip(llrs.chunks_mut(length)) {
             self.detect_subblock(subblock, llrs);

@@ -32,7 +32,7 @@ pub(in crate::detect) struct SphereSearch {
     lattice: Lattice,
     /// How many words are kept.
     capacity: usize,
-    word_bits: usize,
+    pub(super) word_bits: usize,
     /// For each subcarrier on the path, the cost of each decision that is still to be tried.
     branches: Vec<f64>,
     decisions: Vec<u16>,
