@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 
 use super::limits::{check, limit};
+use super::marginals::differences;
 use crate::Result;
 use crate::detect::{Observation, SoftDetector};
 use crate::scheme::Scheme;
@@ -10,14 +11,15 @@ use crate::vector::*;
 
 /// An algorithm that works on 16 subblocks at once, with a vector for each bit.
 pub(super) trait BatchAlgorithm {
-    /// `priors` is empty if there are none.
-    fn compute<S: Simd, J: Join>(&mut self, simd: S, seen: Observation<'_>, priors: &[Lanes], posteriors: &mut [Lanes]);
+    /// Fills the a-posteriori `sides` of every bit. `priors` is empty if there are none.
+    fn compute<S: Simd, J: Join>(&mut self, simd: S, seen: Observation<'_>, priors: &[Lanes], sides: &mut [Lanes]);
 }
 
 pub(super) struct Batched<P, J> {
     width: usize,
     algorithm: P,
     priors: Vec<Lanes>,
+    sides: Vec<Lanes>,
     llrs: Vec<Lanes>,
     join: PhantomData<J>,
 }
@@ -25,8 +27,9 @@ pub(super) struct Batched<P, J> {
 impl<P: BatchAlgorithm + Send + 'static, J: Join + Send + 'static> Batched<P, J> {
     pub(super) fn boxed(scheme: &Scheme, algorithm: P) -> Box<dyn SoftDetector> {
         let priors = Lanes::zeros(scheme.bits());
+        let sides = Lanes::zeros(2 * scheme.bits());
         let llrs = Lanes::zeros(scheme.bits());
-        Box::new(Self { width: scheme.subcarriers(), algorithm, priors, llrs, join: PhantomData })
+        Box::new(Self { width: scheme.subcarriers(), algorithm, priors, sides, llrs, join: PhantomData })
     }
 
     #[inline(always)]
@@ -41,7 +44,8 @@ impl<P: BatchAlgorithm + Send + 'static, J: Join + Send + 'static> Batched<P, J>
             }
             None => &[],
         };
-        self.algorithm.compute::<S, J>(simd, seen, priors, &mut self.llrs);
+        self.algorithm.compute::<S, J>(simd, seen, priors, &mut self.sides);
+        differences(simd, &self.sides, &mut self.llrs);
         for (llr, prior) in self.llrs.iter_mut().zip(priors) {
             llr.set(llr.get(simd) - prior.get(simd));
         }

@@ -1,7 +1,7 @@
 //! Exact soft output for patterns that can be listed, at a cost linear in M.
 
 use super::BatchAlgorithm;
-use super::marginals::{IMPOSSIBLE, SymbolMarginals, add_priors, differences, marginalise};
+use super::marginals::{IMPOSSIBLE, SymbolMarginals, add_priors, marginalise};
 use crate::detect::Observation;
 use crate::detect::evidence::Evidence;
 use crate::detect::placements::{Placements, sum_of};
@@ -20,7 +20,6 @@ pub(super) struct Listed {
     /// For each placement, the metric of the patterns that have it.
     weights: Vec<Lanes>,
     pattern_metrics: Vec<Lanes>,
-    sides: Vec<Lanes>,
 }
 
 impl Listed {
@@ -37,7 +36,6 @@ impl Listed {
             placement_sides: Lanes::zeros(count * 2 * label_bits),
             weights: Lanes::zeros(count),
             pattern_metrics: Lanes::zeros(placements.of_pattern.len()),
-            sides: Lanes::zeros(2 * scheme.bits()),
             placements,
         }
     }
@@ -78,19 +76,13 @@ impl Listed {
 
 impl BatchAlgorithm for Listed {
     #[inline(always)]
-    fn compute<S: Simd, J: Join>(
-        &mut self,
-        simd: S,
-        seen: Observation<'_>,
-        priors: &[Lanes],
-        posteriors: &mut [Lanes],
-    ) {
+    fn compute<S: Simd, J: Join>(&mut self, simd: S, seen: Observation<'_>, priors: &[Lanes], sides: &mut [Lanes]) {
         let (index_priors, label_priors) = priors.split_at_checked(self.index_bits).unwrap_or_default();
         self.evidence.read_transposed(simd, seen, seen.precision());
         self.score_placements::<S, J>(simd, label_priors);
         self.score_patterns::<S, J>(simd, index_priors);
 
-        let (index_sides, label_sides) = self.sides.split_at_mut(2 * self.index_bits);
+        let (index_sides, label_sides) = sides.split_at_mut(2 * self.index_bits);
         marginalise::<S, J>(simd, &mut self.pattern_metrics, index_sides);
         fill_lanes(simd, label_sides, IMPOSSIBLE);
         let per_symbol = 2 * self.label_bits;
@@ -101,6 +93,5 @@ impl BatchAlgorithm for Listed {
                 sum.set(J::join(sum.get(simd), weight + side.get(simd)));
             }
         }
-        differences(simd, &self.sides, posteriors);
     }
 }

@@ -83,27 +83,14 @@ fn soft<J: Join + Send + 'static>(scheme: &Scheme) -> Result<Box<dyn SoftDetecto
     {
         return Ok(Box::new(sphere));
     }
-    let words = AllWords { search: WordSearch::new(scheme, "soft output")?, sides: Lanes::zeros(2 * scheme.bits()) };
-    Ok(Batched::<_, J>::boxed(scheme, words))
+    Ok(Batched::<_, J>::boxed(scheme, WordSearch::new(scheme, "soft output")?))
 }
 
-struct AllWords {
-    search: WordSearch,
-    sides: Vec<Lanes>,
-}
-
-impl BatchAlgorithm for AllWords {
+impl BatchAlgorithm for WordSearch {
     #[inline(always)]
-    fn compute<S: Simd, J: Join>(
-        &mut self,
-        simd: S,
-        seen: Observation<'_>,
-        priors: &[Lanes],
-        posteriors: &mut [Lanes],
-    ) {
-        self.search.score(simd, seen, seen.precision());
-        add_priors(simd, priors, &mut self.search.metrics);
-        marginalise::<S, J>(simd, &mut self.search.metrics, &mut self.sides);
-        marginals::differences(simd, &self.sides, posteriors);
+    fn compute<S: Simd, J: Join>(&mut self, simd: S, seen: Observation<'_>, priors: &[Lanes], sides: &mut [Lanes]) {
+        self.score(simd, seen, seen.precision());
+        add_priors(simd, priors, &mut self.metrics);
+        marginalise::<S, J>(simd, &mut self.metrics, sides);
     }
 }

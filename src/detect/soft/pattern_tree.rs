@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::BatchAlgorithm;
-use super::marginals::{IMPOSSIBLE, SymbolMarginals, differences};
+use super::marginals::{IMPOSSIBLE, SymbolMarginals};
 use crate::detect::Observation;
 use crate::detect::evidence::Evidence;
 use crate::detect::placements::sum_of;
@@ -27,7 +27,6 @@ pub(super) struct SoftPatternTree {
     tails: Weighed,
     /// The two parts of each run's prefixes.
     prefixes: Vec<[Field; 2]>,
-    sides: Vec<Lanes>,
 }
 
 struct Weighed {
@@ -118,7 +117,6 @@ impl SoftPatternTree {
             symbols: Weighed::new(tree.symbols.len()),
             tails: Weighed::new(tree.tails.len()),
             prefixes: tree.runs.iter().map(|(run, _)| Field::pair(*run)).collect(),
-            sides: Lanes::zeros(2 * scheme.bits()),
             tree,
         }
     }
@@ -200,27 +198,20 @@ fn weigh_pairs<S: Simd, J: Join>(
 
 impl BatchAlgorithm for SoftPatternTree {
     #[inline(always)]
-    fn compute<S: Simd, J: Join>(
-        &mut self,
-        simd: S,
-        seen: Observation<'_>,
-        priors: &[Lanes],
-        posteriors: &mut [Lanes],
-    ) {
+    fn compute<S: Simd, J: Join>(&mut self, simd: S, seen: Observation<'_>, priors: &[Lanes], sides: &mut [Lanes]) {
         self.evidence.read_transposed(simd, seen, seen.precision());
         self.score_symbols_and_tails::<S, J>(simd, priors);
         let best = self.weigh::<S, J>(simd, priors);
 
-        self.sides.fill(NO_WEIGHT);
+        sides.fill(NO_WEIGHT);
         for field in self.prefixes.iter().flatten() {
-            field.spell::<S, J>(best, &mut self.sides);
+            field.spell::<S, J>(best, sides);
         }
-        for ((symbol, weight), sides) in self.tree.symbols.iter().zip(&self.symbols.weights).zip(&self.label_sides) {
+        for ((symbol, weight), own) in self.tree.symbols.iter().zip(&self.symbols.weights).zip(&self.label_sides) {
             let relative = weight.get(simd) - best;
-            for (sum, side) in self.sides[2 * symbol.first_bit..].iter_mut().zip(sides) {
+            for (sum, side) in sides[2 * symbol.first_bit..].iter_mut().zip(own) {
                 join_into::<S, J>(sum, relative + side.get(simd));
             }
         }
-        differences(simd, &self.sides, posteriors);
     }
 }
