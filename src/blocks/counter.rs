@@ -57,14 +57,6 @@ impl ErrorCounter {
         Self { matcher: link.frame_matcher(link.payload_symbols(), true), ..Self::around(link, link.error_count()) }
     }
 
-    /// Compares channel bits: those before the mapper and after the demapper.
-    pub fn of_channel_bits(link: &Link) -> Self {
-        Self {
-            matcher: link.frame_matcher(link.payload_symbols(), false),
-            ..Self::around(link, link.channel_error_count())
-        }
-    }
-
     /// A counter for inputs that lose nothing.
     pub(crate) fn around(link: &Link, count: ErrorCount) -> Self {
         // The sent bits wait here while theirs pass through the link. With too little room, all stalls.

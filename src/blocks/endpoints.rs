@@ -26,20 +26,7 @@ fn log_setup(setup: &Setup) {
 
 /// Gives the samples of an [`Endpoint`] on `outputs[r]`. A radio's timeouts and overflows do not end it.
 ///
-/// ```
-/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-/// # use ofdm_im::{blocks::*, io::Endpoint};
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("tone.ci16");
-/// std::fs::write(&path, [0, 0x40, 0, 0])?;
-/// let source = SampleSource::new(&Endpoint::new(&path.to_string_lossy()))?;
-/// let sink = VectorSink::<Complex32>::new(0);
-///
-/// let mut graph = Flowgraph::new();
-/// connect!(graph, source > sink);
-/// assert_eq!(single_worker().run(graph)?.block(&sink)?.items()[..], [Complex32::new(0.5, 0.0)]);
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
+/// [`SampleSink`] has an example.
 #[derive(Block)]
 #[blocking]
 pub struct SampleSource<B: Buffers = DefaultBuffers> {
@@ -111,13 +98,15 @@ impl<B: Buffers> Kernel for SampleSource<B> {
 /// # use ofdm_im::{blocks::*, io::Endpoint};
 /// # let folder = tempfile::tempdir()?;
 /// # let path = folder.path().join("tone.ci16");
-/// let source = VectorSource::<Complex32>::new(vec![Complex32::new(0.5, 0.0)]);
-/// let sink = SampleSink::new(&Endpoint::new(&path.to_string_lossy()))?;
+/// # let copy = folder.path().join("tone.ci8");
+/// std::fs::write(&path, [0, 0x40, 0, 0])?;
+/// let source = SampleSource::new(&Endpoint::new(&path.to_string_lossy()))?;
+/// let sink = SampleSink::new(&Endpoint::new(&copy.to_string_lossy()))?;
 ///
 /// let mut graph = Flowgraph::new();
 /// connect!(graph, source > sink);
 /// single_worker().run(graph)?;
-/// assert_eq!(std::fs::read(&path)?, [0, 0x40, 0, 0]);
+/// assert_eq!(std::fs::read(&copy)?, [0x40, 0]);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Block)]

@@ -122,13 +122,6 @@ impl IterativeReceiver {
     }
 }
 
-impl<B: Buffers> IterativeReceiver<B> {
-    /// The passes made so far, over all codewords.
-    pub fn passes(&self) -> u64 {
-        self.chain.passes()
-    }
-}
-
 #[doc(hidden)]
 impl<B: Buffers> Kernel for IterativeReceiver<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {

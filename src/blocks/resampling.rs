@@ -52,19 +52,7 @@ impl SampleFilter for io::Resampler {
 filter_block! {
     /// Resamples one antenna as a receiver does whose clock is off. Tags move with their samples.
     ///
-    /// ```
-    /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
-    /// # use ofdm_im::blocks::*;
-    /// let source = VectorSource::<Complex32>::new(vec![Complex32::ONE; 50_000]);
-    /// let clock = ClockOffset::new(100.0)?;
-    /// let sink = VectorSink::<Complex32>::new(0);
-    ///
-    /// let mut graph = Flowgraph::new();
-    /// connect!(graph, source > clock > sink);
-    /// let output = single_worker().run(graph)?.block(&sink)?.items().clone();
-    /// assert!(output.len().abs_diff(50_005) <= 1);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
+    /// It is wired like the [`Resampler`].
     ClockOffset: io::Resampler
 }
 

@@ -8,7 +8,7 @@ use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::messages::swap;
 use super::ports::Available;
 use super::state_reader::{StateReader, check_one_tap};
-use crate::detect;
+use crate::detect::{self, Observation};
 use crate::link::{Link, Registry};
 use crate::receive::{DetectorChain, ObservedSymbols, Output};
 
@@ -116,17 +116,17 @@ impl<B: Buffers> SoftDetector<B> {
 impl<B: Buffers> Kernel for SoftDetector<B> {
     async fn work(&mut self, io: &mut WorkIo, messages: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         let Self { input, state, priors, output, state_reader, chain, .. } = self;
-        let mut detect = |symbols: &ObservedSymbols<'_>, priors: Option<&[f32]>, llrs: &mut [f32]| {
-            chain.detect(symbols, priors.filter(|_| chain.takes_priors())).map(|()| llrs.copy_from_slice(chain.llrs()))
+        let mut detect = |seen: Observation<'_>, priors: Option<&[f32]>, llrs: &mut [f32]| {
+            let priors = priors.filter(|_| chain.takes_priors());
+            chain.detect(&ObservedSymbols::new(&[seen.received()], seen.gains(), &[seen.noise_power()]), priors)?;
+            llrs.copy_from_slice(chain.llrs());
+            Ok(())
         };
         let step = match priors.first_mut() {
-            Some(priors) => {
-                state_reader.convert_symbols_with_priors(input, state, priors, output, |symbols, priors, llrs| {
-                    detect(symbols, Some(priors), llrs)
-                })?
-            }
-            None => state_reader
-                .convert_symbols(from_mut(input), state, output, |symbols, llrs| detect(symbols, None, llrs))?,
+            Some(priors) => state_reader.convert_with_priors(input, state, priors, output, |seen, priors, llrs| {
+                detect(seen, Some(priors), llrs)
+            })?,
+            None => state_reader.convert(input, state, output, |seen, llrs| detect(seen, None, llrs))?,
         };
         state_reader.finish(step, io, messages).await
     }

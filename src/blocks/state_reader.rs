@@ -166,13 +166,20 @@ impl StateReader {
         output: &mut W,
         mut stage: impl FnMut(Observation<'_>, &[f32], &mut [W::Item]) -> crate::Result<()>,
     ) -> crate::Result<Step> {
+        self.rate.check_unit()?;
         let (symbol, subblock) = (self.symbol, self.rate.subunit);
-        self.convert_symbols_with_priors(input, state, priors, output, |symbols, priors, room| {
+        let available = Available::of(priors).scaled(subblock.output, subblock.input);
+        let (llrs, room) = (priors.slice(), output.slice());
+        let step = self.begin(from_mut(input), state, available, room.len())?;
+        self.perform(from_mut(input), state, step, &mut |symbols| {
             symbols.for_each_run(0..symbols.len(), symbol, |run, seen| {
                 let place = subblock.output_of(run);
-                stage(seen, &priors[place.clone()], &mut room[place])
+                stage(seen, &llrs[place.clone()], &mut room[place])
             })
-        })
+        })?;
+        consume(from_mut(priors), step.produced);
+        self.rate.emit(from_mut(output), step);
+        Ok(step)
     }
 
     /// As [`convert`](Self::convert), for all antennas, and for a stage that takes all symbols of a step at once.
@@ -186,26 +193,6 @@ impl StateReader {
         let room = output.slice();
         let step = self.begin(inputs, state, Available::ENDLESS, room.len())?;
         self.perform(inputs, state, step, &mut |symbols| stage(symbols, &mut room[..step.produced]))?;
-        self.rate.emit(from_mut(output), step);
-        Ok(step)
-    }
-
-    pub(super) fn convert_symbols_with_priors<R: CpuBufferReader<Item = Complex32>, W: CpuBufferWriter>(
-        &mut self,
-        input: &mut R,
-        state: &mut R,
-        priors: &mut impl CpuBufferReader<Item = f32>,
-        output: &mut W,
-        mut stage: impl FnMut(&ObservedSymbols<'_>, &[f32], &mut [W::Item]) -> crate::Result<()>,
-    ) -> crate::Result<Step> {
-        self.rate.check_unit()?;
-        let available = Available::of(priors).scaled(self.rate.subunit.output, self.rate.subunit.input);
-        let (llrs, room) = (priors.slice(), output.slice());
-        let step = self.begin(from_mut(input), state, available, room.len())?;
-        self.perform(from_mut(input), state, step, &mut |symbols| {
-            stage(symbols, &llrs[..step.produced], &mut room[..step.produced])
-        })?;
-        consume(from_mut(priors), step.produced);
         self.rate.emit(from_mut(output), step);
         Ok(step)
     }

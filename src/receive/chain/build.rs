@@ -43,7 +43,6 @@ impl DetectorChain {
             decisions: Vec::new(),
             llrs: Vec::new(),
             bits: Vec::new(),
-            passes: 0,
             decides_aside: false,
             stopwatch: Stopwatch::default(),
         }

@@ -81,13 +81,12 @@ impl DetectorChain {
         self.bits.resize(count * codeword.information_bits(), 0);
         let most = self.setup.settings.passes();
         if most == 1 {
-            self.passes += count as u64;
             return decoder.decode(&self.llrs, &mut self.bits);
         }
         for number in 0..count {
             let sizes = [codeword.subcarriers(), codeword.channel_bits(), codeword.information_bits()];
             let [subcarriers, llrs, bits] = sizes.map(|size| number * size..(number + 1) * size);
-            self.passes += self.iterate(PassInput::Fixed { symbols, subcarriers, llrs, bits }, most)? as u64;
+            self.iterate(PassInput::Fixed { symbols, subcarriers, llrs, bits }, most)?;
         }
         Ok(())
     }

@@ -33,8 +33,6 @@ pub struct DetectorChain {
     pub(super) decisions: Vec<u16>,
     pub(super) llrs: Vec<f32>,
     pub(super) bits: Vec<u8>,
-    /// Over all codewords so far.
-    pub(super) passes: u64,
     /// Whether the hard decisions are only for show, and so not timed.
     pub(super) decides_aside: bool,
     pub(super) stopwatch: Stopwatch,
@@ -89,10 +87,6 @@ impl DetectorChain {
     /// The most bits that it holds back.
     pub(crate) fn delay(&self) -> usize {
         self.trellis.as_ref().map_or(0, TrellisDetector::delay)
-    }
-
-    pub(crate) fn passes(&self) -> u64 {
-        self.passes
     }
 
     pub(crate) fn stopwatch(&self) -> Stopwatch {
