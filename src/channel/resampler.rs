@@ -66,8 +66,8 @@ impl Resampler {
         Self::with_passband(input_rate, output_rate, Self::PASSBAND)
     }
 
-    /// Samples a stream as a receiver does whose clock is faster by `ppm` parts per million. It is flat over the inner
-    /// 87% of the band.
+    /// Samples a stream as a receiver does whose clock is faster by `ppm` parts per million. It is good to −60 dB RMS
+    /// over the inner 85% of the band.
     ///
     /// # Errors
     ///

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 impl Link {
     /// Puts this many training symbols from each transmit antenna before each frame of a sweep. They fill all
     /// carriers in use at the data's mean energy, and Eb/N0 and the rate charge them. Independent fades then hold
-    /// through a frame.
+    /// through a frame. They replace any frame of your own.
     ///
     /// # Errors
     ///
