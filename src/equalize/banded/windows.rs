@@ -147,9 +147,10 @@ impl Windows {
                         entries.iter_mut().zip(&self.shares[j * width..]).zip(&self.rows_in_use)
                     {
                         let mut sum = terms[0].scale(splat(simd, shares[0].re));
-                        for (order, (&term, &share)) in terms.iter().zip(shares).enumerate().skip(1) {
+                        // A plain range is always unrolled, which keeps the terms in registers.
+                        for order in 1..MOST_TERMS {
                             if order < self.terms {
-                                sum = sum.plus(term, Cx::splat(simd, share));
+                                sum = sum.plus(terms[order], Cx::splat(simd, shares[order]));
                             }
                         }
                         entry.set(sum.scale(in_use.get(simd)));
