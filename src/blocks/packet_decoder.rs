@@ -63,7 +63,7 @@ impl PacketDecoder {
         let frame = decoder.setup().waveform.frame_layout.clone();
         let (_, antennas) = link.channel().antennas();
         let leftovers = Leftovers::dropped(BLOCK, frame.fft());
-        let bins = move |symbols: usize| symbols.saturating_add(frame.payload_start()).saturating_mul(frame.fft());
+        let bins = move |symbols: usize| frame.frame_bins(symbols);
         Ok(Self {
             inputs: (0..antennas).map(|_| reader(1)).collect(),
             payloads: Vec::new(),

@@ -191,6 +191,11 @@ impl FrameLayout {
         symbols * self.layout.samples()
     }
 
+    /// The FFT bins on one antenna of a whole frame with this many payload symbols.
+    pub(crate) fn frame_bins(&self, payload_symbols: usize) -> usize {
+        payload_symbols.saturating_add(self.payload_start()).saturating_mul(self.fft())
+    }
+
     /// The payload's subcarriers in one OFDM symbol, on all transmit antennas together.
     pub(crate) fn payload_subcarriers(&self) -> usize {
         self.payload_positions.len() * self.transmitters

@@ -57,7 +57,6 @@ impl FrameSource<'_> {
 }
 
 struct ModeStages {
-    setup: ReceiverSetup,
     /// A shortcut for strong frames, unless the channel or the choice of estimator rules it out.
     quick: Option<QuickEstimator>,
     full: ChannelEstimator,
@@ -73,10 +72,9 @@ impl ModeStages {
         // The decoder comes with each packet, whose length decides its codeword.
         let output = if format.code().is_some() { Output::ChannelLlrs } else { Output::ChannelBits };
         Ok(Self {
-            quick: QuickEstimator::new(setup.for_estimator()).filter(|_| is_default),
+            quick: if is_default { QuickEstimator::new(setup.for_estimator()) } else { None },
             full: ChannelEstimator::build(setup.for_estimator(), &|known| setup.parts.estimator(&setup, known))?,
-            chain: DetectorChain::empty(setup.clone(), None).giving(output)?,
-            setup,
+            chain: DetectorChain::empty(setup, None).giving(output)?,
         })
     }
 
@@ -107,7 +105,7 @@ impl ModeStages {
             self.full.estimate(&frame.spectra(), frame.info())?;
         }
         let frame = CheckedFrame { estimator: &mut self.full, subcarriers: sizes.subcarriers, crc_holds };
-        let most = self.setup.settings.iterations.unwrap_or(DEFAULT_PASSES);
+        let most = self.chain.setup().settings.iterations.unwrap_or(DEFAULT_PASSES);
         let passes = self.chain.detect_until_crc_holds(frame, most)?;
         Ok((self.full.last_estimate(), &self.chain, passes))
     }
@@ -132,7 +130,7 @@ impl PacketDecoder {
 
     /// The frames and the channel state of its own mode.
     pub(crate) fn setup(&self) -> &ReceiverSetup {
-        &self.own.setup
+        self.own.chain.setup()
     }
 
     /// Uses the registry's detector of this name from the next packet on. After an error the old one stays.
@@ -141,7 +139,7 @@ impl PacketDecoder {
     ///
     /// If the registry lacks that detector, or it does not serve the link.
     pub fn set_detector(&mut self, name: &str) -> Result<()> {
-        let mut setup = self.own.setup.clone();
+        let mut setup = self.setup().clone();
         name.clone_into(&mut setup.settings.detector);
         self.own = ModeStages::new(self.deframer.format(), &setup)?;
         self.others.clear();
@@ -156,10 +154,9 @@ impl PacketDecoder {
     /// If `info` holds no header of our packets, the antennas are not the link's, or the detector or the estimator
     /// fails. A packet that cannot be read is no error, but has a [`Fault`](super::Fault).
     pub fn decode(&mut self, spectra: &[&[Complex32]], info: &FrameInfo) -> Result<Packet> {
-        check_length("packet decoder", "list of antennas", spectra.len(), self.own.setup.shape.receivers())?;
-        let frame = &self.own.setup.waveform.frame_layout;
+        check_length("packet decoder", "list of antennas", spectra.len(), self.setup().shape.receivers())?;
         let symbols = self.deframer.sizes(header_of(info)?).map_or(0, |sizes| sizes.payload_symbols);
-        let bins = (frame.payload_start() + symbols) * frame.fft();
+        let bins = self.setup().waveform.frame_layout.frame_bins(symbols);
         let filled =
             |antenna: &&[Complex32]| antenna.iter().copied().chain(repeat(Complex32::ZERO)).take(bins).collect();
         if spectra.iter().all(|antenna| antenna.len() == bins) {
@@ -181,7 +178,6 @@ impl PacketDecoder {
             Err(difference) => return Ok(self.deframer.refuse(header, info, difference)),
         };
         let stages = mode.and(self.others.last_mut()).map_or(&mut self.own, |(_, stages)| stages);
-        let waveform = stages.setup.waveform.clone();
 
         // Error rates and plots are to show the receiver at its best.
         let plot_data = self.plot_data.as_mut().filter(|plot_data| !plot_data.is_intact);
@@ -197,9 +193,9 @@ impl PacketDecoder {
         })?;
 
         let mut packet = Packet { passes, ..self.deframer.unpack(header, estimate.info(), &body, is_intact) };
-        let symbols = estimate.observations();
+        let (symbols, waveform) = (estimate.observations(), &chain.setup().waveform);
         if let Some(traces) = &mut self.traces {
-            Monitor::of(&waveform).observe(&chain.equalized(&symbols), traces)?;
+            Monitor::of(waveform).observe(&chain.equalized(&symbols), traces)?;
         }
         if let Some(plot_data) = plot_data {
             *plot_data = PlotData::of(&waveform.frame_layout, &symbols, &chain.equalized(&symbols), is_intact);
@@ -215,7 +211,7 @@ impl PacketDecoder {
     fn change_to(&mut self, mode: NamedMode) -> Result<()> {
         let stages = match self.others.iter().position(|(kept, _)| *kept == mode) {
             Some(place) => self.others.remove(place).1,
-            None => ModeStages::new(&self.deframer.format().in_mode(mode)?, &self.own.setup)?,
+            None => ModeStages::new(&self.deframer.format().in_mode(mode)?, self.setup())?,
         };
         if self.others.len() == MOST_MODES {
             self.others.remove(0);

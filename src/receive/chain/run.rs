@@ -89,6 +89,10 @@ impl DetectorChain {
         self.trellis.as_ref().map_or(0, TrellisDetector::delay)
     }
 
+    pub(crate) fn setup(&self) -> &ReceiverSetup {
+        &self.setup
+    }
+
     pub(crate) fn stopwatch(&self) -> Stopwatch {
         self.stopwatch.clone()
     }
