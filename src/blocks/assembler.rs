@@ -2,12 +2,14 @@ use std::path::{Path, PathBuf};
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::messages::reply;
+use super::delivery::ledger_statistics;
+use super::messages::{map, reply, wrong_kind};
 use crate::io::DataWriter;
 use crate::packet::transfer::{self, WriteTime};
 use crate::packet::{Ledger, Packet};
 
 const BLOCK: &str = "assembler";
+const MOST_NUMBERS_TOLD: usize = 4096;
 
 /// Puts a file or a stream together from its packets, as `ofdm-im rx` does. It orders them, drops duplicates, rebuilds
 /// lost ones from repair packets, and writes one transmission: the first that is whole, or else the largest.
@@ -15,6 +17,8 @@ const BLOCK: &str = "assembler";
 /// | Port | Items |
 /// | --- | --- |
 /// | `in` (message) | The `packets` of a [`Deframer`](super::Deframer) or a [`PacketReceiver`](super::PacketReceiver). `Finished` ends the block. |
+/// | `statistics` (message) | Any message is answered with a map of the counts so far, and of what the output lacks |
+/// | `whole` (message out) | That map, once, as soon as the output lacks nothing. A live flowgraph can then be stopped, which finishes the file. |
 ///
 /// ```
 /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
@@ -34,10 +38,12 @@ const BLOCK: &str = "assembler";
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Block)]
-#[message_inputs(r#in)]
+#[message_inputs(r#in, statistics)]
+#[message_outputs(whole)]
 pub struct Assembler {
     assembler: transfer::Assembler<DataWriter>,
     path: PathBuf,
+    has_been_whole: bool,
 }
 
 impl Assembler {
@@ -46,7 +52,13 @@ impl Assembler {
     pub fn new(path: impl AsRef<Path>) -> crate::Result<Self> {
         let path = path.as_ref();
         let assembler = transfer::Assembler::new(DataWriter::open(path)?, WriteTime::AtOnce, None);
-        Ok(Self { assembler, path: path.into() })
+        Ok(Self { assembler, path: path.into(), has_been_whole: false })
+    }
+
+    /// Takes only the file or stream of this [name](Packet::transmission), as `rx --transmission` does.
+    pub fn only(mut self, name: u32) -> Self {
+        self.assembler.wanted = Some(name);
+        self
     }
 
     /// The count of packets so far.
@@ -60,27 +72,50 @@ impl Assembler {
     ///
     /// If the output lacks anything, or holds one of several streams. The error names what is missing.
     pub fn check_whole(&self) -> crate::Result<()> {
-        let Some(mut problem) = self.assembler.shortfall() else { return Ok(()) };
-        if let Some(difference) = self.ledger().mismatch() {
-            let mismatch = format!("link mismatch: {difference}");
-            problem = if self.ledger().intact() == 0 { mismatch } else { format!("{problem}; {mismatch}") };
-        }
+        let Some(mut problem) = self.assembler.shortfall_with_mismatch() else { return Ok(()) };
         if let Some(part) = self.assembler.destination.part() {
             problem += &format!("; it is as it was, and what arrived is in {}", part.display());
         }
         Err(crate::Error::input(self.path.display(), problem))
     }
 
-    async fn r#in(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, message: Pmt) -> Result<Pmt> {
+    async fn r#in(
+        &mut self,
+        io: &mut WorkIo,
+        messages: &mut MessageOutputs,
+        _: &BlockMeta,
+        message: Pmt,
+    ) -> Result<Pmt> {
         match &message {
             Pmt::Finished => io.finished = true,
             Pmt::Any(value) if let Some(packet) = value.downcast_ref::<Packet>() => self.assembler.add(packet)?,
-            other => {
-                let problem = format!("got a message of kind {}, but takes those of the port `packets`", other.kind());
-                return Ok(reply(Err(crate::Error::input(BLOCK, problem))));
-            }
+            other => return Ok(reply(Err(wrong_kind(BLOCK, other, "those of the port `packets`")))),
+        }
+        if !self.has_been_whole && self.assembler.lacks_nothing() {
+            self.has_been_whole = true;
+            self.assembler.flush()?;
+            messages.post("whole", self.progress()).await?;
         }
         Ok(Pmt::Ok)
+    }
+
+    async fn statistics(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, _: Pmt) -> Result<Pmt> {
+        Ok(self.progress())
+    }
+
+    fn progress(&self) -> Pmt {
+        let chosen = self.assembler.chosen();
+        let chosen = chosen.as_ref();
+        let missing = self.assembler.missing().1.into_iter().flatten().take(MOST_NUMBERS_TOLD);
+        let own = [
+            ("complete", Some(Pmt::Bool(self.assembler.lacks_nothing()))),
+            ("missing", Some(Pmt::VecU64(missing.collect()))),
+            ("packets_repaired", Some(Pmt::U64(chosen.map_or(0, |chosen| chosen.repaired_packets)))),
+            ("bytes", Some(Pmt::U64(chosen.map_or(0, |chosen| chosen.bytes)))),
+            ("size", chosen.and_then(|chosen| chosen.size).map(Pmt::U64)),
+            ("transmission", chosen.and_then(|chosen| chosen.transmission.name()).map(Pmt::U32)),
+        ];
+        map(ledger_statistics(self.ledger()).chain(own.into_iter().filter_map(|(name, value)| Some((name, value?)))))
     }
 }
 

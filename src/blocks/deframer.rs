@@ -3,9 +3,10 @@ use std::slice::from_mut;
 use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
-use super::delivery::Delivery;
+use super::delivery::{Delivery, ledger_statistics};
 use super::frames::Collected;
 use super::leftovers::Leftovers;
+use super::messages::map;
 use super::pass::{Deframe, PassEnd};
 use super::ports::{reader, writer};
 use crate::error::guard;
@@ -23,8 +24,9 @@ const BLOCK: &str = "deframer";
 /// | Port | Items |
 /// | --- | --- |
 /// | `input` | Soft or hard bits, with the [`frame_info`](super::frame_info) of a [`Synchronizer`](super::Synchronizer) on the first of each frame. That gives the frame's length. |
-/// | `out`, `reports`, `packets` (messages), `payloads[0]` | As those of the [`PacketReceiver`](super::PacketReceiver) |
+/// | `out`, `reports`, `packets`, `statistics` (messages), `payloads[0]` | As those of the [`PacketReceiver`](super::PacketReceiver) |
 #[derive(Block)]
+#[message_inputs(statistics)]
 #[message_outputs(out, reports, packets, leftover)]
 pub struct Deframer<T: CpuSample, B: Buffers = DefaultBuffers> {
     #[input]
@@ -73,6 +75,10 @@ impl<T: CpuSample, B: Buffers> Deframer<T, B> {
     /// The count of packets so far.
     pub fn ledger(&self) -> &Ledger {
         &self.delivery.ledger
+    }
+
+    async fn statistics(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, _: Pmt) -> Result<Pmt> {
+        Ok(map(ledger_statistics(self.ledger())))
     }
 }
 

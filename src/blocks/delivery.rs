@@ -1,4 +1,4 @@
-//! How packets leave a block.
+//! How packets and their counts leave a block.
 
 use futuresdr::runtime::dev::prelude::*;
 
@@ -20,7 +20,7 @@ impl Delivery {
 
     pub(super) async fn deliver(&mut self, packet: Packet, messages: &mut MessageOutputs) -> Result<()> {
         self.ledger.record(&packet);
-        messages.post("reports", report(&packet)).await?;
+        messages.post("reports", report(&packet, &self.ledger)).await?;
         if let Some(payload) = packet.payload().filter(|_| !packet.is_repair() && !packet.is_test()) {
             if !payload.is_empty() {
                 let stream = &mut self.payloads.streams[0];
@@ -33,7 +33,30 @@ impl Delivery {
     }
 }
 
-fn report(packet: &Packet) -> Pmt {
+/// What the port `statistics` tells of a ledger, under the names that `rx --report` has.
+pub(super) fn ledger_statistics(ledger: &Ledger) -> impl Iterator<Item = (&'static str, Pmt)> {
+    let errors = ledger.errors();
+    let counts = [
+        ("packets_ok", ledger.intact()),
+        ("packets_failed", ledger.failed()),
+        ("packets_missing", ledger.missing()),
+        ("packets_duplicate", ledger.duplicates()),
+        ("bytes", ledger.bytes()),
+        ("bits_before_decoding", errors.before_decoding.trials()),
+        ("bit_errors_before_decoding", errors.before_decoding.errors()),
+        ("bits_after_decoding", errors.after_decoding.trials()),
+        ("bit_errors_after_decoding", errors.after_decoding.errors()),
+    ];
+    let means = [
+        ("snr_db", ledger.snr_db()),
+        ("carrier_offset", ledger.mean_carrier_offset()),
+        ("passes", ledger.mean_passes()),
+    ];
+    let means = means.into_iter().filter_map(|(name, mean)| Some((name, Pmt::F64(mean?))));
+    counts.into_iter().map(|(name, count)| (name, Pmt::U64(count))).chain(means)
+}
+
+fn report(packet: &Packet, ledger: &Ledger) -> Pmt {
     let place = [
         packet.transmission().map(|name| ("transmission", Pmt::U32(name))),
         packet.offset().map(|offset| ("offset", Pmt::U64(offset))),
@@ -49,6 +72,7 @@ fn report(packet: &Packet) -> Pmt {
         ("carrier_offset", Pmt::F32(packet.carrier_offset)),
         ("clock_ppm", Pmt::F32(packet.clock_ppm)),
         ("passes", Pmt::Usize(packet.passes)),
+        ("packets_missing", Pmt::U64(ledger.missing())),
         match &packet.outcome {
             Ok(payload) => ("bytes", Pmt::Usize(payload.len())),
             Err(fault) => ("fault", Pmt::String(fault.to_string())),

@@ -1,11 +1,14 @@
 use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
-use super::messages::swap;
+use super::messages::name_setting;
 use super::state_reader::StateReader;
 use crate::detect;
 use crate::link::{Link, Registry};
 use crate::receive::{DetectorChain, Output, Stopwatch};
+
+/// What a block calls a detector that it was handed, and did not look up.
+pub(super) const UNNAMED: &str = "unnamed";
 
 /// Decides what was sent, with any [`detect::Detector`].
 ///
@@ -14,7 +17,7 @@ use crate::receive::{DetectorChain, Output, Stopwatch};
 /// | `inputs[r]` | The subcarriers of each receive antenna |
 /// | `state` | Channel state |
 /// | `output` | A `u16` decision for each subcarrier that was sent |
-/// | `detector` (message) | The name of a detector to swap in. The reply is `Ok`, or a string that says why not. |
+/// | `detector` (message) | The name of a detector to swap in. One that was given to [`new`](Self::new) reads back as `unnamed`. |
 ///
 /// ```
 /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
@@ -55,7 +58,7 @@ impl Detector {
     /// A block around `detector`, which must take the channel state of `link` or one tap.
     pub fn new(link: &Link, detector: impl detect::Detector + 'static) -> crate::Result<Self> {
         let chain = DetectorChain::without_parts(link, &Registry::default())?;
-        Ok(Self::around(link, chain.with_hard_detector(Some(Box::new(detector)))?))
+        Ok(Self::around(&link.clone().with_detector(UNNAMED), chain.with_hard_detector(Some(Box::new(detector)))?))
     }
 
     /// A block around the detector of `registry` that `link` names, which also looks up the names in messages there.
@@ -88,9 +91,10 @@ impl Detector {
 
 impl<B: Buffers> Detector<B> {
     async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
-        Ok(swap(name, |name| {
-            let link = &self.link.clone().with_detector(name);
-            self.chain = DetectorChain::new(link, &self.registry, Output::Decisions)?;
+        Ok(name_setting("detector", name, self.link.detector_name().into(), |name| {
+            let link = self.link.clone().with_detector(name);
+            self.chain = DetectorChain::new(&link, &self.registry, Output::Decisions)?;
+            self.link = link;
             Ok(())
         }))
     }

@@ -3,11 +3,11 @@ use futuresdr::runtime::dev::prelude::*;
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::fixed_rate::{FixedRate, Unit};
 use super::frames::FrameStart;
-use super::messages::reply;
+use super::messages::number_setting;
 use super::optional_output::OptionalOutput;
 use super::ports::{Available, consume, produce, reader, room, slices, writer};
 use super::state_reader::format_tag;
-use crate::channel::{Emulator, Redraw, StateFormat};
+use crate::channel::{Channel, Emulator, PowerMeter, Redraw, StateFormat};
 use crate::error::guard;
 use crate::io::frame_tag;
 use crate::link::Link;
@@ -27,7 +27,10 @@ use crate::receive::BurstFinder;
 /// | `inputs[t]` | What each antenna sends |
 /// | `outputs[r]` | What each antenna receives |
 /// | `state` | A record of channel state for each OFDM symbol. It needs no sink. |
-/// | `noise_power` (message) | A new noise power |
+/// | `snr_db`, `noise_power` (messages) | The mean SNR of a sample, or the noise's own power |
+/// | `speed_kmh`, `doppler_hz` (messages) | How fast multipath moves. With `state` connected, the link's own speed is about the most. |
+/// | `carrier_offset`, `carrier_offset_hz` (messages) | In subcarrier spacings, or in hertz |
+/// | `signal_power` (message) | The power at each transmit antenna to which the SNR refers |
 ///
 /// ```
 /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
@@ -45,7 +48,7 @@ use crate::receive::BurstFinder;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Block)]
-#[message_inputs(noise_power)]
+#[message_inputs(snr_db, noise_power, speed_kmh, doppler_hz, carrier_offset, carrier_offset_hz, signal_power)]
 pub struct ChannelEmulator<B: Buffers = DefaultBuffers> {
     #[input]
     inputs: Vec<In<Complex32, B>>,
@@ -57,9 +60,20 @@ pub struct ChannelEmulator<B: Buffers = DefaultBuffers> {
     emulator: Emulator,
     /// None once a tag has come.
     finder: Option<BurstFinder>,
+    /// None if the signal's power is known.
+    meter: Option<PowerMeter>,
+    units: Units,
 }
 
-impl_with_buffers!(ChannelEmulator: inputs, outputs, state; rate, emulator, finder);
+/// How the units of messages relate to the emulator's.
+#[derive(Clone, Copy)]
+struct Units {
+    sample_rate: f64,
+    subcarrier_hz: f64,
+    doppler_hz_per_kmh: f64,
+}
+
+impl_with_buffers!(ChannelEmulator: inputs, outputs, state; rate, emulator, finder, meter, units);
 impl_first_antenna!(ChannelEmulator: input, output);
 
 impl ChannelEmulator {
@@ -74,22 +88,55 @@ impl ChannelEmulator {
         Ok(block)
     }
 
+    /// An emulator for a signal that is not the link's. Of the link it takes `[channel]`, `[antennas]` and
+    /// `ofdm.sample_rate`.
+    ///
+    /// The SNR refers to `channel.signal_power`. Without that key, it refers to the input's mean power so far outside
+    /// its silences, so there is no noise before the first sample that is not 0. Block fading is redrawn at each frame
+    /// tag, or without tags after 16 exact zeros, unless `channel.redraw` says otherwise.
+    ///
+    /// # Errors
+    ///
+    /// If the channel acts on subcarriers, or a fading model of your own refuses its setup.
+    pub fn for_any_signal(link: &Link, seed: u64) -> crate::Result<Self> {
+        const NO_SIGNAL: f32 = 1e-20;
+        let channel = link.free_running_channel()?;
+        let mut block =
+            Self::around(link, &channel, link.layout(), link.emulator_of(&channel, link.layout(), seed, seed)?);
+        block.finder = (channel.redraw() == Some(Redraw::Burst)).then(|| BurstFinder::new(None, None));
+        if link.signal_power.is_none() {
+            block.meter = Some(PowerMeter::new(block.inputs.len()));
+            block.emulator.set_signal_power(NO_SIGNAL)?;
+        }
+        Ok(block)
+    }
+
     /// An emulator for the subcarriers of `layout`, which knows bursts by their tags alone.
     pub(crate) fn on_layout(link: &Link, layout: &Layout, fading_seed: u64, noise_seed: u64) -> crate::Result<Self> {
-        let emulator = link.emulator_on(layout, fading_seed, noise_seed)?;
+        let emulator = link.emulator_of(link.channel(), layout, fading_seed, noise_seed)?;
+        Ok(Self::around(link, link.channel(), layout, emulator))
+    }
+
+    fn around(link: &Link, channel: &Channel, layout: &Layout, emulator: Emulator) -> Self {
         let symbol = emulator.symbol_length();
-        let format = StateFormat::new(link.channel().state_shape(layout), layout);
-        let (tx, rx) = link.channel().antennas();
+        let format = StateFormat::new(emulator.state_shape(), layout);
+        let (tx, rx) = channel.antennas();
         let rate = FixedRate::dropping("channel emulator", Unit { input: symbol, output: symbol })
             .with_subunit(Unit { input: 1, output: 1 });
-        Ok(Self {
+        Self {
             inputs: (0..tx).map(|_| reader(symbol)).collect(),
             outputs: (0..rx).map(|_| writer(symbol)).collect(),
             state: OptionalOutput::new(format.record_length(), Some(format_tag(format))),
-            rate: rate.stopping_at_frames(link.channel().redraw() == Some(Redraw::Burst)),
+            rate: rate.stopping_at_frames(channel.redraw() == Some(Redraw::Burst)),
             emulator,
             finder: None,
-        })
+            meter: None,
+            units: Units {
+                sample_rate: link.sample_rate(),
+                subcarrier_hz: link.sample_rate() / layout.carriers().fft() as f64,
+                doppler_hz_per_kmh: link.doppler_hz_per_kmh(),
+            },
+        }
     }
 }
 
@@ -115,12 +162,97 @@ impl<B: Buffers> ChannelEmulator<B> {
         (if is_all_known { available } else { Available { items, is_last: false } }, Some(tags))
     }
 
-    async fn noise_power(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, power: Pmt) -> Result<Pmt> {
-        Ok(reply(match power {
-            Pmt::Finished => Ok(()),
-            power => self.emulator.set_noise_power(f64::try_from(power).unwrap_or(f64::NAN) as f32),
+    async fn snr_db(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, value: Pmt) -> Result<Pmt> {
+        Ok(number_setting("snr_db", value, self.emulator.snr_db(), |db| self.emulator.set_snr_db(db)))
+    }
+
+    async fn noise_power(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, value: Pmt) -> Result<Pmt> {
+        let present = self.emulator.noise_power().into();
+        Ok(number_setting("noise_power", value, present, |power| self.emulator.set_noise_power(power as f32)))
+    }
+
+    async fn signal_power(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, value: Pmt) -> Result<Pmt> {
+        Ok(number_setting("signal_power", value, self.emulator.signal_power().into(), |power| {
+            self.emulator.set_signal_power(power as f32)?;
+            self.meter = None;
+            Ok(())
         }))
     }
+
+    async fn speed_kmh(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, value: Pmt) -> Result<Pmt> {
+        Ok(self.doppler_setting("speed_kmh", value, self.units.doppler_hz_per_kmh / self.units.sample_rate))
+    }
+
+    async fn doppler_hz(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, value: Pmt) -> Result<Pmt> {
+        Ok(self.doppler_setting("doppler_hz", value, self.units.sample_rate.recip()))
+    }
+
+    async fn carrier_offset(
+        &mut self,
+        _: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &BlockMeta,
+        value: Pmt,
+    ) -> Result<Pmt> {
+        Ok(self.offset_setting("carrier_offset", value, 1.0))
+    }
+
+    async fn carrier_offset_hz(
+        &mut self,
+        _: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &BlockMeta,
+        value: Pmt,
+    ) -> Result<Pmt> {
+        Ok(self.offset_setting("carrier_offset_hz", value, self.units.subcarrier_hz.recip()))
+    }
+
+    /// The port's unit is this many cycles per sample.
+    fn doppler_setting(&mut self, port: &str, value: Pmt, unit: f64) -> Pmt {
+        number_setting(port, value, in_unit(self.emulator.doppler(), unit), |value| {
+            if value.is_nan() || value < 0.0 {
+                return Err(crate::Error::setting(port, value, "use 0 or more"));
+            }
+            if !self.state.connected().is_empty() && !self.emulator.has_state_for(value * unit)? {
+                let fix = "the port `state` cannot describe a channel that fast; build the blocks from a link whose \
+                           channel.speed_kmh is the highest that you need";
+                return Err(crate::Error::setting(port, value, fix));
+            }
+            self.emulator.set_doppler(value * unit)
+        })
+    }
+
+    /// The port's unit is this many subcarrier spacings.
+    fn offset_setting(&mut self, port: &str, value: Pmt, unit: f64) -> Pmt {
+        let present = in_unit(self.emulator.carrier_offset(), unit);
+        number_setting(port, value, present, |value| self.emulator.set_carrier_offset(value * unit))
+    }
+}
+
+/// It is rounded, so that a setting reads back as it was given.
+fn in_unit(value: f64, unit: f64) -> f64 {
+    (value / unit * 1e9).round() / 1e9
+}
+
+/// Emulates one OFDM symbol's length at a time, against the power that the input has had up to its end.
+fn emulate_measured(
+    emulator: &mut Emulator,
+    meter: &mut PowerMeter,
+    sent: &[&[Complex32]],
+    received: &mut [&mut [Complex32]],
+    mut state: &mut [Complex32],
+) -> crate::Result<()> {
+    let symbol = emulator.symbol_length();
+    for start in (0..sent[0].len()).step_by(symbol) {
+        let place = start..sent[0].len().min(start + symbol);
+        let inputs: Vec<_> = sent.iter().map(|antenna| &antenna[place.clone()]).collect();
+        let mut outputs: Vec<_> = received.iter_mut().map(|antenna| &mut antenna[place.clone()]).collect();
+        meter.add(&inputs);
+        meter.power().map(|power| emulator.set_signal_power(power as f32)).transpose()?;
+        let record = state.split_off_mut(..emulator.state_length(place.len())).unwrap_or_default();
+        emulator.emulate_antennas(&inputs, &mut outputs, record)?;
+    }
+    Ok(())
 }
 
 #[doc(hidden)]
@@ -142,7 +274,10 @@ impl<B: Buffers> Kernel for ChannelEmulator<B> {
         let mut received: Vec<_> = self.outputs.iter_mut().map(|output| &mut output.slice()[..step.worked]).collect();
         let state = self.state.connected();
         let state_items = state.first_mut().map_or(&mut [][..], |port| &mut port.slice()[..records]);
-        guard(self.rate.block, || self.emulator.emulate_antennas(&sent, &mut received, state_items))?;
+        guard(self.rate.block, || match &mut self.meter {
+            Some(meter) => emulate_measured(&mut self.emulator, meter, &sent, &mut received, state_items),
+            None => self.emulator.emulate_antennas(&sent, &mut received, state_items),
+        })?;
         consume(&mut self.inputs, step.consumed);
         state.iter_mut().for_each(|port| produce(port, records));
         self.rate.emit(&mut self.outputs, step);

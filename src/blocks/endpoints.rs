@@ -37,24 +37,37 @@ pub struct SampleSource<B: Buffers = DefaultBuffers> {
     queue: OutputQueue<Complex32>,
     was_full: bool,
     has_ended: bool,
+    /// The recording that is opened again at its end, and whether it has given any samples since the last time.
+    repeated: Option<Endpoint>,
+    has_read: bool,
 }
 
-impl_with_buffers!(SampleSource: outputs; source, chunk, queue, was_full, has_ended);
+impl_with_buffers!(SampleSource: outputs; source, chunk, queue, was_full, has_ended, repeated, has_read);
 impl_first_antenna!(SampleSource: output);
 
 impl SampleSource {
     /// Opens `endpoint`.
     pub fn new(endpoint: &Endpoint) -> crate::Result<Self> {
-        let count = endpoint.antennas;
-        let source = endpoint.source()?;
-        Ok(Self {
+        Ok(Self::around(endpoint.source()?, endpoint.antennas))
+    }
+
+    /// Plays `recording`, which it has opened, over and over.
+    #[cfg(feature = "page")]
+    pub(crate) fn repeating(self, recording: &Endpoint) -> Self {
+        Self { repeated: Some(recording.clone()), ..self }
+    }
+
+    pub(crate) fn around(source: Source, count: usize) -> Self {
+        Self {
             outputs: (0..count).map(|_| writer(SOURCE_BUFFER / 2)).collect(),
             source,
             chunk: Chunk::new(count),
             queue: OutputQueue::new(count),
             was_full: false,
             has_ended: false,
-        })
+            repeated: None,
+            has_read: false,
+        }
     }
 }
 
@@ -73,6 +86,10 @@ impl<B: Buffers> Kernel for SampleSource<B> {
         if !self.was_full {
             if !self.has_ended {
                 self.has_ended = self.source.read(&mut self.chunk)? == Flow::End;
+                self.has_read |= self.chunk.len() > 0;
+            }
+            if let Some(recording) = self.repeated.as_ref().filter(|_| self.has_ended && self.has_read) {
+                (self.source, self.has_ended, self.has_read) = (recording.source()?, false, false);
             }
             std::mem::swap(&mut self.chunk.antennas, &mut self.queue.streams);
             std::mem::swap(&mut self.chunk.tags, &mut self.queue.tags);

@@ -18,6 +18,8 @@
 //!   port `leftover`, and logs the first.
 //! - A block with a port for each antenna calls them `inputs[i]` and `outputs[i]`. In `connect!`, the
 //!   first is the default.
+//! - A message port of a setting answers `Null` with its present value. It answers any other message with `Ok`, or
+//!   with a string that says why it was refused, and the flowgraph runs on.
 //! - A block is built on FutureSDR's default buffers, and `with_buffers` moves it to other [`Buffers`].
 //!
 //! [`FixedRate`] and [`StateReader`] keep these rules in our blocks, and can in yours.
@@ -26,6 +28,7 @@ mod assembler;
 mod buffers;
 mod bytes;
 mod cleaning;
+mod clock;
 mod coding;
 mod counter;
 mod deframer;
@@ -43,6 +46,7 @@ mod frames;
 mod iterative;
 mod leftovers;
 mod mapping;
+mod medium;
 mod messages;
 mod modem;
 mod monitor;
@@ -84,13 +88,14 @@ use futuresdr::prelude::Runtime;
 use futuresdr::runtime::scheduler::SmolScheduler;
 pub use iterative::IterativeReceiver;
 pub use mapping::{Demapper, Mapper};
+pub use medium::Medium;
 pub use modem::{Demodulator, Modulator};
 pub use monitor::Monitor;
 pub use optional_output::OptionalOutput;
 pub use output_queue::OutputQueue;
 pub use packet_decoder::PacketDecoder;
 pub use packet_receiver::PacketReceiver;
-pub use packet_transmitter::PacketTransmitter;
+pub use packet_transmitter::{PacketTransmitter, mode_tag};
 pub(crate) use rate_meter::RateMeter;
 pub use resampling::{ClockOffset, Resampler};
 pub use soft::{SoftDemapper, SoftDetector};
@@ -106,6 +111,11 @@ pub use crate::io::FRAME_TAG;
 
 /// A runtime with one worker, which runs these blocks faster than several do. To use more cores, run
 /// one such runtime on each.
+///
+/// The feature `page` compiles FutureSDR's control port in, which any web page could call. With it, this turns that port
+/// off for the whole process.
 pub fn single_worker() -> Runtime<SmolScheduler> {
+    #[cfg(feature = "page")]
+    futuresdr::runtime::config::set("ctrlport_enable", false);
     Runtime::with_scheduler(SmolScheduler::with_config(1, false))
 }

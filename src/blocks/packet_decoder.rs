@@ -1,10 +1,10 @@
 use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
-use super::delivery::Delivery;
+use super::delivery::{Delivery, ledger_statistics};
 use super::frames::{Collected, Delimiter, FrameCollector};
 use super::leftovers::Leftovers;
-use super::messages::swap;
+use super::messages::{map, name_setting};
 use super::ports::{reader, writer};
 use crate::error::guard;
 use crate::link::{Link, Registry};
@@ -18,7 +18,7 @@ const BLOCK: &str = "packet decoder";
 /// | Port | Items |
 /// | --- | --- |
 /// | `inputs[r]` | Frames of spectra from each antenna, with their [`frame_info`](super::frame_info) |
-/// | `out`, `reports`, `packets`, `detector` (messages), `payloads[0]` | As those of the [`PacketReceiver`](super::PacketReceiver) |
+/// | `out`, `reports`, `packets`, `detector`, `statistics` (messages), `payloads[0]` | As those of the [`PacketReceiver`](super::PacketReceiver) |
 ///
 /// ```
 /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
@@ -35,7 +35,7 @@ const BLOCK: &str = "packet decoder";
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Block)]
-#[message_inputs(detector)]
+#[message_inputs(detector, statistics)]
 #[message_outputs(out, reports, packets, leftover)]
 pub struct PacketDecoder<B: Buffers = DefaultBuffers> {
     #[input]
@@ -91,8 +91,12 @@ impl<B: Buffers> PacketDecoder<B> {
         &self.delivery.ledger
     }
 
+    async fn statistics(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, _: Pmt) -> Result<Pmt> {
+        Ok(map(ledger_statistics(self.ledger())))
+    }
+
     async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
-        Ok(swap(name, |name| self.decoder.set_detector(name)))
+        Ok(name_setting("detector", name, self.decoder.detector().into(), |name| self.decoder.set_detector(name)))
     }
 
     fn decode(&mut self) -> crate::Result<Packet> {

@@ -5,7 +5,8 @@ use std::slice::from_mut;
 use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
-use super::messages::swap;
+use super::detector::UNNAMED;
+use super::messages::name_setting;
 use super::ports::Available;
 use super::state_reader::{StateReader, check_one_tap};
 use crate::detect::{self, Observation};
@@ -66,7 +67,7 @@ impl SoftDetector {
     pub fn new(link: &Link, detector: impl detect::SoftDetector + 'static) -> crate::Result<Self> {
         check_one_tap(SOFT_DETECTOR, link)?;
         let chain = DetectorChain::without_parts(link, &Registry::default())?;
-        Self::around(link, chain.with_soft_detector(Box::new(detector))?)
+        Self::around(&link.clone().with_detector(UNNAMED), chain.with_soft_detector(Box::new(detector))?)
     }
 
     fn around(link: &Link, chain: DetectorChain) -> crate::Result<Self> {
@@ -104,9 +105,10 @@ impl SoftDetector {
 
 impl<B: Buffers> SoftDetector<B> {
     async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {
-        Ok(swap(name, |name| {
-            let link = &self.link.clone().with_detector(name);
-            self.chain = DetectorChain::new(link, &self.registry, Output::ChannelLlrs)?;
+        Ok(name_setting("detector", name, self.link.detector_name().into(), |name| {
+            let link = self.link.clone().with_detector(name);
+            self.chain = DetectorChain::new(&link, &self.registry, Output::ChannelLlrs)?;
+            self.link = link;
             Ok(())
         }))
     }

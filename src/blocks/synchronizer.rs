@@ -18,6 +18,7 @@ use crate::receive::{self, FrameInfo, HeaderDecoder};
 /// | `inputs[r]` | The samples of each antenna |
 /// | `outputs[r]` | All FFT bins of each symbol, with DC first. A frame starts with its training, and is tagged with its length and its [`frame_info`](super::frame_info). |
 /// | `reports` (message) | For each frame, a map of `start`, `payload_symbols`, `mode`, `snr_db` and `carrier_offset` |
+/// | `statistics` (message) | Any message is answered with the `samples`, `frames` and `unreadable_headers` so far |
 ///
 /// ```
 /// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
@@ -35,6 +36,7 @@ use crate::receive::{self, FrameInfo, HeaderDecoder};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Block)]
+#[message_inputs(statistics)]
 #[message_outputs(reports)]
 pub struct Synchronizer<B: Buffers = DefaultBuffers> {
     #[input]
@@ -44,9 +46,11 @@ pub struct Synchronizer<B: Buffers = DefaultBuffers> {
     synchronizer: receive::Synchronizer,
     queue: OutputQueue<Complex32>,
     has_ended: bool,
+    samples: u64,
+    frames: u64,
 }
 
-impl_with_buffers!(Synchronizer: inputs, outputs; synchronizer, queue, has_ended);
+impl_with_buffers!(Synchronizer: inputs, outputs; synchronizer, queue, has_ended, samples, frames);
 impl_first_antenna!(Synchronizer: input, output);
 
 impl Synchronizer {
@@ -71,6 +75,8 @@ impl Synchronizer {
             synchronizer,
             queue: OutputQueue::new(antennas),
             has_ended: false,
+            samples: 0,
+            frames: 0,
         }
     }
 }
@@ -83,6 +89,7 @@ impl<B: Buffers> Synchronizer<B> {
             stream.extend_from_slice(spectra);
         }
         tag_frame(&mut self.queue, [info_tag(frame.info())]);
+        self.frames += 1;
         Ok(Some(report(frame.info())))
     }
 
@@ -91,11 +98,18 @@ impl<B: Buffers> Synchronizer<B> {
         let Available { items, is_last } = Available::of_all(&mut self.inputs);
         self.synchronizer.push(&slices(&mut self.inputs, items))?;
         consume(&mut self.inputs, items);
+        self.samples += items as u64;
         if is_last {
             self.synchronizer.flush();
             self.has_ended = true;
         }
         Ok(items > 0 || is_last)
+    }
+
+    async fn statistics(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, _: Pmt) -> Result<Pmt> {
+        let unreadable = self.synchronizer.unreadable_headers();
+        let counts = [("samples", self.samples), ("frames", self.frames), ("unreadable_headers", unreadable)];
+        Ok(map(counts.map(|(name, count)| (name, Pmt::U64(count)))))
     }
 }
 

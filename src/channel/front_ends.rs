@@ -15,7 +15,7 @@ pub(super) struct FrontEnds {
     /// The RMS of the signal at a transmit antenna, and at a receive antenna.
     sent_rms: f32,
     received_rms: f32,
-    radians_per_sample: f64,
+    fft: usize,
     walk_per_sample: f64,
     phase: f64,
     noise: Gaussian,
@@ -38,7 +38,7 @@ impl FrontEnds {
             settings,
             sent_rms: signal.power.sqrt(),
             received_rms: (signal.power * channel.antennas.tx as f32).sqrt(),
-            radians_per_sample: TAU * settings.carrier_offset / fft as f64,
+            fft,
             // The real part of the noise has a variance of ½.
             walk_per_sample: settings.phase_noise * (2.0 / symbol as f64).sqrt(),
             phase: 0.0,
@@ -51,12 +51,23 @@ impl FrontEnds {
         }
     }
 
+    pub(super) fn set_carrier_offset(&mut self, subcarriers: f64) {
+        self.settings.carrier_offset = subcarriers;
+    }
+
+    /// `power` is that at each of `transmitters`.
+    pub(super) fn set_signal_power(&mut self, power: f32, transmitters: usize) {
+        self.sent_rms = power.sqrt();
+        self.received_rms = (power * transmitters as f32).sqrt();
+    }
+
     pub(super) fn clip_level(&self) -> Option<f32> {
         self.settings.clip.map(|ratio| ratio * self.sent_rms)
     }
 
     pub(super) fn receive(&mut self, antennas: &mut [&mut [Complex32]]) {
-        if self.radians_per_sample != 0.0 || self.walk_per_sample != 0.0 {
+        // An oscillator that has turned keeps its phase when its offset goes back to 0.
+        if self.settings.carrier_offset != 0.0 || self.walk_per_sample != 0.0 || !self.turns.is_empty() {
             self.turn(antennas);
         }
         let has_iq_imbalance = self.settings.iq_gain_db != 0.0 || self.settings.iq_phase != 0.0;
@@ -86,8 +97,9 @@ impl FrontEnds {
         if self.walk_per_sample != 0.0 {
             self.noise.fill(&mut self.turns);
         }
+        let radians_per_sample = TAU * self.settings.carrier_offset / self.fft as f64;
         for turn in &mut self.turns {
-            let step = self.radians_per_sample + self.walk_per_sample * f64::from(turn.re);
+            let step = radians_per_sample + self.walk_per_sample * f64::from(turn.re);
             *turn = Complex32::from((self.phase / TAU - (self.phase / TAU).round()) as f32);
             self.phase += step;
         }
@@ -105,7 +117,7 @@ impl FrontEnds {
 
     /// Gives `gains` the factors that the radios put on all subcarriers of the latest symbol alike.
     pub(super) fn add_own_gains(&self, gains: &mut [Complex32]) {
-        if self.settings.is_ideal() {
+        if self.settings.is_ideal() && self.turns.is_empty() {
             return;
         }
         let mut common = self.steady_gain;

@@ -26,7 +26,17 @@ pub(crate) struct Impairments {
 /// 12 dB of headroom, which makes the full scale 1 for packets at their default level.
 pub(super) const FULL_SCALE: f32 = 4.0;
 
+/// In subcarrier spacings.
+pub(crate) const MAX_CARRIER_OFFSET: f64 = 65_536.0;
+
 impl Impairments {
+    /// Those that differ from sender to sender, and those that a receiver puts on the sum of all that it hears.
+    pub(crate) fn split(self) -> (Self, Self) {
+        let Self { clip, carrier_offset, phase_noise, .. } = self;
+        let of_sender = Self { clip, carrier_offset, phase_noise, ..Self::default() };
+        (of_sender, Self { clip: None, carrier_offset: 0.0, phase_noise: 0.0, ..self })
+    }
+
     pub(crate) fn is_ideal(&self) -> bool {
         *self == Self::default()
     }

@@ -21,6 +21,8 @@ const MAX_TAPS: usize = 4096;
 const MAX_DELAY_ENTRIES: usize = 1 << 26;
 /// The most moving paths between all antennas together. Each has a filter of 10 KB.
 const MAX_MOVING_PATHS: usize = 8192;
+/// A medium may have this many times as many.
+const MOST_FULL_ROUTES: usize = 4;
 /// The most gains in one record of channel state.
 const MAX_RECORD: usize = 1 << 22;
 
@@ -343,6 +345,17 @@ impl Channel {
                 "with delays between samples, at most {most_paths} fit this ofdm.fft and these antennas; use fewer"
             );
             return Err(Error::setting("channel.profile", format!("{} paths", self.paths().len()), fix));
+        }
+        Ok(())
+    }
+
+    /// Refuses more `routes` of this channel than fit in memory.
+    pub(crate) fn check_routes(&self, routes: usize) -> Result<()> {
+        let paths = routes * self.antennas.pairs() * self.paths().len();
+        if self.doppler > 0.0 && paths > MAX_MOVING_PATHS * MOST_FULL_ROUTES {
+            let most = MAX_MOVING_PATHS * MOST_FULL_ROUTES;
+            let fix = format!("a medium can move {most} between all its antennas; use fewer nodes, taps or antennas");
+            return Err(Error::setting("the moving paths", paths, fix));
         }
         Ok(())
     }

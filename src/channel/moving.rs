@@ -33,6 +33,12 @@ struct QuadratureNode {
     shares: Vec<f32>,
 }
 
+fn quadrature_nodes(terms: usize, layout: &Layout) -> Vec<QuadratureNode> {
+    let carriers = layout.carriers();
+    let sample_at = |x: f64| carriers.prefix() as f64 + (x + 1.0) / 2.0 * carriers.fft() as f64 - 0.5;
+    projection(terms).into_iter().map(|(x, shares)| QuadratureNode { sample: sample_at(x), shares }).collect()
+}
+
 pub(super) struct Moving<E> {
     channel: Channel,
     seed: u64,
@@ -43,8 +49,9 @@ pub(super) struct Moving<E> {
     is_restart_due: bool,
 
     knots_per_sample: f64,
-    /// The samples so far, and the knots passed.
+    /// The samples at the present speed, the distance in knots that came before them, and the knots passed.
     time: u64,
+    earlier_knots: f64,
     knot: u64,
     /// One for each path of each antenna pair, and room for one coefficient of each.
     trajectories: Vec<Cubic>,
@@ -59,8 +66,6 @@ impl<E: MovingEchoes> Moving<E> {
         let taps = channel.antennas.pairs() * channel.paths().len();
         let spline = random_spline(channel, seed)?;
         let terms = channel.state_shape(layout).terms();
-        let carriers = layout.carriers();
-        let sample_at = |x: f64| carriers.prefix() as f64 + (x + 1.0) / 2.0 * carriers.fft() as f64 - 0.5;
         let mut moving = Self {
             channel: channel.clone(),
             knots_per_sample: channel.doppler * spline.basis.knots_per_cycle,
@@ -70,13 +75,11 @@ impl<E: MovingEchoes> Moving<E> {
             window_shares: channel.window_shares(layout),
             is_restart_due: false,
             time: 0,
+            earlier_knots: 0.0,
             knot: 0,
             trajectories: vec![Cubic::default(); taps],
             coefficients: vec![Complex32::ZERO; taps],
-            nodes: projection(terms)
-                .into_iter()
-                .map(|(x, shares)| QuadratureNode { sample: sample_at(x), shares })
-                .collect(),
+            nodes: quadrature_nodes(terms, layout),
             terms: vec![Complex32::ZERO; terms * taps],
         };
         moving.shape_trajectories();
@@ -86,7 +89,7 @@ impl<E: MovingEchoes> Moving<E> {
     fn restart(&mut self) -> Result<()> {
         self.seed = derive_seed(self.seed, &[0]);
         self.spline = random_spline(&self.channel, self.seed)?;
-        (self.time, self.knot) = (0, 0);
+        (self.time, self.earlier_knots, self.knot) = (0, 0.0, 0);
         self.shape_trajectories();
         Ok(())
     }
@@ -134,6 +137,13 @@ impl<E: MovingEchoes> Propagation for Moving<E> {
         self.is_restart_due = self.channel.restarts_motion && self.time > 0;
     }
 
+    fn set_doppler(&mut self, cycles_per_sample: f64, terms: usize, layout: &Layout) {
+        self.earlier_knots += std::mem::take(&mut self.time) as f64 * self.knots_per_sample;
+        self.knots_per_sample = cycles_per_sample * self.spline.basis.knots_per_cycle;
+        self.nodes = quadrature_nodes(terms, layout);
+        self.terms.resize(terms * self.trajectories.len(), Complex32::ZERO);
+    }
+
     fn propagate(&mut self, symbol: OfdmSymbol<'_, '_>) -> Result<()> {
         if std::mem::take(&mut self.is_restart_due) {
             self.restart()?;
@@ -145,7 +155,7 @@ impl<E: MovingEchoes> Propagation for Moving<E> {
         let mut start = 0;
         let mut node = 0;
         while start < length {
-            let origin = self.time as f64 * self.knots_per_sample - self.knot as f64;
+            let origin = self.earlier_knots + self.time as f64 * self.knots_per_sample - self.knot as f64;
             let next_knot = ((1.0 - origin) / self.knots_per_sample).ceil() as usize;
             let end = next_knot.clamp(start, length);
             let ramp = Ramp {

@@ -3,6 +3,7 @@
 use num_complex::Complex32;
 
 use crate::Result;
+use crate::ofdm::Layout;
 
 /// At most one OFDM symbol on its way through the channel.
 pub(super) struct OfdmSymbol<'a, 'b> {
@@ -18,4 +19,6 @@ pub(super) struct OfdmSymbol<'a, 'b> {
 pub(super) trait Propagation: Send {
     fn propagate(&mut self, symbol: OfdmSymbol<'_, '_>) -> Result<()>;
     fn start_burst(&mut self) {}
+    /// Lets moving paths go on from where they are at another speed, and give the state of this many `terms`.
+    fn set_doppler(&mut self, _cycles_per_sample: f64, _terms: usize, _layout: &Layout) {}
 }

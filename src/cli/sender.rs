@@ -33,7 +33,7 @@ pub(super) struct Sender {
 impl Sender {
     pub(super) fn new(link: &Link, transmitter: Transmitter, output: SampleOutput, stop: &Stop) -> Self {
         Self {
-            segmenter: Segmenter::new(link.packets.bytes),
+            segmenter: transmitter.segmenter(),
             transmitter,
             output,
             chunk: Chunk::new(link.channel().antennas().0),

@@ -1,49 +1,23 @@
 //! What `channel` puts around the emulator: the power of its input, the receiver's clock, and tags.
 
 use anyhow::Result;
-use num_complex::Complex32;
 
 use super::samples::{SampleOutput, Stop};
-use crate::channel::Resampler;
+use crate::channel::{PowerMeter, Resampler};
 use crate::io::{Chunk, Flow, Source, TagQueue};
 use crate::link::Link;
 use crate::packet::StreamEmulator;
-use crate::receive::SILENCE;
 
-/// The energy and the number of one antenna's samples outside its silences.
-#[derive(Clone)]
-struct PowerMeter {
-    /// The zeros since the last sample that was none.
-    zeros: usize,
-    energy: f64,
-    samples: u64,
-}
-
-/// The mean power at one antenna, if there is any signal. Each antenna's own silences are left out, as when
-/// another sends its training.
+/// The mean power at one antenna outside its silences, if there is any signal.
 pub(super) fn active_power(source: &mut Source, antennas: usize) -> Result<Option<f64>> {
     const ENOUGH: u64 = 1 << 24;
     let mut chunk = Chunk::new(antennas);
-    let mut meters = vec![PowerMeter { zeros: SILENCE, energy: 0.0, samples: 0 }; antennas];
-    while meters.iter().all(|meter| meter.samples < ENOUGH) && source.read(&mut chunk)? != Flow::End {
-        for (antenna, meter) in chunk.antennas.iter().zip(&mut meters) {
-            for power in antenna.iter().map(Complex32::norm_sqr) {
-                if power == 0.0 {
-                    meter.zeros = meter.zeros.saturating_add(1);
-                    continue;
-                }
-                let zeros = std::mem::take(&mut meter.zeros);
-                if power.is_finite() {
-                    meter.energy += f64::from(power);
-                    meter.samples += 1 + if zeros < SILENCE { zeros as u64 } else { 0 };
-                }
-            }
-        }
+    let mut meter = PowerMeter::new(antennas);
+    while meter.samples() < ENOUGH && source.read(&mut chunk)? != Flow::End {
+        meter.add(&chunk.slices());
         chunk.clear();
     }
-    let total: f64 = meters.iter().map(|meter| meter.energy / meter.samples.max(1) as f64).sum();
-    let power = total / antennas as f64;
-    Ok(if (1e-30..1e30).contains(&power) { Some(power) } else { None })
+    Ok(meter.power())
 }
 
 /// Passes all of `source` through the `emulator` and the receiver's clock.

@@ -14,10 +14,8 @@ use super::tuning::TuningArguments;
 use crate::Error;
 use crate::io::{ByteReader, DatagramReader, Flow, open_if_file, udp_address};
 use crate::link::{Link, Registry};
-use crate::packet::transfer::{Pieces, temporary_file};
+use crate::packet::transfer::{MOST_REDUNDANCY, Pieces, check_redundancy, check_room_for_data, temporary_file};
 use crate::packet::{MAX_BYTES, Transmitter};
-
-const MOST_REDUNDANCY: f64 = 1000.0;
 
 #[derive(Args)]
 pub(super) struct TxCommand {
@@ -68,8 +66,8 @@ impl TxCommand {
         let link = file.link();
         let stop = Stop::on_ctrl_c();
         let (tx, _) = link.channel().antennas();
-        if link.packets.bytes == 0 && self.input.is_some() {
-            return Err(Error::setting("packet.bytes", 0, "empty packets carry no data; use 1 or more").into());
+        if self.input.is_some() {
+            check_room_for_data(link.packets.bytes)?;
         }
         let endpoint = self.tuning.apply(self.samples.endpoint(&self.out, tx, link, None)?);
         self.samples.check_resample(None);
@@ -160,6 +158,6 @@ fn read_to_end(path: &Path, stop: &Stop) -> Result<File> {
 }
 
 fn percent(text: &str) -> Result<f64, String> {
-    let value = text.trim_end_matches('%').parse().ok().filter(|value| (0.0..=MOST_REDUNDANCY).contains(value));
+    let value = text.trim_end_matches('%').parse().ok().filter(|&value| check_redundancy(value).is_ok());
     value.ok_or_else(|| format!("use a percentage from 0 to {MOST_REDUNDANCY}, such as 15"))
 }

@@ -2,7 +2,8 @@
 
 use super::Link;
 use super::snr::{Snr, SnrKind};
-use crate::channel::{Channel, Clipping, Emulator, EmulatorSetup, Redraw, Signal, distortion_power};
+use crate::bits::derive_seed;
+use crate::channel::{Channel, Clipping, Emulator, EmulatorSetup, Redraw, Signal, check_snr_db, distortion_power};
 use crate::ofdm::Layout;
 use crate::receive::BurstFinder;
 use crate::{Error, Result};
@@ -29,13 +30,61 @@ impl Link {
     ///
     /// If a fading model of your own refuses its setup.
     pub fn emulator(&self, seed: u64) -> Result<Emulator> {
-        self.emulator_on(self.layout(), seed, seed)
+        self.emulator_of(&self.channel, self.layout(), seed, seed)
     }
 
-    /// The same, whose state and any subcarriers are those of `layout`.
-    pub(crate) fn emulator_on(&self, layout: &Layout, fading_seed: u64, noise_seed: u64) -> Result<Emulator> {
+    /// The same for a variant of its `channel`, whose state and any subcarriers are those of `layout`.
+    pub(crate) fn emulator_of(
+        &self,
+        channel: &Channel,
+        layout: &Layout,
+        fading_seed: u64,
+        noise_seed: u64,
+    ) -> Result<Emulator> {
         let setup = EmulatorSetup { signal: self.signal()?, noise_power: self.noise_power(), fading_seed, noise_seed };
-        Emulator::with_setup(&self.channel, layout, setup)
+        Emulator::with_setup(channel, layout, setup)
+    }
+
+    /// Its channel for samples that need not be its OFDM symbols. Block fading then lasts for a burst, by default.
+    pub(crate) fn free_running_channel(&self) -> Result<Channel> {
+        if self.channel.acts_on_subcarriers() {
+            let fix = "that acts on subcarriers, and this block on samples; use \"multipath\" or \"awgn\"";
+            return Err(Error::setting("channel.kind", "\"rayleigh\"", fix));
+        }
+        let mut channel = self.channel.clone();
+        channel.is_free_running = true;
+        Ok(channel)
+    }
+
+    /// The route of a medium from one node to another. Both directions of a pair take the same `pair_seed`.
+    pub(crate) fn route_emulator(&self, from: usize, to: usize, pair_seed: u64) -> Result<Emulator> {
+        let mut channel = self.free_running_channel()?;
+        if channel.clock_ppm() != 0.0 {
+            let fix = "all nodes of a medium share one sample clock; leave it out";
+            return Err(Error::setting("channel.clock_ppm", channel.clock_ppm(), fix));
+        }
+        channel.impairments = channel.impairments.split().0;
+        if from > to {
+            channel.impairments.carrier_offset *= -1.0;
+        }
+        // A fade that lasts is the same both ways. One for each burst would be shared by bursts at different times.
+        let own_seed = derive_seed(pair_seed, &[from as u64]);
+        let lasts = matches!(channel.redraw(), None | Some(Redraw::Never));
+        let mut emulator =
+            self.emulator_of(&channel, self.layout(), if lasts { pair_seed } else { own_seed }, own_seed)?;
+        emulator.set_noise_power(0.0)?;
+        Ok(emulator)
+    }
+
+    /// One receive antenna of a node in a medium.
+    pub(crate) fn antenna_emulator(&self, seed: u64) -> Result<Emulator> {
+        let mut channel = Channel::awgn();
+        channel.impairments = self.channel.impairments.split().1;
+        let power = self.signal_energy(SnrKind::PerSample) as f32;
+        let clipping = Clipping::measure(&channel, self.layout(), self.scheme())?;
+        let signal = Signal { power, active_energy: None, clipping };
+        let setup = EmulatorSetup { signal, noise_power: self.noise_power(), fading_seed: seed, noise_seed: seed };
+        Emulator::with_setup(&channel, self.layout(), setup)
     }
 
     /// For an emulator whose OFDM symbols have `symbol` items. None unless the channel is redrawn for each burst.
@@ -68,9 +117,7 @@ impl Link {
     }
 
     pub(super) fn check_snr(&self, kind: SnrKind, key: &str, db: f64) -> Result<()> {
-        if !(-100.0..=200.0).contains(&db) {
-            return Err(Error::setting(key, db, "use a number from -100 to 200"));
-        }
+        check_snr_db(key, db)?;
         if kind == SnrKind::EbN0 && self.bits_per_sample() == 0.0 {
             return Err(Error::setting("packet.bytes", 0, "Eb/N0 needs bits; use 1 or more, or sweep.snr = \"snr\""));
         }

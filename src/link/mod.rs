@@ -48,6 +48,9 @@ use crate::receive::ReceiverSettings;
 use crate::scheme::Scheme;
 use crate::waveform::Waveform;
 
+const DEFAULT_CARRIER_HZ: f64 = 2.5e9;
+const LIGHT_KMH: f64 = 299_792_458.0 * 3.6;
+
 /// What is sent, through which channel, and how it is received. Blocks are built from it. Cloning is cheap.
 ///
 /// It comes from the text of a link file, or from its parts:
@@ -72,6 +75,7 @@ pub struct Link {
     frames: FrameSettings,
     pub(crate) packets: PacketSettings,
     sample_rate: f64,
+    carrier_hz: f64,
 
     // The channel.
     channel: Channel,
@@ -137,6 +141,7 @@ impl Link {
             frames: FrameSettings::default(),
             packets: PacketSettings::default(),
             sample_rate: 1.92e6,
+            carrier_hz: DEFAULT_CARRIER_HZ,
             snr: None,
             signal_power: None,
             receiver: ReceiverSettings { doppler: channel.doppler, ..ReceiverSettings::default() },
@@ -178,6 +183,11 @@ impl Link {
     /// Samples per second.
     pub fn sample_rate(&self) -> f64 {
         self.sample_rate
+    }
+
+    /// The largest Doppler shift at 1 km/h.
+    pub(crate) fn doppler_hz_per_kmh(&self) -> f64 {
+        self.carrier_hz / LIGHT_KMH
     }
 
     /// The channel: its fading, its antennas and the impairments of the radios.

@@ -5,7 +5,8 @@ use std::iter::repeat;
 use num_complex::Complex32;
 
 use super::deframer::{Deframer, header_of};
-use super::format::{Format, NamedMode, PacketSizes};
+use super::format::{Format, PacketSizes};
+use super::mode_cache::ModeCache;
 use super::plot_data::PlotData;
 use super::report::Packet;
 use super::test_errors::count_errors;
@@ -19,8 +20,6 @@ use crate::receive::{
 use crate::waveform::Waveform;
 
 const DEFAULT_PASSES: usize = 8;
-/// The modes besides its own whose stages it keeps.
-const MOST_MODES: usize = 8;
 
 /// All of the packet receiver that follows the [`Synchronizer`].
 ///
@@ -28,9 +27,7 @@ const MOST_MODES: usize = 8;
 /// back to the estimator and the detector. If a header names another scheme or code than the link's, it builds those
 /// stages for that mode, with the link's detector.
 pub struct PacketDecoder {
-    own: ModeStages,
-    /// The mode that was used last comes last.
-    others: Vec<(NamedMode, ModeStages)>,
+    modes: ModeCache<ModeStages>,
     /// It sizes, numbers and unpacks the packets. The chain decodes them.
     deframer: Deframer,
     expects_test_packets: bool,
@@ -114,8 +111,7 @@ impl ModeStages {
 impl PacketDecoder {
     pub(crate) fn from_format(format: Format, setup: &ReceiverSetup) -> Result<Self> {
         Ok(Self {
-            own: ModeStages::new(&format, setup)?,
-            others: Vec::new(),
+            modes: ModeCache::new(ModeStages::new(&format, setup)?),
             deframer: Deframer::from_format(format)?,
             expects_test_packets: false,
             traces: None,
@@ -130,7 +126,12 @@ impl PacketDecoder {
 
     /// The frames and the channel state of its own mode.
     pub(crate) fn setup(&self) -> &ReceiverSetup {
-        self.own.chain.setup()
+        self.modes.own.chain.setup()
+    }
+
+    /// The name of its detector.
+    pub fn detector(&self) -> &str {
+        &self.setup().settings.detector
     }
 
     /// Uses the registry's detector of this name from the next packet on. After an error the old one stays.
@@ -141,8 +142,7 @@ impl PacketDecoder {
     pub fn set_detector(&mut self, name: &str) -> Result<()> {
         let mut setup = self.setup().clone();
         name.clone_into(&mut setup.settings.detector);
-        self.own = ModeStages::new(self.deframer.format(), &setup)?;
-        self.others.clear();
+        self.modes = ModeCache::new(ModeStages::new(self.deframer.format(), &setup)?);
         Ok(())
     }
 
@@ -169,15 +169,15 @@ impl PacketDecoder {
     pub(super) fn decode_from(&mut self, mut source: FrameSource<'_>) -> Result<Packet> {
         let (_, info) = source.frame();
         let header = header_of(info)?;
-        let prepared = self.deframer.format().mode_for(header.signature).and_then(|mode| {
-            mode.map(|mode| self.change_to(mode).map_err(|cause| mode.refusal(&cause))).transpose()?;
-            Ok((mode, self.deframer.sizes(header)?.clone()))
+        let format = self.deframer.format();
+        let stages = format.mode_for(header.signature).and_then(|mode| {
+            let build = |own: &ModeStages, mode| ModeStages::new(&format.in_mode(mode)?, own.chain.setup());
+            self.modes.get(mode, build).map_err(|cause| header.signature.refusal(&cause))
         });
-        let (mode, sizes) = match prepared {
+        let (stages, sizes) = match stages.and_then(|stages| Ok((stages, self.deframer.sizes(header)?.clone()))) {
             Ok(prepared) => prepared,
             Err(difference) => return Ok(self.deframer.refuse(header, info, difference)),
         };
-        let stages = mode.and(self.others.last_mut()).map_or(&mut self.own, |(_, stages)| stages);
 
         // Error rates and plots are to show the receiver at its best.
         let plot_data = self.plot_data.as_mut().filter(|plot_data| !plot_data.is_intact);
@@ -205,19 +205,6 @@ impl PacketDecoder {
             self.deframer.follow(&packet);
         }
         Ok(packet)
-    }
-
-    /// Puts the stages of `mode` last among the others.
-    fn change_to(&mut self, mode: NamedMode) -> Result<()> {
-        let stages = match self.others.iter().position(|(kept, _)| *kept == mode) {
-            Some(place) => self.others.remove(place).1,
-            None => ModeStages::new(&self.deframer.format().in_mode(mode)?, self.setup())?,
-        };
-        if self.others.len() == MOST_MODES {
-            self.others.remove(0);
-        }
-        self.others.push((mode, stages));
-        Ok(())
     }
 }
 

@@ -39,6 +39,7 @@ mod ledger;
 
 pub(crate) mod transfer;
 
+mod mode_cache;
 mod plot_data;
 mod report;
 mod test_errors;
@@ -55,4 +56,5 @@ pub(crate) use plot_data::{EqualizedCell, PlotData};
 pub use receiver::Receiver;
 pub use report::{BitErrors, Fault, Packet};
 pub use stream_emulator::StreamEmulator;
+pub use transfer::{Assembled, assemble};
 pub use transmitter::Transmitter;

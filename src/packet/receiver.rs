@@ -69,6 +69,11 @@ impl Receiver {
         self.decoder.plot_data.as_mut().filter(|plot_data| !plot_data.gains.is_empty()).map(std::mem::take)
     }
 
+    /// The name of its detector.
+    pub fn detector(&self) -> &str {
+        self.decoder.detector()
+    }
+
     /// Uses the registry's detector of this name from the next packet on. After an error the old one stays.
     ///
     /// # Errors

@@ -110,6 +110,11 @@ impl Packet {
         self.envelope?.offset()
     }
 
+    /// Whether it is an intact packet of a file, and not of a stream or a test.
+    pub fn is_of_a_file(&self) -> bool {
+        self.envelope.is_some_and(|envelope| envelope.transmission.is_file())
+    }
+
     /// Whether it is one that `tx --redundancy` added, and so holds none of the data.
     pub fn is_repair(&self) -> bool {
         matches!(self.envelope, Some(Envelope { role: Role::Repair { .. }, .. }))

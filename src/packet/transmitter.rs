@@ -4,14 +4,15 @@ use std::hash::{BuildHasher, RandomState};
 
 use num_complex::Complex32;
 
+use super::mode_cache::ModeCache;
 use crate::Result;
 use crate::bits::derive_seed;
 use crate::coding::Encoder;
 use crate::error::check_length;
 use crate::ofdm::Framer;
 use crate::packet::format::{
-    Checksum, Envelope, Format, Header, HeaderCode, NUMBER_BITS, PacketSizes, Role, SHORT_SEQUENCE_BITS, Transmission,
-    Version, check_payload, test_payload,
+    Checksum, Envelope, Format, Header, HeaderCode, NUMBER_BITS, NamedMode, PacketSizes, Role, SHORT_SEQUENCE_BITS,
+    Transmission, Version, check_payload, test_payload,
 };
 use crate::scheme::Mapper;
 use crate::vector::*;
@@ -37,6 +38,34 @@ impl BodyEncoder {
         let Some(encoder) = &mut self.encoder else { return Ok(&self.information) };
         encoder.encode(&self.information, &mut self.channel_bits)?;
         Ok(&self.channel_bits)
+    }
+}
+
+/// What turns a body into a burst in one mode.
+struct BurstEncoder {
+    format: Format,
+    /// That of the last body.
+    body: Option<BodyEncoder>,
+    mapper: Mapper,
+    framer: Framer,
+    /// The longest payload that is known to fit a burst.
+    fitting_bytes: usize,
+}
+
+impl BurstEncoder {
+    fn new(format: Format) -> Result<Self> {
+        format.sizes_for_payload(0)?;
+        Ok(Self {
+            body: None,
+            mapper: Mapper::new(format.scheme()),
+            framer: Framer::scaled(&format.frame_layout, format.settings.level / format.symbol_energy.sqrt()),
+            fitting_bytes: 0,
+            format,
+        })
+    }
+
+    fn of(modes: &mut ModeCache<Self>, mode: Option<NamedMode>) -> Result<&mut Self> {
+        modes.get(mode, |own, mode| Self::new(own.format.in_mode(mode)?))
     }
 }
 
@@ -70,18 +99,16 @@ impl Stream {
 
 /// Turns payloads into bursts of samples, whose I and Q never exceed 1.
 pub struct Transmitter {
-    format: Format,
+    modes: ModeCache<BurstEncoder>,
+    /// That of the next burst. None is the link's own.
+    pub(crate) mode: Option<NamedMode>,
     stream: Stream,
     /// The streams that have ended.
     streams: u32,
     /// What the names of the streams follow from.
     seed: u64,
     header: HeaderCode,
-    /// That of the last body.
-    encoder: Option<BodyEncoder>,
-    mapper: Mapper,
     subcarriers: Vec<Complex32>,
-    framer: Framer,
     /// The energy that clipping has cut off, and the samples sent, on all antennas together.
     clipped_energy: f64,
     samples: u64,
@@ -89,17 +116,14 @@ pub struct Transmitter {
 
 impl Transmitter {
     pub(crate) fn from_format(format: Format) -> Result<Self> {
-        format.sizes_for_payload(0)?;
         Ok(Self {
+            header: format.header_code(Version::Two)?,
+            modes: ModeCache::new(BurstEncoder::new(format)?),
+            mode: None,
             stream: Stream::default(),
             streams: 0,
             seed: RandomState::new().hash_one(std::process::id()),
-            header: format.header_code(Version::Two)?,
-            encoder: None,
-            mapper: Mapper::new(format.scheme()),
             subcarriers: Vec::new(),
-            framer: Framer::scaled(&format.frame_layout, format.settings.level / format.symbol_energy.sqrt()),
-            format,
             clipped_energy: 0.0,
             samples: 0,
         })
@@ -109,6 +133,64 @@ impl Transmitter {
     /// A receiver takes two streams of one name for one.
     pub fn with_seed(self, seed: u64) -> Self {
         Self { seed, ..self }
+    }
+
+    /// Sends from the next packet on with the scheme and the code of this name, such as `ofdm 16qam, ldpc 3/4`, in the
+    /// same transmission. An empty name is the link's own mode.
+    ///
+    /// # Errors
+    ///
+    /// If no header can name that mode, or the link's carriers cannot carry `packet.bytes` in it. The old one stays.
+    pub fn set_mode(&mut self, name: &str) -> Result<()> {
+        self.mode = self.find_mode(name)?;
+        Ok(())
+    }
+
+    /// The name of its mode, as a receiver's [`Packet::mode`](super::Packet::mode) will give it.
+    pub fn mode(&self) -> String {
+        self.name_of(self.mode)
+    }
+
+    pub(crate) fn name_of(&self, mode: Option<NamedMode>) -> String {
+        mode.or(self.format().named_mode()).map(|mode| mode.to_string()).unwrap_or_default()
+    }
+
+    /// The mode of this name, if packets of the link's size can be sent in it.
+    pub(crate) fn find_mode(&mut self, name: &str) -> Result<Option<NamedMode>> {
+        let mode = if name.is_empty() { None } else { Some(name.parse()?) };
+        let mode = mode.filter(|&mode| Some(mode) != self.format().named_mode());
+        let unfit = |cause| crate::Error::setting("mode", format!("{name:?}"), format!("this link cannot: {cause}"));
+        self.check_fit(self.packet_bytes(), mode).map_err(unfit)?;
+        Ok(mode)
+    }
+
+    /// Refuses a payload that is too long for a burst in `mode`.
+    pub(crate) fn check_fit(&mut self, bytes: usize, mode: Option<NamedMode>) -> Result<()> {
+        let encoder = BurstEncoder::of(&mut self.modes, mode)?;
+        if bytes > encoder.fitting_bytes {
+            encoder.format.sizes_with_longest_envelope(bytes)?;
+            encoder.fitting_bytes = bytes;
+        }
+        Ok(())
+    }
+
+    /// The most samples that a burst with a payload of `bytes` takes in its mode, without the gap.
+    ///
+    /// # Errors
+    ///
+    /// If that payload is too long.
+    pub fn burst_samples(&mut self, bytes: usize) -> Result<usize> {
+        let format = &BurstEncoder::of(&mut self.modes, self.mode)?.format;
+        Ok(format.samples(format.sizes_with_longest_envelope(bytes)?.payload_symbols))
+    }
+
+    fn format(&self) -> &Format {
+        &self.modes.own.format
+    }
+
+    /// The link's `packet.bytes`.
+    pub(crate) fn packet_bytes(&self) -> usize {
+        self.format().settings.bytes
     }
 
     /// The name of the stream that is open, or else of the next.
@@ -176,24 +258,25 @@ impl Transmitter {
         is_last: bool,
         antennas: &mut [Vec<Complex32>],
     ) -> Result<()> {
-        check_length("packet transmitter", "list of antennas", antennas.len(), self.format.frame_layout.transmitters)?;
+        let BurstEncoder { format, body: encoder, mapper, framer, .. } = BurstEncoder::of(&mut self.modes, self.mode)?;
+        check_length("packet transmitter", "list of antennas", antennas.len(), format.frame_layout.transmitters)?;
         check_payload(payload.len())?;
         let body = envelope.body_with(payload, is_last);
         let sequence = envelope.number as u16 % (1 << SHORT_SEQUENCE_BITS);
-        let header = Header { signature: self.format.signature(), length: body.len(), sequence, is_last };
-        let encoder = match &mut self.encoder {
+        let header = Header { signature: format.signature(), length: body.len(), sequence, is_last };
+        let encoder = match encoder {
             Some(last) if last.body_bytes == body.len() => last,
-            other => other.insert(BodyEncoder::new(self.format.sizes(header)?, body.len())),
+            other => other.insert(BodyEncoder::new(format.sizes(header)?, body.len())),
         };
         let symbols = encoder.sizes.payload_symbols;
         let filled = encoder.sizes.subcarriers;
-        self.subcarriers.resize(symbols * self.format.frame_layout.payload_subcarriers(), Complex32::ZERO);
+        self.subcarriers.resize(symbols * format.frame_layout.payload_subcarriers(), Complex32::ZERO);
         self.subcarriers[filled..].fill(Complex32::ZERO);
-        self.mapper.restart();
-        self.mapper.map(encoder.encode(header, &body)?, &mut self.subcarriers[..filled])?;
-        self.framer.frame(&self.header.map(&header.to_bits())?, &self.subcarriers, antennas)?;
+        mapper.restart();
+        mapper.map(encoder.encode(header, &body)?, &mut self.subcarriers[..filled])?;
+        framer.frame(&self.header.map(&header.to_bits())?, &self.subcarriers, antennas)?;
         for samples in antennas {
-            let start = samples.len() - self.format.samples(symbols);
+            let start = samples.len() - format.samples(symbols);
             self.clipped_energy += f64::from(clip(bytemuck::cast_slice_mut(&mut samples[start..])));
             self.samples += (samples.len() - start) as u64;
         }
@@ -202,17 +285,17 @@ impl Transmitter {
 
     /// The idle samples that the link wants after each burst.
     pub fn gap(&self) -> usize {
-        self.format.settings.gap
+        self.format().settings.gap
     }
 
     /// What the user should know if the bursts so far were clipped enough to cost packets.
     pub(crate) fn clipping_warning(&self) -> Option<String> {
-        let frame = &self.format.frame_layout;
-        let level = self.format.settings.level;
+        let frame = &self.format().frame_layout;
+        let level = self.format().settings.level;
         // Clipping spreads its distortion over all bins, and a carrier of the payload has unit energy.
         let distortion = self.clipped_energy / self.samples as f64 / f64::from(level * level);
-        let per_carrier = distortion * f64::from(self.format.symbol_energy) / frame.fft() as f64;
-        let is_harmful = per_carrier > self.format.harmless_distortion();
+        let per_carrier = distortion * f64::from(self.format().symbol_energy) / frame.fft() as f64;
+        let is_harmful = per_carrier > self.format().harmless_distortion();
         if !is_harmful {
             return None;
         }

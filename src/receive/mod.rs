@@ -64,5 +64,5 @@ pub use frame::{FrameInfo, SyncedFrame};
 pub use monitor::{Monitor, Traces};
 pub(crate) use settings::{MAX_PASSES, Parts, PatternUse, ReceiverSettings, ReceiverSetup};
 pub use symbols::ObservedSymbols;
-pub(crate) use sync::{BurstFinder, SILENCE};
+pub(crate) use sync::BurstFinder;
 pub use sync::{DecodedHeader, HeaderDecoder, Synchronizer};

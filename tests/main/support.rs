@@ -23,6 +23,57 @@ pub fn run(graph: Flowgraph) -> Result<TerminatedFlowgraph, Error> {
     in_time(move || single_worker().run(graph))
 }
 
+/// Runs `graph` while `steer` talks to it, and then waits for its end.
+pub fn run_steered(
+    graph: Flowgraph,
+    steer: impl FnOnce(&Steering) + Send + 'static,
+) -> Result<TerminatedFlowgraph, Error> {
+    in_time(move || {
+        let runtime = single_worker();
+        let running = runtime.start(graph)?;
+        steer(&Steering(running.handle()));
+        running.wait()
+    })
+}
+
+pub struct Steering(futuresdr::runtime::FlowgraphHandle);
+
+impl Steering {
+    pub fn call(&self, block: BlockId, port: &str, message: Pmt) -> Pmt {
+        block_on(self.0.call(block, port, message)).unwrap()
+    }
+
+    #[track_caller]
+    pub fn set(&self, block: BlockId, port: &str, message: Pmt) {
+        assert_eq!(self.call(block, port, message), Pmt::Ok, "{port}");
+    }
+
+    #[track_caller]
+    pub fn expect_refusal(&self, block: BlockId, port: &str, message: Pmt, words: &str) {
+        let answer = self.call(block, port, message);
+        assert!(matches!(&answer, Pmt::String(why) if why.contains(words)), "{port}: {answer:?}");
+    }
+
+    /// The block's statistics, once the entry of this `name` has this `value`.
+    pub fn statistics_when(&self, block: BlockId, name: &str, value: Pmt) -> Pmt {
+        loop {
+            let statistics = self.call(block, "statistics", Pmt::Null);
+            if entry(&statistics, name) == Some(&value) {
+                return statistics;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+
+    pub fn stop(&self) {
+        block_on(self.0.stop()).unwrap();
+    }
+}
+
+pub fn entry<'a>(map: &'a Pmt, name: &str) -> Option<&'a Pmt> {
+    if let Pmt::MapStrPmt(map) = map { map.get(name) } else { None }
+}
+
 /// A link file from `--set` values with spaces between them.
 pub fn file(settings: &str) -> LinkFile {
     LinkFile::parse("", &settings.split_whitespace().collect::<Vec<_>>()).unwrap()

@@ -5,13 +5,11 @@ use num_complex::Complex32;
 use super::Options;
 use super::settings::Settings;
 use crate::Result;
-use crate::channel::{Channel, Fading, Impairments, Redraw, STANDARDS};
+use crate::channel::{Channel, Fading, Impairments, MAX_CARRIER_OFFSET, Redraw, STANDARDS};
 use crate::error::check_range;
-use crate::link::Registry;
 use crate::link::receiver::PERFECT;
+use crate::link::{DEFAULT_CARRIER_HZ, LIGHT_KMH, Registry};
 use crate::names::same_name;
-
-const LIGHT_KMH: f64 = 299_792_458.0 * 3.6;
 
 impl Registry {
     pub(in crate::link) fn with_built_in_fading(self) -> Self {
@@ -93,8 +91,11 @@ fn with_direct_path_and_motion(set: &Settings, channel: Channel) -> Result<Chann
 /// The Doppler, in cycles per sample, of the speed that `key` holds.
 pub(super) fn doppler(set: &Settings, key: &str, sample_rate: f64) -> Result<f64> {
     let speed_kmh = set.within(key, 0.0, 0.0..=1e6)?;
-    let carrier_hz = set.within("channel.carrier_hz", 2.5e9, 1.0..=1e15)?;
-    Ok(speed_kmh / LIGHT_KMH * carrier_hz / sample_rate)
+    Ok(speed_kmh / LIGHT_KMH * carrier_hz(set)? / sample_rate)
+}
+
+pub(super) fn carrier_hz(set: &Settings) -> Result<f64> {
+    set.within("channel.carrier_hz", DEFAULT_CARRIER_HZ, 1.0..=1e15)
 }
 
 fn impairments(set: &Settings) -> Result<Impairments> {
@@ -113,7 +114,7 @@ fn impairments(set: &Settings) -> Result<Impairments> {
     }
     Ok(Impairments {
         clip,
-        carrier_offset: within("channel.carrier_offset", 65_536.0)?,
+        carrier_offset: within("channel.carrier_offset", MAX_CARRIER_OFFSET)?,
         clock_ppm: within("channel.clock_ppm", 1e4)?,
         phase_noise: set.within("channel.phase_noise_deg", 0.0, 0.0..=360.0)?.to_radians(),
         iq_gain_db: within("channel.iq_gain_db", 40.0)? as f32,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use toml::Value;
 
 use super::Options;
-use super::channel::{channel, doppler, sample_rate};
+use super::channel::{carrier_hz, channel, doppler, sample_rate};
 use super::code::code;
 use super::scheme::scheme;
 use super::settings::Settings;
@@ -29,6 +29,9 @@ pub(super) fn link(set: &Settings, registry: &Registry, is_packets: bool) -> Res
     let training = if is_packets { 0 } else { set.or("ofdm.training", 0)? };
     let channel = channel(set, registry)?;
     let mut link = Link { sample_rate, ..Link::new(scheme, carriers, grouping, channel)? }.with_training(training)?;
+    if !link.channel.paths().is_empty() {
+        link.carrier_hz = carrier_hz(set)?;
+    }
     if let Some(code) = code(set, registry)? {
         link = link.with_code(&code)?;
     }

@@ -1,8 +1,10 @@
 //! A packet's *mode* is its scheme and its code. A header of format 2 names the common ones, and has hashes of others.
 
 use std::fmt::{self, Display};
+use std::str::FromStr;
 
 use crate::coding::{Code, Puncturing};
+use crate::names::choices;
 use crate::scheme::{Constellation, Patterns, Scheme};
 use crate::{Error, Result};
 
@@ -142,6 +144,10 @@ impl NamedScheme {
 }
 
 impl NamedCode {
+    fn all() -> impl Iterator<Item = Self> {
+        (0..FIRST_LDPC + LDPC_RATES.len()).map(|number| Self { number })
+    }
+
     pub(super) fn of(code: Option<&Code>) -> Option<Self> {
         let Some(code) = code else { return Some(Self { number: 0 }) };
         // The length is each packet's own, and the decoder is the receiver's affair.
@@ -152,7 +158,7 @@ impl NamedCode {
         let sent = as_sent(code)?;
         let is_it =
             |named: &Self| named.build().is_ok_and(|code| code.as_ref().and_then(as_sent).as_ref() == Some(&sent));
-        (1..FIRST_LDPC + LDPC_RATES.len()).map(|number| Self { number }).find(is_it)
+        Self::all().find(is_it)
     }
 
     pub(crate) fn build(self) -> Result<Option<Code>> {
@@ -178,7 +184,13 @@ impl Display for NamedMode {
             Some((name, _)) => write!(out, " {name}, ")?,
             None => write!(out, " modulation {modulation}, ")?,
         }
-        match self.code.number {
+        self.code.fmt(out)
+    }
+}
+
+impl Display for NamedCode {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.number {
             0 => write!(out, "uncoded"),
             number @ 1..FIRST_LDPC => write!(out, "convolutional {}", CONVOLUTIONAL_RATES[number - 1].0),
             number => match LDPC_RATES.get(number - FIRST_LDPC) {
@@ -189,18 +201,53 @@ impl Display for NamedMode {
     }
 }
 
+/// Reads what [`Display`] writes, in any case and with any spacing.
+impl FromStr for NamedMode {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let refusal = |fix: String| Error::setting("mode", format!("{name:?}"), fix);
+        let lower = name.to_lowercase();
+        let words: Vec<&str> =
+            lower.split(|c: char| c.is_whitespace() || "(),".contains(c)).filter(|word| !word.is_empty()).collect();
+        let (n, k, modulation, code) = match &words[..] {
+            ["ofdm", modulation, code @ ..] => ("1", "1", modulation, code.join(" ")),
+            ["im", n, k, modulation, code @ ..] => (*n, *k, modulation, code.join(" ")),
+            _ => return Err(refusal("write it like \"im (4,2) qpsk, ldpc 1/2\" or \"ofdm 16qam, uncoded\"".into())),
+        };
+        let (Ok(n @ 1..=LARGEST_N), Ok(k @ 1..)) = (n.parse(), k.parse()) else {
+            return Err(refusal(format!("a header names an n and a k from 1 to {LARGEST_N}")));
+        };
+        if k > n {
+            return Err(refusal("use a k that is no larger than n".into()));
+        }
+        let modulations = MODULATIONS.map(|(name, _)| name);
+        let modulation = modulations
+            .iter()
+            .position(|name| name == modulation)
+            .ok_or_else(|| refusal(format!("that is no modulation; {}", choices(modulation, modulations))))?;
+        let Some(code) = NamedCode::all().find(|named| named.to_string() == code) else {
+            let codes: Vec<String> = NamedCode::all().map(|code| code.to_string()).collect();
+            return Err(refusal(format!("a header names only these codes: {}", codes.join(", "))));
+        };
+        Ok(Self { scheme: NamedScheme { n, k, modulation }, code })
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn every_field_is_one_mode_that_can_be_shown() {
+    fn every_field_is_one_mode_that_can_be_shown_and_read_back() {
         for field in 0..=u16::MAX {
             let mode = ModeField::from_field(field);
             assert_eq!(mode.to_field(), field);
             if let ModeField::Named(named) = mode {
                 let NamedScheme { n, k, modulation } = named.scheme;
                 assert!((1..=LARGEST_N).contains(&n) && (1..=n).contains(&k), "{named}");
+                let is_known = modulation < MODULATIONS.len() && NamedCode::all().any(|code| code == named.code);
+                assert_eq!(named.to_string().parse().ok(), is_known.then_some(named));
                 if modulation >= MODULATIONS.len() {
                     assert!(named.scheme.build().is_err() && named.to_string().contains("modulation"));
                 }

@@ -50,7 +50,7 @@ impl Format {
         let Some(mode) = self.mode_for(header.signature)? else {
             return self.sizes(header).map_err(|error| error.to_string());
         };
-        self.in_mode(mode).and_then(|format| format.sizes(header)).map_err(|error| mode.refusal(&error))
+        self.in_mode(mode).and_then(|format| format.sizes(header)).map_err(|error| header.signature.refusal(&error))
     }
 
     /// The same carriers and settings with another scheme and code, whose decoder iterates as often as the link's.
@@ -65,10 +65,10 @@ impl Format {
     }
 }
 
-impl NamedMode {
-    /// Says that a receiver could not change to this mode.
+impl Signature {
+    /// Says that a receiver could not change to the mode that this names.
     pub(crate) fn refusal(self, cause: &crate::Error) -> String {
-        format!("the sender's mode is \"{self}\", which this receiver cannot follow: {cause}")
+        format!("the sender's mode is \"{}\", which this receiver cannot follow: {cause}", self.mode_name())
     }
 }
 

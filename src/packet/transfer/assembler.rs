@@ -119,6 +119,7 @@ impl<D: Destination> Assembler<D> {
                 if !only_closes {
                     self.pass_datagram(new.transmission, payload)?;
                 }
+                self.repair_early(new.transmission, number)?;
             }
         }
         let ends_a_round = packet.is_last && packet.outcome.is_ok();
@@ -237,11 +238,23 @@ impl<D: Destination> Assembler<D> {
         Ok(())
     }
 
+    /// A live file need not wait for its last packet, which may be lost.
+    fn repair_early(&mut self, transmission: Transmission, number: u64) -> Result<()> {
+        if self.write_time == WriteTime::AtOnce
+            && transmission.is_file()
+            && let Some((place, arrivals)) = self.find(transmission).zip(self.ledger.arrivals_mut(transmission))
+        {
+            self.assemblies[place].repair_after(arrivals, number)?;
+            self.write_stored(AtHole::Wait)?;
+        }
+        Ok(())
+    }
+
     /// Rebuilds what the repair packets so far allow.
     pub(crate) fn repair(&mut self) -> Result<()> {
         for assembly in &mut self.assemblies {
             if let Some(arrivals) = self.ledger.arrivals_mut(assembly.transmission) {
-                assembly.repair(arrivals)?;
+                assembly.repair(arrivals, None)?;
             }
         }
         self.write_stored(AtHole::Wait)

@@ -1,5 +1,7 @@
 //! The payloads of one transmission, their repair and their checksum.
 
+use std::cmp::Ordering;
+
 use super::repair::SourceBlocks;
 use super::store::PayloadStore;
 use crate::Result;
@@ -86,8 +88,17 @@ impl Assembly {
         Ok(())
     }
 
-    /// Rebuilds the data of every block that has enough packets.
-    pub(super) fn repair(&mut self, arrivals: &mut Arrivals) -> Result<()> {
+    /// Repairs what the packet of this `number` may have made whole, once there are as many packets as data.
+    pub(super) fn repair_after(&mut self, arrivals: &mut Arrivals, number: u64) -> Result<()> {
+        match arrivals.data_packets.map(|count| arrivals.arrived_packets().cmp(&count)) {
+            Some(Ordering::Equal) => self.repair(arrivals, None),
+            Some(Ordering::Greater) => self.repair(arrivals, Some(number)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Rebuilds the data of every block that has enough packets, or only of the block with the packet `member`.
+    pub(super) fn repair(&mut self, arrivals: &mut Arrivals, member: Option<u64>) -> Result<()> {
         let Transmission::File { piece_bytes, .. } = self.transmission else { return Ok(()) };
         let Some((size, data_packets)) = arrivals.size.zip(arrivals.data_packets) else { return Ok(()) };
         let arrived = arrivals.arrived_packets();
@@ -95,7 +106,7 @@ impl Assembly {
             return Ok(());
         }
         let blocks = SourceBlocks::new(size, piece_bytes);
-        for block in 0..blocks.count {
+        for block in (0..blocks.count).filter(|&block| member.is_none_or(|number| number % blocks.count == block)) {
             let needed = blocks.data_in(block);
             if arrived < needed as u64 {
                 continue;
@@ -120,7 +131,9 @@ impl Assembly {
                 }
             }
         }
-        self.attempted = arrived;
+        if member.is_none() {
+            self.attempted = arrived;
+        }
         Ok(())
     }
 }

@@ -8,6 +8,7 @@
 mod assembler;
 mod assembly;
 mod destination;
+mod in_memory;
 mod pieces;
 mod repair;
 mod segmenter;
@@ -21,6 +22,7 @@ mod tests;
 pub(crate) use assembler::{Assembler, Heard, WriteTime};
 pub(crate) use assembly::Completeness;
 pub(crate) use destination::{Destination, DestinationKind};
-pub(crate) use pieces::Pieces;
+pub use in_memory::{Assembled, assemble};
+pub(crate) use pieces::{MOST_REDUNDANCY, Pieces, check_redundancy, check_room_for_data};
 pub(crate) use segmenter::Segmenter;
 pub(crate) use spool::temporary_file;

@@ -8,14 +8,34 @@ use super::spool::Spool;
 use crate::packet::format::{Checksum, Envelope, NUMBER_BITS};
 use crate::{Error, Result};
 
+/// The most repair packets per hundred of data.
+pub(crate) const MOST_REDUNDANCY: f64 = 1000.0;
+
+pub(crate) fn check_redundancy(percent: f64) -> Result<()> {
+    if (0.0..=MOST_REDUNDANCY).contains(&percent) {
+        return Ok(());
+    }
+    Err(Error::setting("the redundancy", percent, format!("use a percentage from 0 to {MOST_REDUNDANCY}, such as 15")))
+}
+
+pub(crate) fn check_room_for_data(packet_bytes: usize) -> Result<()> {
+    if packet_bytes == 0 {
+        return Err(Error::setting("packet.bytes", 0, "empty packets carry no data; use 1 or more"));
+    }
+    Ok(())
+}
+
 trait SeekableReader: Read + Seek + Send + Sync {}
 
 impl<R: Read + Seek + Send + Sync> SeekableReader for R {}
 
-/// Gives the pieces of a file in order, and then its repair packets.
+/// Gives the packets of a file by their numbers: its pieces in order, and then its repair packets.
 pub(crate) struct Pieces {
     path: PathBuf,
     source: BufReader<Box<dyn SeekableReader>>,
+    /// Where the file starts in the source, and the piece that the source gives next.
+    start: u64,
+    next: u64,
     name: u32,
     size: u64,
     piece_bytes: usize,
@@ -24,9 +44,9 @@ pub(crate) struct Pieces {
     /// The repair symbols of each block in turn, with `repairs_per_block` places for each.
     repairs: Spool,
     repairs_per_block: u64,
-    next: u64,
-    /// That of what has been given out, which shows whether the file has changed.
+    /// That of the first `summed` pieces as they were given out, which shows whether the file has changed.
     checksum: Checksum,
+    summed: u64,
 }
 
 /// One packet of a file.
@@ -44,6 +64,8 @@ impl Pieces {
         most_bytes: usize,
         redundancy: f64,
     ) -> Result<Self> {
+        check_room_for_data(most_bytes)?;
+        check_redundancy(redundancy)?;
         let failure = |cause| Error::file(path, cause);
         let start = source.stream_position().map_err(failure)?;
         let (name, size) = checksum_and_size(&mut source).map_err(failure)?;
@@ -74,6 +96,8 @@ impl Pieces {
         Ok(Self {
             path: path.into(),
             source: BufReader::with_capacity(1 << 16, Box::new(source)),
+            start,
+            next: 0,
             name,
             size,
             piece_bytes,
@@ -81,8 +105,8 @@ impl Pieces {
             packets,
             repairs,
             repairs_per_block,
-            next: 0,
             checksum: Checksum::default(),
+            summed: 0,
         })
     }
 
@@ -99,15 +123,13 @@ impl Pieces {
         self.packets - self.data_packets
     }
 
-    /// The next packet. None follows the last.
-    pub(super) fn next_piece(&mut self) -> Result<Piece> {
-        let number = self.next;
+    /// `number` is below [`packets`](Self::packets).
+    pub(super) fn piece(&mut self, number: u64) -> Result<Piece> {
         let piece_bytes = self.piece_bytes as u64;
         let mut payload = vec![0; self.piece_bytes];
-        self.next += 1;
         if number < self.data_packets {
             payload.truncate(piece_bytes.min(self.size - number * piece_bytes) as usize);
-            self.read_piece(&mut payload)?;
+            self.read_piece(number, &mut payload)?;
         } else {
             let blocks = SourceBlocks::new(self.size, self.piece_bytes);
             let block = number % blocks.count;
@@ -115,16 +137,23 @@ impl Pieces {
             self.repairs.read(place * piece_bytes, &mut payload)?;
         }
         let envelope = Envelope::in_file(self.name, self.size, self.piece_bytes, number as u32);
-        Ok(Piece { envelope, payload, is_last: self.next == self.packets })
+        Ok(Piece { envelope, payload, is_last: number + 1 == self.packets })
     }
 
-    fn read_piece(&mut self, payload: &mut [u8]) -> Result<()> {
+    fn read_piece(&mut self, number: u64, payload: &mut [u8]) -> Result<()> {
+        if number != self.next {
+            let position = SeekFrom::Start(self.start + number * self.piece_bytes as u64);
+            self.source.seek(position).map_err(|cause| Error::file(&self.path, cause))?;
+        }
+        self.next = number + 1;
         let has_changed = match self.source.read_exact(payload) {
             Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => true,
             Err(cause) => return Err(Error::file(&self.path, cause)),
+            Ok(()) if number != self.summed => false,
             Ok(()) => {
                 self.checksum.add(payload);
-                self.next == self.data_packets && self.checksum.value() != self.name
+                self.summed += 1;
+                self.summed == self.data_packets && self.checksum.value() != self.name
             }
         };
         if has_changed {

@@ -38,6 +38,16 @@ impl<D: Destination> Assembler<D> {
         self.leaves_out_a_stream().then(|| several.into())
     }
 
+    /// The same, with what the headers of another link have told.
+    pub(crate) fn shortfall_with_mismatch(&self) -> Option<String> {
+        let shortfall = self.shortfall()?;
+        Some(match self.ledger.mismatch() {
+            Some(difference) if self.ledger.intact() == 0 => format!("link mismatch: {difference}"),
+            Some(difference) => format!("{shortfall}; link mismatch: {difference}"),
+            None => shortfall,
+        })
+    }
+
     fn losses(&self) -> String {
         let chosen = self.chosen();
         let chosen = chosen.as_ref();
@@ -48,6 +58,9 @@ impl<D: Destination> Assembler<D> {
         }
         if self.ledger.intact() + self.ledger.failed() == 0 {
             return "no packet with data was found".into();
+        }
+        if let Some(name) = self.wanted.filter(|_| chosen.is_none()) {
+            return format!("the transmission {name:08x} was not heard");
         }
         if missing == 0 && self.has_late_packet() {
             return "packets came too late for the pipe; give the samples or the output as a file".into();

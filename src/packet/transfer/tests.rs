@@ -49,7 +49,7 @@ fn packet(envelope: Envelope, payload: &[u8], is_last: bool) -> Packet {
 
 fn file(data: &[u8], piece_bytes: usize, redundancy: f64) -> Vec<Packet> {
     let mut pieces = Pieces::new(Path::new("data"), Cursor::new(data.to_vec()), piece_bytes, redundancy).unwrap();
-    let all = (0..pieces.packets()).map(|_| pieces.next_piece().unwrap());
+    let all = (0..pieces.packets()).map(|number| pieces.piece(number).unwrap());
     all.map(|piece| packet(piece.envelope, &piece.payload, piece.is_last)).collect()
 }
 
@@ -310,7 +310,7 @@ fn a_file_that_changes_while_it_is_sent_is_refused() {
         std::fs::write(file.path(), vec![1; 200_000]).unwrap();
         let mut pieces = Pieces::new(file.path(), file.reopen().unwrap(), 500, 0.0).unwrap();
         std::fs::write(file.path(), changed).unwrap();
-        let refusal = (0..pieces.packets()).find_map(|_| pieces.next_piece().err());
+        let refusal = (0..pieces.packets()).find_map(|number| pieces.piece(number).err());
         assert!(refusal.unwrap().to_string().contains("changed while"));
     }
 }

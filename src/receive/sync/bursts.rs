@@ -6,10 +6,9 @@ use num_complex::Complex32;
 
 use super::buffer::SampleBuffer;
 use super::preambles::{FEWEST_CARRIERS, Preambles};
+use crate::channel::SILENCE;
 use crate::ofdm::FrameLayout;
 
-/// This many exact zeros in a row are silence.
-pub(crate) const SILENCE: usize = 16;
 /// The training explains nearly all of a transmitter's own preamble, and far less of any data. Noise and filters
 /// lower both shares alike, so a preamble needs this much of the share that those before it had.
 const PART_OF_USUAL_SHARE: f32 = 0.55;

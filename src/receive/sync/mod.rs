@@ -19,7 +19,7 @@ mod preambles;
 mod repeated;
 mod search;
 
-pub(crate) use bursts::{BurstFinder, SILENCE};
+pub(crate) use bursts::BurstFinder;
 pub use header::{DecodedHeader, HeaderDecoder};
 use num_complex::Complex32;
 pub(super) use repeated::LARGEST_INTEGER_CFO;

@@ -1,6 +1,8 @@
 //! The channel emulator. For each OFDM symbol it clips, fades, adds noise, applies the receiver's impairments, and
 //! writes one record of channel state.
 
+mod control;
+
 use num_complex::Complex32;
 
 use super::distortion::distortion_power;
@@ -12,7 +14,7 @@ use super::multipath::Multipath;
 use super::propagation::{OfdmSymbol, Propagation};
 use super::symbol_delay::{MovingDelays, StaticDelays, is_symbol};
 use super::taps::Taps;
-use super::{Channel, Clipping, Gaussian, MAX_ANTENNAS, Signal, clip, start_record};
+use super::{Channel, Clipping, Gaussian, INTERPOLATOR_DELAY, MAX_ANTENNAS, Signal, clip, start_record};
 use crate::Result;
 use crate::bits::derive_seed;
 use crate::error::{check_length, check_power};
@@ -20,6 +22,8 @@ use crate::ofdm::Layout;
 use crate::scheme::{Constellation, Scheme};
 
 const STAGE: &str = "channel emulator";
+
+type AnyPropagation = Box<dyn Propagation>;
 
 /// Applies a [`Channel`] and noise to a signal, and gives out the channel state.
 ///
@@ -32,13 +36,19 @@ const STAGE: &str = "channel emulator";
 /// Packets, and all input from the first piece that is no such symbol, pass an interpolator instead. It is
 /// flat to 0.03 dB up to ±0.42 cycles per sample, and delays every path by 11 more samples.
 pub struct Emulator {
+    /// With the highest Doppler so far, which decides the shape of the state.
     channel: Channel,
+    doppler: f64,
     layout: Layout,
-    propagation: Box<dyn Propagation>,
+    fading_seed: u64,
+    propagation: AnyPropagation,
     /// What takes over from a propagation that needs OFDM symbols, if the input turns out to be something else.
-    fallback: Option<Box<dyn Propagation>>,
+    fallback: Option<AnyPropagation>,
     front_ends: FrontEnds,
+    signal: Signal,
     noise_power: f32,
+    /// None once the noise has been given as a power, which then no longer follows the signal's.
+    snr_db: Option<f64>,
     distortion_power: f32,
     symbol: usize,
     noise: Gaussian,
@@ -74,21 +84,20 @@ impl Emulator {
         check_power("the noise power", noise_power)?;
         channel.check(layout)?;
         let fading_seed = derive_seed(fading_seed, &[0]);
-        let mut propagation = for_any_stream(channel, layout, fading_seed)?;
-        let mut fallback = None;
-        if channel.delays_symbols() {
-            fallback = Some(propagation);
-            propagation = for_symbols(channel, layout, fading_seed)?;
-        }
+        let (propagation, fallback) = propagations(channel, layout, fading_seed)?;
         let stream = |number| Gaussian::new(derive_seed(noise_seed, &[number]));
 
         Ok(Self {
             channel: channel.clone(),
+            doppler: channel.doppler,
             layout: layout.clone(),
+            fading_seed,
             propagation,
             fallback,
             front_ends: FrontEnds::new(channel, layout, signal, stream(3)),
+            signal,
             noise_power,
+            snr_db: Some(control::ratio_db(signal.power * channel.antennas.tx as f32, noise_power)),
             distortion_power: distortion_power(channel, layout, signal),
             symbol: if channel.acts_on_subcarriers() { layout.subcarriers() } else { layout.samples() },
             noise: stream(1),
@@ -110,15 +119,9 @@ impl Emulator {
         (length / self.symbol + usize::from(cut_short)) * self.spare_record.len()
     }
 
-    /// Changes the noise power from here on.
-    ///
-    /// # Errors
-    ///
-    /// If it is negative or not finite.
-    pub fn set_noise_power(&mut self, noise_power: f32) -> Result<()> {
-        check_power("the noise power", noise_power)?;
-        self.noise_power = noise_power;
-        Ok(())
+    /// The most samples after which an input still sounds in the output.
+    pub(super) fn longest_echo(&self) -> usize {
+        self.channel.taps() - 1 + if self.channel.has_paths_between_samples() { 2 * INTERPOLATOR_DELAY + 1 } else { 0 }
     }
 
     /// Says that a burst starts here, which draws new taps under [`Redraw::Burst`](super::Redraw::Burst).
@@ -200,8 +203,14 @@ impl Emulator {
     }
 }
 
+/// The propagation to start with, and any that takes over if the input is no OFDM symbols.
+fn propagations(channel: &Channel, layout: &Layout, seed: u64) -> Result<(AnyPropagation, Option<AnyPropagation>)> {
+    let general = for_any_stream(channel, layout, seed)?;
+    Ok(if channel.delays_symbols() { (for_symbols(channel, layout, seed)?, Some(general)) } else { (general, None) })
+}
+
 /// The propagation that takes any input.
-fn for_any_stream(channel: &Channel, layout: &Layout, seed: u64) -> Result<Box<dyn Propagation>> {
+fn for_any_stream(channel: &Channel, layout: &Layout, seed: u64) -> Result<AnyPropagation> {
     Ok(match channel.fading {
         Fading::None => Box::new(Awgn { antennas: channel.antennas }),
         Fading::Independent => Box::new(Independent::new(channel, Gaussian::new(seed))),
@@ -213,7 +222,7 @@ fn for_any_stream(channel: &Channel, layout: &Layout, seed: u64) -> Result<Box<d
 }
 
 /// Multipath that takes only OFDM symbols, and delays them exactly.
-fn for_symbols(channel: &Channel, layout: &Layout, seed: u64) -> Result<Box<dyn Propagation>> {
+fn for_symbols(channel: &Channel, layout: &Layout, seed: u64) -> Result<AnyPropagation> {
     if channel.doppler > 0.0 {
         Ok(Box::new(Moving::new(channel, layout, seed, MovingDelays::new(channel, layout))?))
     } else {

@@ -1,0 +1,49 @@
+//! What `ofdm-im tx` and `ofdm-im rx` do with a file, as two flowgraphs:
+//!
+//! ```sh
+//! cargo run --release --example file_blocks -- send README.md air.cf32 15
+//! cargo run --release --example file_blocks -- receive air.cf32 copy.md
+//! ```
+//!
+//! The last argument of `send` is the number of repair packets for each hundred of data.
+
+use anyhow::{Result, bail, ensure};
+use futuresdr::prelude::*;
+use ofdm_im::blocks::*;
+use ofdm_im::io::Endpoint;
+use ofdm_im::link::Link;
+
+fn send(link: &Link, file: &str, samples: &str, redundancy: f64) -> Result<()> {
+    let transmitter = PacketTransmitter::new(link)?.sending_file(file, redundancy)?;
+    let sink = SampleSink::new(&Endpoint::new(samples).with_sample_rate(link.sample_rate()))?;
+
+    let mut graph = Flowgraph::new();
+    connect!(graph, transmitter > sink);
+    single_worker().run(graph)?;
+    Ok(())
+}
+
+fn receive(link: &Link, samples: &str, out: &str) -> Result<()> {
+    let source = SampleSource::new(&Endpoint::new(samples))?;
+    let receiver = PacketReceiver::new(link)?;
+    let assembler = Assembler::new(out)?;
+
+    let mut graph = Flowgraph::new();
+    connect!(graph, source > receiver; receiver.packets | assembler);
+    Ok(single_worker().run(graph)?.block(&assembler)?.check_whole()?)
+}
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    if let [_, input, output, ..] = arguments[..] {
+        let file = |path| std::fs::canonicalize(path).ok();
+        ensure!(file(output).is_none_or(|output| Some(output) != file(input)), "the output would overwrite the input");
+    }
+    let link = Link::load("packet")?;
+    match arguments[..] {
+        ["send", file, samples, redundancy] => send(&link, file, samples, redundancy.parse()?),
+        ["receive", samples, out] => receive(&link, samples, out),
+        _ => bail!("usage: file_blocks send FILE SAMPLES PERCENT, or file_blocks receive SAMPLES OUT"),
+    }
+}

@@ -1,0 +1,309 @@
+mod sender;
+
+use std::time::{Duration, Instant};
+
+use futuresdr::runtime::Timer;
+use futuresdr::runtime::dev::prelude::*;
+
+use self::sender::{Sender, Supply};
+use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
+use super::clock::MEDIUM_STEP;
+use super::messages::{map, number_setting};
+use super::output_queue::OutputQueue;
+use super::ports::{reader, writer};
+use crate::bits::derive_seed;
+use crate::channel::{self, Route, Sending};
+use crate::error::{check_range, guard};
+use crate::link::Link;
+
+const BLOCK: &str = "medium";
+/// Its work grows as the square of their number.
+const MOST_NODES: usize = 32;
+const LONGEST_DELAY: usize = 1 << 20;
+const NAP: Duration = Duration::from_millis(1);
+/// A sender that gives nothing for this many naps is idle. Each lets all other blocks run, however busy the machine is.
+const PATIENCE: u32 = 50;
+
+/// Joins several nodes on one sample clock. Each hears the sum of what the others send, and its own noise.
+///
+/// Each pair of nodes has the link's channel with fades of its own, and may be given another channel, a gain and a
+/// delay. A fade that moves or stays is the same in both directions. The carrier offset is that from the lower number to
+/// the higher, and is negated on the way back. A node hears only noise while it sends.
+///
+/// It runs as fast as it can, and waits for every sender. One that gives nothing for about 50 ms between its bursts counts
+/// as silent until it sends again, and time stands still while all are silent.
+///
+/// | Port | Items |
+/// | --- | --- |
+/// | `inputs[node * tx + t]` | What each antenna of each node sends. The block ends after all of these have. |
+/// | `outputs[node * rx + r]` | What each antenna of each node receives |
+/// | `snr_db` (message) | The mean SNR of a sample between two nodes whose gain is 0 dB |
+/// | `statistics` (message) | Any message is answered with the `samples` and `bursts` so far, and the `collisions`: the bursts that began while another node was sending |
+///
+/// ```
+/// # use ofdm_im::futuresdr::{self, blocks::*, prelude::*};
+/// # use ofdm_im::{blocks::*, link::Link};
+/// let link = Link::load("packet")?;
+/// let near = PacketTransmitter::new(&link)?.sending_test_packets(3);
+/// let far = PacketTransmitter::new(&link)?.sending_test_packets(3);
+/// let listener = VectorSource::<Complex32>::new(vec![Complex32::ZERO]);
+/// let medium = Medium::new(&link, 3, 1)?.with_gain_db((1, 2), -20.0)?.with_delay((1, 2), 900)?;
+/// let receiver = PacketReceiver::new(&link)?;
+/// let (first, second) = (NullSink::<Complex32>::new(), NullSink::<Complex32>::new());
+///
+/// let mut graph = Flowgraph::new();
+/// connect!(graph, near > inputs[0].medium; far > inputs[1].medium; listener > inputs[2].medium;
+///     medium.outputs[0] > first; medium.outputs[1] > second; medium.outputs[2] > receiver);
+/// assert_eq!(single_worker().run(graph)?.block(&receiver)?.ledger().intact(), 3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Block)]
+#[message_inputs(snr_db, statistics)]
+pub struct Medium<B: Buffers = DefaultBuffers> {
+    #[input]
+    inputs: Vec<In<Complex32, B>>,
+    #[output]
+    outputs: Vec<Out<Complex32, B>>,
+    medium: channel::Medium,
+    seed: u64,
+    senders: Vec<Sender>,
+    sending: Vec<Sending>,
+    received: OutputQueue<Complex32>,
+    /// The samples that must still pass for all that was sent to arrive.
+    tail: usize,
+    snr_course: Option<Box<dyn Fn(f64) -> f64 + Send + Sync>>,
+    timing: Timing,
+}
+
+/// When a medium takes its next step.
+struct Timing {
+    sample_rate: f64,
+    is_real_time: bool,
+    is_lock_step: bool,
+    start: Instant,
+    /// Those since the last step.
+    naps: u32,
+}
+
+impl_with_buffers!(Medium: inputs, outputs; medium, seed, senders, sending, received, tail, snr_course, timing);
+
+impl Medium {
+    /// A medium for this many `nodes`, whose fades and noise depend on `seed` alone.
+    ///
+    /// # Errors
+    ///
+    /// Unless there are 2 to 32 nodes, or if the link's channel acts on subcarriers or has a clock offset.
+    pub fn new(link: &Link, nodes: usize, seed: u64) -> crate::Result<Self> {
+        check_range("the nodes of a medium", nodes, 2..=MOST_NODES)?;
+        let (tx, rx) = link.channel().antennas();
+        let pairs = (0..nodes).flat_map(|from| (0..nodes).filter(move |&to| to != from).map(move |to| (from, to)));
+        link.channel().check_routes(nodes * (nodes - 1))?;
+        let routes = pairs.map(|(from, to)| Ok(Route::new(from, to, route_emulator(link, from, to, seed)?)));
+        let receivers = (0..nodes * rx).map(|antenna| link.antenna_emulator(derive_seed(seed, &[antenna as u64])));
+        let (routes, receivers) = (routes.collect::<crate::Result<_>>()?, receivers.collect::<crate::Result<_>>()?);
+        let sample_rate = link.sample_rate();
+        Ok(Self {
+            inputs: (0..nodes * tx).map(|_| reader(MEDIUM_STEP)).collect(),
+            outputs: (0..nodes * rx).map(|_| writer(MEDIUM_STEP)).collect(),
+            medium: channel::Medium::new(routes, receivers, rx),
+            seed,
+            senders: (0..nodes).map(|_| Sender::new()).collect(),
+            sending: (0..nodes).map(|_| Sending::default()).collect(),
+            received: OutputQueue::new(nodes * rx),
+            tail: 0,
+            snr_course: None,
+            timing: Timing { sample_rate, is_real_time: false, is_lock_step: false, start: Instant::now(), naps: 0 },
+        })
+    }
+
+    /// Both routes between a `pair` of nodes.
+    fn routes(&mut self, pair: (usize, usize)) -> crate::Result<impl Iterator<Item = &mut Route>> {
+        let nodes = self.senders.len();
+        if pair.0 == pair.1 || pair.0.max(pair.1) >= nodes {
+            let fix = format!("use two different numbers from 0 to {}", nodes - 1);
+            return Err(crate::Error::setting("the pair of nodes", format!("{pair:?}"), fix));
+        }
+        let joins = move |route: &&mut Route| [(route.from, route.to), (route.to, route.from)].contains(&pair);
+        Ok(self.medium.routes.iter_mut().filter(joins))
+    }
+
+    /// Gives a `pair` of nodes the fading, motion, clipping, carrier offset and phase noise of another `link`.
+    ///
+    /// # Errors
+    ///
+    /// If those are not two of its nodes, `link` has other antennas, or as for [`new`](Self::new).
+    pub fn with_channel(mut self, pair: (usize, usize), link: &Link) -> crate::Result<Self> {
+        let (nodes, seed) = (self.senders.len(), self.seed);
+        let antennas = (self.inputs.len() / nodes, self.outputs.len() / nodes);
+        if link.channel().antennas() != antennas {
+            let fix = format!("all nodes of this medium have {antennas:?}");
+            return Err(crate::Error::setting("antennas", format!("{:?}", link.channel().antennas()), fix));
+        }
+        for route in self.routes(pair)? {
+            route.emulator = route_emulator(link, route.from, route.to, seed)?;
+        }
+        Ok(self)
+    }
+
+    /// Sets the gain between a `pair` of nodes, which adds to their SNR. At `-inf` they are hidden from each other.
+    ///
+    /// # Errors
+    ///
+    /// If those are not two of its nodes, or `db` is over 200 or no number.
+    pub fn with_gain_db(mut self, pair: (usize, usize), db: f64) -> crate::Result<Self> {
+        if db.is_nan() || db > 200.0 {
+            return Err(crate::Error::setting("the gain in dB", db, "use a number up to 200"));
+        }
+        self.routes(pair)?.for_each(|route| route.gain = 10f64.powf(db / 20.0) as f32);
+        Ok(self)
+    }
+
+    /// Delays what passes between a `pair` of nodes.
+    ///
+    /// # Errors
+    ///
+    /// If those are not two of its nodes, or `samples` is over 2²⁰.
+    pub fn with_delay(mut self, pair: (usize, usize), samples: usize) -> crate::Result<Self> {
+        check_range("the delay in samples", samples, 0..=LONGEST_DELAY)?;
+        self.routes(pair)?.for_each(|route| route.set_delay(samples));
+        Ok(self)
+    }
+
+    /// Takes the SNR in dB from a function of the seconds on the air, until a message sets another. Unlike messages,
+    /// that is repeatable. A value that the port `snr_db` would refuse ends the flowgraph.
+    pub fn with_snr_over_time(self, snr_db: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self { snr_course: Some(Box::new(snr_db)), ..self }
+    }
+
+    /// Lets a node hear the others while it sends. It never hears itself.
+    pub fn full_duplex(mut self) -> Self {
+        self.medium.is_half_duplex = false;
+        self
+    }
+
+    /// Waits for every sender however long that takes, so that nodes which answer each other do so at the same samples
+    /// in every run. Each must then send its silence too, as a transmitter does that has a
+    /// [clock](super::PacketReceiver::with_clock).
+    pub fn in_lock_step(mut self) -> Self {
+        self.timing.is_lock_step = true;
+        self
+    }
+
+    /// Runs at the link's sample rate. Unless it is in lock step, a sender that has no burst ready is silent at once.
+    pub fn in_real_time(mut self) -> Self {
+        self.timing.is_real_time = true;
+        self
+    }
+}
+
+fn route_emulator(link: &Link, from: usize, to: usize, seed: u64) -> crate::Result<channel::Emulator> {
+    link.route_emulator(from, to, derive_seed(seed, &[from.min(to) as u64, from.max(to) as u64]))
+}
+
+/// What a medium does next.
+enum Next {
+    Step,
+    Nap,
+    /// Until a sender wakes it.
+    Wait,
+    End,
+}
+
+impl<B: Buffers> Medium<B> {
+    /// The samples that have passed.
+    pub fn samples(&self) -> u64 {
+        self.medium.samples
+    }
+
+    fn set_snr_db(&mut self, db: f64) -> crate::Result<()> {
+        self.medium.receivers.iter_mut().try_for_each(|receiver| receiver.set_snr_db(db))
+    }
+
+    async fn snr_db(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, value: Pmt) -> Result<Pmt> {
+        Ok(number_setting("snr_db", value, self.medium.receivers[0].snr_db(), |db| {
+            self.set_snr_db(db)?;
+            self.snr_course = None;
+            Ok(())
+        }))
+    }
+
+    async fn statistics(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, _: Pmt) -> Result<Pmt> {
+        let channel::Medium { samples, bursts, collisions, .. } = self.medium;
+        let counts = [("samples", samples), ("bursts", bursts), ("collisions", collisions)];
+        Ok(map(counts.map(|(name, count)| (name, Pmt::U64(count)))))
+    }
+
+    fn seconds(&self) -> f64 {
+        self.medium.samples as f64 / self.timing.sample_rate
+    }
+
+    fn decide(&mut self, supplies: &[(Supply, usize)]) -> Next {
+        let any = |wanted: Supply| supplies.iter().any(|&(supply, _)| supply == wanted);
+        let is_quiet = self.tail == 0 && supplies.iter().all(|&(_, items)| items == 0);
+        if is_quiet && supplies.iter().all(|&(supply, _)| supply == Supply::Ended) {
+            return Next::End;
+        }
+        if any(Supply::InBurst) || (self.timing.is_lock_step && any(Supply::Short)) {
+            return Next::Wait;
+        }
+        if self.timing.is_real_time {
+            return if self.timing.start.elapsed().as_secs_f64() < self.seconds() { Next::Nap } else { Next::Step };
+        }
+        if is_quiet {
+            return Next::Wait;
+        }
+        let senders = self.senders.iter_mut().zip(supplies);
+        let mut late = senders.filter(|(sender, (supply, _))| *supply == Supply::Short && !sender.is_idle).peekable();
+        if late.peek().is_some() && self.timing.naps < PATIENCE {
+            return Next::Nap;
+        }
+        late.for_each(|(sender, _)| sender.is_idle = true);
+        Next::Step
+    }
+
+    fn step(&mut self, supplies: &[(Supply, usize)]) -> crate::Result<()> {
+        if let Some(course) = &self.snr_course {
+            self.set_snr_db(course(self.seconds()))?;
+        }
+        let antennas = self.inputs.len() / self.senders.len();
+        let nodes = self.senders.iter_mut().zip(self.inputs.chunks_mut(antennas)).zip(&mut self.sending);
+        for (((sender, inputs), sending), &(_, items)) in nodes.zip(supplies) {
+            sender.take(inputs, items, sending);
+        }
+        let is_any_on = self.sending.iter().any(|sending| sending.is_on.contains(&true));
+        self.tail = if is_any_on { self.medium.longest_echo() } else { self.tail.saturating_sub(MEDIUM_STEP) };
+        self.timing.naps = 0;
+        self.medium.step(&self.sending, &mut self.received.streams)
+    }
+}
+
+#[doc(hidden)]
+impl<B: Buffers> Kernel for Medium<B> {
+    async fn init(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        self.timing.start = Instant::now();
+        Ok(())
+    }
+
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        if !self.received.send(&mut self.outputs) {
+            return Ok(());
+        }
+        let antennas = self.inputs.len() / self.senders.len();
+        let nodes = self.senders.iter().zip(self.inputs.chunks_mut(antennas));
+        let supplies: Vec<_> = nodes.map(|(sender, inputs)| sender.supply(inputs)).collect();
+        match self.decide(&supplies) {
+            Next::Step => {
+                guard(BLOCK, || self.step(&supplies))?;
+                io.call_again = true;
+            }
+            Next::Nap => {
+                Timer::after(NAP).await;
+                self.timing.naps += 1;
+                io.call_again = true;
+            }
+            Next::Wait => {}
+            Next::End => io.finished = true,
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,89 @@
+//! What a medium knows of the stream from one node.
+
+use futuresdr::runtime::dev::prelude::*;
+
+use crate::blocks::clock::MEDIUM_STEP;
+use crate::blocks::frames::FrameStart;
+use crate::blocks::ports::{Available, consume, slices};
+use crate::channel::Sending;
+use crate::receive::BurstFinder;
+
+/// What a node's inputs hold for the next step.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Supply {
+    /// A whole step, or the end of the stream.
+    Ready,
+    /// Less, in a tagged burst that must not be torn.
+    InBurst,
+    /// Less, and nothing says that more will come.
+    Short,
+    /// Nothing, for good.
+    Ended,
+}
+
+pub(super) struct Sender {
+    /// The samples up to the end of its latest tagged burst.
+    burst_left: usize,
+    /// It finds the bursts after silence, until a tag has come.
+    finder: Option<BurstFinder>,
+    /// Whether the medium has stopped waiting for it.
+    pub(super) is_idle: bool,
+}
+
+impl Sender {
+    pub(super) fn new() -> Self {
+        let mut finder = BurstFinder::new(None, None);
+        finder.push(&[&[Complex32::ZERO; MEDIUM_STEP]]);
+        Self { burst_left: 0, finder: Some(finder), is_idle: false }
+    }
+
+    /// Also gives the samples that wait.
+    pub(super) fn supply<R: CpuBufferReader>(&self, inputs: &mut [R]) -> (Supply, usize) {
+        let Available { items, is_last } = Available::of_all(inputs);
+        let mut frames = FrameStart::not_empty(inputs[0].slice_with_tags().1).filter(|frame| frame.index < items);
+        let supply = match items {
+            0 if is_last => Supply::Ended,
+            _ if is_last || items >= MEDIUM_STEP => Supply::Ready,
+            _ if self.burst_left > items || frames.any(|frame| frame.length > items - frame.index) => Supply::InBurst,
+            _ => Supply::Short,
+        };
+        (supply, items)
+    }
+
+    /// Takes up to a step of the `items` that wait, and fills it up with silence.
+    pub(super) fn take<R: CpuBufferReader<Item = Complex32>>(
+        &mut self,
+        inputs: &mut [R],
+        items: usize,
+        sending: &mut Sending,
+    ) {
+        let items = items.min(MEDIUM_STEP);
+        self.is_idle &= items < MEDIUM_STEP;
+        sending.antennas.resize(inputs.len(), Vec::new());
+        sending.is_on.clear();
+        sending.is_on.resize(MEDIUM_STEP, false);
+        sending.is_on[..self.burst_left.min(items)].fill(true);
+        for (antenna, samples) in sending.antennas.iter_mut().zip(slices(inputs, items)) {
+            samples.clone_into(antenna);
+            antenna.resize(MEDIUM_STEP, Complex32::ZERO);
+            sending.is_on.iter_mut().zip(samples).for_each(|(is_on, &sample)| *is_on |= sample != Complex32::ZERO);
+        }
+
+        sending.starts.clear();
+        for frame in FrameStart::not_empty(inputs[0].slice_with_tags().1).filter(|frame| frame.index < items) {
+            let end = frame.index.saturating_add(frame.length);
+            sending.starts.push(frame.index);
+            sending.is_on[frame.index..end.min(items)].fill(true);
+            self.burst_left = self.burst_left.max(end);
+            self.finder = None;
+        }
+        sending.starts.sort_unstable();
+        if let Some(finder) = &mut self.finder {
+            let first = finder.received();
+            finder.push(&sending.antennas.iter().map(Vec::as_slice).collect::<Vec<_>>());
+            sending.starts.extend(finder.starts_from(first).map(|start| (start - first) as usize));
+        }
+        self.burst_left = self.burst_left.saturating_sub(items);
+        consume(inputs, items);
+    }
+}
