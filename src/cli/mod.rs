@@ -9,6 +9,7 @@ mod diagnosis;
 mod driver_log;
 mod info;
 mod list;
+mod live;
 mod merge;
 mod papr;
 mod plot;
@@ -58,6 +59,8 @@ enum Command {
     Rx(rx::RxCommand),
     /// Pass samples through the channel emulator
     Channel(channel::ChannelCommand),
+    /// Serve a page that shows a simulated link, a recording or a radio as it runs
+    Live(live::LiveCommand),
     /// List the radios that SoapySDR finds
     Radios {
         /// Only those with these device arguments, such as driver=uhd
@@ -108,6 +111,7 @@ pub fn run(registry: &Registry) -> ExitCode {
         Some(Command::Tx(command)) => command.run(registry),
         Some(Command::Rx(command)) => command.run(registry),
         Some(Command::Channel(command)) => command.run(registry),
+        Some(Command::Live(command)) => command.run(registry),
         Some(Command::Radios { arguments }) => list::radios(&arguments),
         Some(Command::Info(command)) => command.run(registry),
         Some(Command::List(command)) => command.run(registry),

@@ -10,7 +10,7 @@ const LINKS: &[(&str, &str)] = links! {
     "demo" "achievable-rates" "base" "coded" "coded-dense" "coded-sparse"
     "diversity-ber" "diversity-clusters" "diversity-coded" "diversity-coded-g" "diversity-coded-ier" "diversity-coded-k"
     "diversity-coded-q" "diversity-ier" "diversity-rate"
-    "dual-mode" "estimation" "ldpc-awgn" "ldpc-fading" "ldpc-mobility"
+    "dual-mode" "estimation" "ldpc-awgn" "ldpc-fading" "ldpc-mobility" "live"
     "mimo-16qam" "mimo-bpsk" "mimo-mobility" "mimo-qpsk" "mimo-receivers"
     "mobility-100" "mobility-300" "mobility-cancel" "mobility-qpsk"
     "packet" "packet-detectors" "packet-ldpc" "packet-ldpc-ofdm" "packet-rayleigh"
