@@ -5,13 +5,13 @@
 //! cargo run --release --example file_blocks -- receive air.cf32 copy.md
 //! ```
 //!
-//! The last argument of `send` is the number of repair packets for each hundred of data.
+//! 15 is the number of repair packets for each hundred of data. Keys of the link, such as `packet.bytes=100`, may follow.
 
 use anyhow::{Result, bail, ensure};
 use futuresdr::prelude::*;
 use ofdm_im::blocks::*;
 use ofdm_im::io::Endpoint;
-use ofdm_im::link::Link;
+use ofdm_im::link::{Link, LinkFile};
 
 fn send(link: &Link, file: &str, samples: &str, redundancy: f64) -> Result<()> {
     let transmitter = PacketTransmitter::new(link)?.sending_file(file, redundancy)?;
@@ -40,10 +40,10 @@ fn main() -> Result<()> {
         let file = |path| std::fs::canonicalize(path).ok();
         ensure!(file(output).is_none_or(|output| Some(output) != file(input)), "the output would overwrite the input");
     }
-    let link = Link::load("packet")?;
-    match arguments[..] {
-        ["send", file, samples, redundancy] => send(&link, file, samples, redundancy.parse()?),
-        ["receive", samples, out] => receive(&link, samples, out),
+    let link = |settings| LinkFile::load("packet", settings).map(|file| file.link().clone());
+    match &arguments[..] {
+        ["send", file, samples, percent, settings @ ..] => send(&link(settings)?, file, samples, percent.parse()?),
+        ["receive", samples, out, settings @ ..] => receive(&link(settings)?, samples, out),
         _ => bail!("usage: file_blocks send FILE SAMPLES PERCENT, or file_blocks receive SAMPLES OUT"),
     }
 }

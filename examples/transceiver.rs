@@ -21,13 +21,13 @@ use ofdm_im::packet::{Packet, Transmitter};
 const SETTINGS: [&str; 4] = ["packet.bytes=1500", "channel.kind=multipath", "channel.taps=4", "channel.speed_kmh=3"];
 /// Each mode, and the SNR in dB from which it is worth using.
 const MODES: [(&str, f32); 7] = [
-    ("im (4,2) qpsk, ldpc 1/3", f32::NEG_INFINITY),
-    ("im (4,2) qpsk, ldpc 2/3", 4.5),
-    ("im (4,3) qpsk, ldpc 3/4", 8.0),
-    ("im (4,3) 16qam, ldpc 2/3", 12.0),
-    ("ofdm 16qam, ldpc 4/5", 15.0),
-    ("ofdm 64qam, ldpc 2/3", 18.0),
-    ("ofdm 64qam, ldpc 5/6", 22.0),
+    ("im (4,2) qpsk, ldpc 1/2", f32::NEG_INFINITY),
+    ("im (4,3) qpsk, ldpc 3/5", 4.0),
+    ("ofdm qpsk, ldpc 3/4", 6.5),
+    ("im (4,3) 16qam, ldpc 3/5", 9.5),
+    ("ofdm 16qam, ldpc 3/4", 13.0),
+    ("ofdm 64qam, ldpc 2/3", 17.0),
+    ("ofdm 64qam, ldpc 5/6", 21.0),
 ];
 /// The sender gives up after this many samples in which no packet got through.
 const LONGEST_OUTAGE: u64 = 10_000_000;
@@ -170,7 +170,7 @@ fn main() -> Result<()> {
         let (b_sink, b_source) = (SampleSink::new(&radio(second))?, SampleSource::new(&radio(second))?);
         connect!(graph, a_tx > a_sink; a_source > a_rx; b_tx > b_sink; b_source > b_rx);
     } else {
-        let swing = |seconds: f64| 14.0 + 11.0 * (std::f64::consts::TAU * seconds).sin();
+        let swing = |seconds: f64| 14.0 - 11.0 * (std::f64::consts::TAU * seconds).cos();
         let medium = Medium::new(&link, 2, seed)?.with_snr_over_time(swing).in_lock_step();
         connect!(graph, a_tx > inputs[0].medium; medium.outputs[0] > a_rx; a.time | clock.a_tx;
             b_tx > inputs[1].medium; medium.outputs[1] > b_rx; b.time | clock.b_tx);

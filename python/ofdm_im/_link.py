@@ -310,6 +310,10 @@ class Link:
         stage = _native.Transmitter(self._for_packets())
         return stacked(stage.send_all([payload_bytes(payload) for payload in payloads]))
 
+    def transmit_file(self, data: bytes, *, redundancy: float = 0) -> Complex:
+        """The samples that `ofdm-im tx` makes of a file, with `redundancy` repair packets for each hundred of data."""
+        return stacked(_native.Transmitter(self._for_packets()).send_file(payload_bytes(data), redundancy))
+
     def receive(self, samples: ArrayLike, *, detector: str | DetectorFunction | None = None) -> list[Packet]:
         """Finds and decodes the packets in a recording. `detector` is a built-in name, or a function as for `sweep`."""
         with passing_on() as raised:

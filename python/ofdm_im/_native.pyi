@@ -14,7 +14,7 @@ _Complex: TypeAlias = NDArray[np.complex64]
 _Floats: TypeAlias = NDArray[np.float32]
 _Bits: TypeAlias = NDArray[np.uint8]
 _Measured: TypeAlias = tuple[bytes | None, str | None, int, bool, int, float, float, float]
-_Fields: TypeAlias = tuple[_Measured, tuple[int, str, int | None, int | None, bool, bool]]
+_Fields: TypeAlias = tuple[_Measured, tuple[int, str, int | None, int | None, bool, bool], Packet]
 _Info: TypeAlias = tuple[int, int, float, float, float, _Bits, _Complex, str]
 _Symbols: TypeAlias = Sequence[tuple[Sequence[int], _Complex]]
 _Traces: TypeAlias = tuple[_Complex, _Complex, _Floats]
@@ -150,10 +150,17 @@ class FrameMatcher:
     def is_waiting(self) -> bool: ...
     def lost_frames(self) -> int: ...
 
+class Packet: ...
+
+def assemble(
+    packets: Sequence[Packet], only: int | None
+) -> tuple[bytes, list[tuple[int, int]], str | None, int | None, int]: ...
+
 class Transmitter:
     def __init__(self, link: Link, seed: int | None = None) -> None: ...
     def send(self, payload: bytes, is_last: bool) -> list[_Complex]: ...
     def send_all(self, payloads: Sequence[bytes]) -> list[_Complex]: ...
+    def send_file(self, data: bytes, redundancy: float) -> list[_Complex]: ...
 
 class Receiver:
     def __init__(

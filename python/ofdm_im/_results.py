@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from . import _native
 
+# The attribute in which a packet keeps its envelope and any repair symbol. It is no field, and is not pickled.
+NATIVE_PACKET = "_native_packet"
+
 
 @dataclass(frozen=True)
 class Packet:
@@ -35,6 +38,9 @@ class Packet:
     is_test: bool = False
     """Whether it is an intact packet of `tx --test`, whose payload is no data."""
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != NATIVE_PACKET}
+
 
 @dataclass(frozen=True)
 class ErrorRate:
@@ -51,8 +57,10 @@ class ErrorRate:
 
 
 def packet_of(fields: _native._Fields) -> Packet:
-    measured, origin = fields
-    return Packet(*measured, *origin)
+    measured, origin, native = fields
+    packet = Packet(*measured, *origin)
+    vars(packet)[NATIVE_PACKET] = native
+    return packet
 
 
 def error_rates(count: _native.ErrorCount) -> dict[str, ErrorRate]:

@@ -44,6 +44,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<packets::Transmitter>()?;
     module.add_class::<packets::Receiver>()?;
     module.add_class::<packets::Deframer>()?;
+    module.add_class::<packets::Packet>()?;
+    module.add_function(wrap_pyfunction!(packets::assemble, module)?)?;
     module.add_class::<sweep::Results>()?;
     module.add_function(wrap_pyfunction!(sweep::run_sweep, module)?)?;
     module.add_function(wrap_pyfunction!(function::detector_names, module)?)?;

@@ -12,8 +12,23 @@ use crate::link::Link;
 use crate::support::{In, Out, Shared, arrays, exception, slices};
 
 /// The fields of Python's `Packet`, in order. A tuple for Python has at most twelve, so they come in two.
-type Fields<'py> = ((Option<Bound<'py, PyBytes>>, Option<String>, u16, bool, u64, f32, f32, f32), Origin);
+type Fields<'py> = ((Option<Bound<'py, PyBytes>>, Option<String>, u16, bool, u64, f32, f32, f32), Origin, Packet);
 type Origin = (u8, String, Option<u32>, Option<u64>, bool, bool);
+
+/// The fields of Python's `Assembled`, in order.
+type AssembledFields<'py> = (Bound<'py, PyBytes>, Vec<(u64, u64)>, Option<String>, Option<u32>, u64);
+
+/// A packet with all that an assembler needs of it.
+#[pyclass(frozen, module = "ofdm_im._native")]
+pub struct Packet(packet::Packet);
+
+#[pyfunction]
+pub fn assemble<'py>(py: Python<'py>, packets: Vec<Py<Packet>>, only: Option<u32>) -> PyResult<AssembledFields<'py>> {
+    let whole =
+        py.detach(|| packet::assemble(packets.iter().map(|packet| &packet.get().0), only)).map_err(exception)?;
+    let holes = whole.holes.iter().map(|hole| (hole.start, hole.end)).collect();
+    Ok((PyBytes::new(py, &whole.data), holes, whole.shortfall, whole.transmission, whole.repaired_packets))
+}
 
 #[pyclass(frozen, module = "ofdm_im._native")]
 pub struct Transmitter {
@@ -50,6 +65,15 @@ impl Transmitter {
         })?;
         Ok(arrays(py, samples))
     }
+
+    /// The same for a file.
+    fn send_file<'py>(&self, py: Python<'py>, data: &[u8], redundancy: f64) -> PyResult<Vec<Out<'py, Complex32>>> {
+        let samples = self.stage.with(py, |stage| {
+            let mut samples = vec![Vec::new(); self.antennas];
+            stage.send_file(data, redundancy, &mut samples).map(|()| samples)
+        })?;
+        Ok(arrays(py, samples))
+    }
 }
 
 #[pyclass(frozen, module = "ofdm_im._native")]
@@ -79,11 +103,11 @@ impl Receiver {
 
     fn receive<'py>(&self, py: Python<'py>, antennas: Vec<In<'py, Complex32>>) -> PyResult<Vec<Fields<'py>>> {
         let antennas = slices(&antennas)?;
-        Ok(self.0.with(py, |stage| stage.receive(&antennas))?.iter().map(|packet| fields(py, packet)).collect())
+        Ok(self.0.with(py, |stage| stage.receive(&antennas))?.into_iter().map(|packet| fields(py, packet)).collect())
     }
 
     fn flush<'py>(&self, py: Python<'py>) -> PyResult<Vec<Fields<'py>>> {
-        Ok(self.0.with(py, packet::Receiver::flush)?.iter().map(|packet| fields(py, packet)).collect())
+        Ok(self.0.with(py, packet::Receiver::flush)?.into_iter().map(|packet| fields(py, packet)).collect())
     }
 }
 
@@ -121,17 +145,17 @@ impl Deframer {
     fn read_soft<'py>(&self, py: Python<'py>, info: Info<'py>, llrs: In<'py, f32>) -> PyResult<Fields<'py>> {
         let info = info.read();
         let llrs = llrs.as_slice()?;
-        Ok(fields(py, &self.stage.with(py, |stage| stage.deframe_soft(&info, llrs))?))
+        Ok(fields(py, self.stage.with(py, |stage| stage.deframe_soft(&info, llrs))?))
     }
 
     fn read_hard<'py>(&self, py: Python<'py>, info: Info<'py>, bits: In<'py, u8>) -> PyResult<Fields<'py>> {
         let info = info.read();
         let bits = bits.as_slice()?;
-        Ok(fields(py, &self.stage.with(py, |stage| stage.deframe(&info, bits))?))
+        Ok(fields(py, self.stage.with(py, |stage| stage.deframe(&info, bits))?))
     }
 }
 
-fn fields<'py>(py: Python<'py>, packet: &packet::Packet) -> Fields<'py> {
+fn fields<'py>(py: Python<'py>, packet: packet::Packet) -> Fields<'py> {
     let measured = (
         packet.payload().map(|payload| PyBytes::new(py, payload)),
         packet.outcome.as_ref().err().map(ToString::to_string),
@@ -145,5 +169,6 @@ fn fields<'py>(py: Python<'py>, packet: &packet::Packet) -> Fields<'py> {
     (
         measured,
         (packet.format(), packet.mode(), packet.transmission(), packet.offset(), packet.is_repair(), packet.is_test()),
+        Packet(packet),
     )
 }

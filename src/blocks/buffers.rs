@@ -82,7 +82,7 @@ macro_rules! impl_with_buffers {
         impl$(<$item: CpuSample>)? $block$(<$item>)? {
             /// The same block on other [`Buffers`]. Call it last.
             pub fn with_buffers<B: Buffers>(self) -> $block<$($item,)? B> {
-                $block { $($port: super::buffers::IntoPort::into_port(self.$port),)+ $($field: self.$field),+ }
+                $block { $($port: crate::blocks::buffers::IntoPort::into_port(self.$port),)+ $($field: self.$field),+ }
             }
         }
     };

@@ -1,5 +1,7 @@
 //! Answers to messages.
 
+use std::collections::HashMap;
+
 use futuresdr::runtime::dev::prelude::*;
 
 use crate::error::guard;
@@ -72,5 +74,9 @@ pub(super) fn reply(outcome: crate::Result<()>) -> Pmt {
 
 /// A message that maps names to values.
 pub(super) fn map<'a>(entries: impl IntoIterator<Item = (&'a str, Pmt)>) -> Pmt {
-    Pmt::MapStrPmt(entries.into_iter().map(|(name, value)| (name.to_owned(), value)).collect())
+    let entries = entries.into_iter().map(|(name, value)| (name.to_owned(), value));
+    // There is one for each packet, and collecting would grow it for the entries that are optional.
+    let mut map = HashMap::with_capacity(entries.size_hint().1.unwrap_or(0));
+    map.extend(entries);
+    Pmt::MapStrPmt(map)
 }

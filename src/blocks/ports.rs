@@ -18,7 +18,7 @@ pub(super) fn reader<R: CpuBufferReader>(unit: usize) -> R {
     port
 }
 
-/// An input for the samples of a source, which has a thread of its own. FutureSDR's buffers have spin locks, so on a
+/// An input for samples that may change threads, as those of a stock source do. FutureSDR's buffers have spin locks, so on a
 /// busy machine each hand-over between threads can cost a whole time slice. A large buffer makes them rare.
 pub(super) fn sample_reader<R: CpuBufferReader>() -> R {
     let mut port: R = reader(1);

@@ -81,7 +81,7 @@ class Page(unittest.TestCase):
         self.until(lambda: [self.find(name).get_attribute("value") for name in ("#right", "#snr_db")] == ["ml", "1"])
 
     def test_speed_causes_errors_and_a_refusal_is_shown(self):
-        self.open("--set=channel.snr_db=35", "--set=channel.k_factor=10", "--set=channel.carrier_hz=1e11",
+        self.open("--set=channel.snr_db=35", "--set=channel.k_factor=2", "--set=channel.carrier_hz=1e11",
                   "--set=channel.speed_kmh=0.1", "--set=receiver.max_speed_kmh=5")
         self.until(lambda: self.rate("loss", "left") == 0 and self.rate("before", "left") < 1e-3)
         self.slide("speed_kmh", 250)

@@ -6,6 +6,7 @@ mod open_chain;
 #[allow(dead_code, reason = "the other test program uses the rest")]
 #[path = "../main/support.rs"]
 mod support;
+mod two_way;
 
 use std::fs;
 use std::path::Path;

@@ -80,6 +80,9 @@ class Tutorials(unittest.TestCase):
         pdf = (self.follow("first-curve.md") / "column.pdf").read_bytes()
         self.assertIn(b"/MediaBox[0 0 252 ", pdf, "3.5 inches are 252 points")
 
+    def test_two_way_link(self):
+        self.assertEqual((self.follow("two-way-link.md") / "copy.txt").stat().st_size, 588_895)
+
     def test_own_detector(self):
         self.assertTrue((self.follow("own-detector.md") / "detectors.png").read_bytes().startswith(b"\x89PNG"))
 

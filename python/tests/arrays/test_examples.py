@@ -27,6 +27,11 @@ def test_the_open_receiver_reads_its_packets(root, tmp_path):
     assert [line.split(": ")[1] for line in lines] == [repr(b"index"), repr(b"modulation" * 5)]
 
 
+def test_the_file_is_repaired(root, tmp_path):
+    said = output(sys.executable, root / "examples" / "repair_file.py", folder=tmp_path)
+    assert int(said.split()[0]) >= 11 and said.endswith("whole\n")
+
+
 def test_the_own_frame_has_no_errors(root, tmp_path):
     assert output(sys.executable, root / "examples" / "own_frame.py", folder=tmp_path).endswith(
         "offset 0.80, 0 of 1440 bits wrong\n"

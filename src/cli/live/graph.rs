@@ -134,7 +134,7 @@ impl LiveCommand {
         self.samples.check_format([(&input, &header)], None)?;
         warn_of_unused_keys(&self.link, &["channel.snr_db", "sweep.db"]);
         let repeats = input.can_be_read_twice(&header);
-        let source = SampleSource::around(open_input(&input, header)?, antennas);
+        let source = SampleSource::around(open_input(&input, header)?, &input);
         let source = live.graph.add(if repeats { source.repeating(&input) } else { source })?.id();
         live.join(source, antennas, (!input.is_live()).then_some(link.sample_rate()), &receivers)?;
         Ok(live)
