@@ -48,8 +48,7 @@ impl Chooser {
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [samples, out, names @ ..] = &arguments[..] else { bail!("usage: open_receiver SAMPLES OUT [DETECTOR...]") };
-    let file = |path: &String| std::fs::canonicalize(path).ok();
-    ensure!(file(out).is_none_or(|out| Some(out) != file(samples)), "OUT would overwrite SAMPLES");
+    ensure!(!Endpoint::new(samples).uses_file(out), "OUT would overwrite SAMPLES");
     let names = if names.is_empty() { vec!["ml".to_owned()] } else { names.to_vec() };
     let link = Link::load("packet")?;
     let registry = Registry::default();

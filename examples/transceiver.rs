@@ -10,7 +10,7 @@
 use std::path::PathBuf;
 use std::sync::mpsc;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Parser;
 use futuresdr::runtime::dev::prelude::*;
 use ofdm_im::blocks::*;
@@ -186,5 +186,5 @@ fn main() -> Result<()> {
         "{number} of {packets} packets acknowledged after {sent} were sent, in {:.3} s on the air",
         now as f64 / rate
     );
-    Ok(ended.block(&assembler)?.check_whole()?)
+    ended.block(&assembler)?.check_whole().context("the sender gave up, since no packet got through for too long")
 }

@@ -74,7 +74,7 @@ impl Assembler {
     pub fn check_whole(&self) -> crate::Result<()> {
         let Some(mut problem) = self.assembler.shortfall_with_mismatch() else { return Ok(()) };
         if let Some(part) = self.assembler.destination.part() {
-            problem += &format!("; it is as it was, and what arrived is in {}", part.display());
+            problem += &format!("; the old file is as it was, and what arrived is in {}", part.display());
         }
         Err(crate::Error::input(self.path.display(), problem))
     }
@@ -103,15 +103,20 @@ impl Assembler {
         Ok(self.progress())
     }
 
+    /// Those of the transmissions that it has heard.
+    fn names(&self) -> impl Iterator<Item = u32> {
+        self.assembler.heard().into_iter().filter_map(|heard| heard.transmission.name())
+    }
+
     fn progress(&self) -> Pmt {
         let chosen = self.assembler.chosen();
         let chosen = chosen.as_ref();
-        let missing = self.assembler.missing().1.into_iter().flatten().take(MOST_NUMBERS_TOLD);
         let own = [
             ("complete", Some(Pmt::Bool(self.assembler.lacks_nothing()))),
-            ("missing", Some(Pmt::VecU64(missing.collect()))),
+            ("needed", Some(Pmt::VecU64(self.assembler.needed().take(MOST_NUMBERS_TOLD).collect()))),
             ("packets_repaired", Some(Pmt::U64(chosen.map_or(0, |chosen| chosen.repaired_packets)))),
-            ("bytes", Some(Pmt::U64(chosen.map_or(0, |chosen| chosen.bytes)))),
+            ("output_bytes", Some(Pmt::U64(chosen.map_or(0, |chosen| chosen.bytes)))),
+            ("transmissions", Some(Pmt::VecPmt(self.names().map(Pmt::U32).collect()))),
             ("size", chosen.and_then(|chosen| chosen.size).map(Pmt::U64)),
             ("transmission", chosen.and_then(|chosen| chosen.transmission.name()).map(Pmt::U32)),
         ];
@@ -127,6 +132,10 @@ impl Kernel for Assembler {
 
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         self.assembler.finish()?;
+        if self.assembler.count() > 1 && self.assembler.wanted.is_none() && !self.assembler.passes_every_stream() {
+            let names: Vec<String> = self.names().map(|name| format!("{name:08x}")).collect();
+            warn!("{BLOCK}: heard the transmissions {}, and wrote only one; `only` chooses", names.join(", "));
+        }
         if self.assembler.lacks_nothing() {
             self.assembler.destination.replace_old_file()?;
         }

@@ -97,10 +97,14 @@ impl ChannelEmulator {
     ///
     /// # Errors
     ///
-    /// If the channel acts on subcarriers, or a fading model of your own refuses its setup.
+    /// If the channel acts on subcarriers or has a clock offset, or a fading model of your own refuses its setup.
     pub fn for_any_signal(link: &Link, seed: u64) -> crate::Result<Self> {
         const NO_SIGNAL: f32 = 1e-20;
         let channel = link.free_running_channel()?;
+        if channel.clock_ppm() != 0.0 {
+            let fix = "as many samples leave this block as enter; leave it out, and put a `ClockOffset` behind it";
+            return Err(crate::Error::setting("channel.clock_ppm", channel.clock_ppm(), fix));
+        }
         let mut block =
             Self::around(link, &channel, link.layout(), link.emulator_of(&channel, link.layout(), seed, seed)?);
         block.finder = (channel.redraw() == Some(Redraw::Burst)).then(|| BurstFinder::new(None, None));
@@ -213,19 +217,30 @@ impl<B: Buffers> ChannelEmulator<B> {
             if value.is_nan() || value < 0.0 {
                 return Err(crate::Error::setting(port, value, "use 0 or more"));
             }
-            if !self.state.connected().is_empty() && !self.emulator.has_state_for(value * unit)? {
+            let has_state = self.emulator.has_state_for(value * unit).map_err(as_given(port, value))?;
+            if !has_state && !self.state.connected().is_empty() {
                 let fix = "the port `state` cannot describe a channel that fast; build the blocks from a link whose \
                            channel.speed_kmh is the highest that you need";
                 return Err(crate::Error::setting(port, value, fix));
             }
-            self.emulator.set_doppler(value * unit)
+            self.emulator.set_doppler(value * unit).map_err(as_given(port, value))
         })
     }
 
     /// The port's unit is this many subcarrier spacings.
     fn offset_setting(&mut self, port: &str, value: Pmt, unit: f64) -> Pmt {
         let present = in_unit(self.emulator.carrier_offset(), unit);
-        number_setting(port, value, present, |value| self.emulator.set_carrier_offset(value * unit))
+        number_setting(port, value, present, |value| {
+            self.emulator.set_carrier_offset(value * unit).map_err(as_given(port, value))
+        })
+    }
+}
+
+/// Puts a message's own port and value before a refusal in the emulator's units.
+fn as_given(port: &str, value: f64) -> impl FnOnce(crate::Error) -> crate::Error {
+    move |error| match error {
+        crate::Error::Setting { ref key, .. } if key == port => error,
+        error => crate::Error::setting(port, format!("{value:?}"), format!("that makes {error}")),
     }
 }
 

@@ -52,6 +52,7 @@ pub(crate) use medium::{Medium, Route, Sending};
 pub(crate) use model::Fading;
 pub use model::{Channel, Redraw};
 pub(crate) use observation::Observation;
+use power::ratio_db;
 pub(crate) use power::{PowerMeter, SILENCE, check_snr_db};
 pub(crate) use random_symbols::RandomSymbols;
 pub use resampler::Resampler;

@@ -11,6 +11,11 @@ pub(crate) fn check_snr_db(key: &str, db: f64) -> Result<()> {
     if (-100.0..=200.0).contains(&db) { Ok(()) } else { Err(Error::setting(key, db, "use a number from -100 to 200")) }
 }
 
+/// It is rounded to the precision of the powers, so that 12 dB reads as 12.
+pub(super) fn ratio_db(signal: f32, noise: f32) -> f64 {
+    (1e5 * (f64::from(signal) / f64::from(noise)).log10()).round() / 1e4
+}
+
 /// Measures the mean power at one antenna. Each antenna's own silences are left out, as when another sends its training.
 pub(crate) struct PowerMeter {
     antennas: Vec<Antenna>,

@@ -66,12 +66,19 @@ impl ByteReader {
         if path != Path::new("-") && !is_special(path) {
             return Ok(Self::new(path, Box::new(open_file(path)?)));
         }
+        if path == Path::new("-") {
+            return Self::of_pipe(Path::new("stdin"), || Ok(io::stdin()));
+        }
         let pipe = path.to_owned();
+        Self::of_pipe(path, || File::open(pipe))
+    }
+
+    /// Reads what `open` gives. Both may wait for ever. Errors name `path`.
+    pub(super) fn of_pipe<R: Read>(path: &Path, open: impl FnOnce() -> io::Result<R> + Send + 'static) -> Result<Self> {
         let (sender, receiver) = sync_channel(4);
-        let pump = move || forward(&pipe, &sender).or_else(|cause| sender.send(Err(cause)));
+        let pump = move || open().and_then(|pipe| forward(pipe, &sender)).or_else(|cause| sender.send(Err(cause)));
         std::thread::Builder::new().spawn(pump).map_err(|cause| Error::file(path, cause))?;
-        let name = if path == Path::new("-") { Path::new("stdin") } else { path };
-        Ok(Self { name: name.into(), origin: ByteOrigin::Pipe(receiver) })
+        Ok(Self { name: path.into(), origin: ByteOrigin::Pipe(receiver) })
     }
 
     /// Reads from `source`, which never waits long. Errors name `path`.
@@ -106,12 +113,10 @@ impl ByteReader {
 }
 
 /// Sends on what comes through `pipe`, as soon as it comes.
-fn forward(pipe: &Path, pieces: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
-    let mut source: Box<dyn Read> =
-        if pipe == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(pipe)?) };
+fn forward(mut pipe: impl Read, pieces: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
     loop {
         let mut piece = vec![0; PIECE];
-        match source.read(&mut piece) {
+        match pipe.read(&mut piece) {
             Ok(0) => return Ok(()),
             Ok(length) => piece.truncate(length),
             Err(cause) if cause.kind() == ErrorKind::Interrupted => continue,

@@ -38,6 +38,13 @@ impl Endpoint {
         self.is_file() && !header.dataset().is_some_and(is_special)
     }
 
+    /// Whether `path` is one of the files that it would read or write, under whatever name. A program can so refuse an
+    /// output that would overwrite its input.
+    pub fn uses_file(&self, path: impl AsRef<Path>) -> bool {
+        let mut files = self.input_files(&InputHeader::read(&self.address)).into_iter().chain(self.output_files());
+        files.any(|file| file.is_file() && same_file::is_same_file(file, &path).unwrap_or(false))
+    }
+
     /// The files that it writes.
     pub(crate) fn output_files(&self) -> Vec<PathBuf> {
         self.files_of(&Name::of_output(&self.address).container)
@@ -126,6 +133,7 @@ impl Endpoint {
     /// The same, for a caller that has read the `header` already.
     pub(crate) fn source_with(&self, header: InputHeader) -> Result<Source> {
         self.check()?;
+        let is_pipe = !self.can_be_read_twice(&header);
         let (reader, setup) = match self.address.split_once(':') {
             #[cfg(feature = "zeromq")]
             Some(("zmq", address)) => {
@@ -136,17 +144,18 @@ impl Endpoint {
             Some(("radio", arguments)) => super::radio::reader(self, arguments)?,
             _ => match header {
                 InputHeader::Absent => self.raw_reader()?,
-                InputHeader::Sigmf(metadata) => self.described_reader(metadata.open_dataset()?)?,
-                InputHeader::InFile(recording) => self.described_reader(recording)?,
+                InputHeader::Sigmf(metadata) => self.described_reader(metadata.open_dataset()?, is_pipe)?,
+                InputHeader::InFile(recording) => self.described_reader(recording, is_pipe)?,
                 InputHeader::Unreadable(error) => return Err(error),
             },
         };
         Source::new(reader, setup, self.antennas)
     }
 
-    fn described_reader(&self, recording: Recording) -> Result<(Box<dyn SampleReader>, Setup)> {
+    fn described_reader(&self, recording: Recording, is_pipe: bool) -> Result<(Box<dyn SampleReader>, Setup)> {
         let Recording { description, samples, damage, warning } = recording;
-        let bytes = ByteReader::new(Path::new(&self.address), samples);
+        let path = Path::new(&self.address);
+        let bytes = if is_pipe { ByteReader::of_pipe(path, || Ok(samples))? } else { ByteReader::new(path, samples) };
         let named = |problem: String| format!("{}: {problem}", self.address);
         let mut setup = Setup::new(self.tuning(self.rate(description.as_ref().and_then(|found| found.sample_rate)))?);
         setup.damage = damage.map(named);

@@ -41,7 +41,8 @@ impl Link {
         fading_seed: u64,
         noise_seed: u64,
     ) -> Result<Emulator> {
-        let setup = EmulatorSetup { signal: self.signal()?, noise_power: self.noise_power(), fading_seed, noise_seed };
+        let setup =
+            EmulatorSetup { signal: self.signal(channel)?, noise_power: self.noise_power(), fading_seed, noise_seed };
         Emulator::with_setup(channel, layout, setup)
     }
 
@@ -56,9 +57,15 @@ impl Link {
         Ok(channel)
     }
 
-    /// The route of a medium from one node to another. Both directions of a pair take the same `pair_seed`.
-    pub(crate) fn route_emulator(&self, from: usize, to: usize, pair_seed: u64) -> Result<Emulator> {
-        let mut channel = self.free_running_channel()?;
+    /// The route of its signal from one node of a medium to another, through the channel of the link `other`.
+    pub(crate) fn route_emulator(&self, other: &Self, (from, to): (usize, usize), seed: u64) -> Result<Emulator> {
+        let units = |link: &Self| (link.sample_rate, link.layout().carriers().fft(), link.channel.antennas());
+        if units(other) != units(self) {
+            let (rate, fft, (tx, rx)) = units(self);
+            let fix = format!("ofdm.sample_rate = {rate}, ofdm.fft = {fft}, antennas.tx = {tx} and antennas.rx = {rx}");
+            return Err(Error::input("medium", format!("the link of a pair needs the medium's {fix}")));
+        }
+        let mut channel = other.free_running_channel()?;
         if channel.clock_ppm() != 0.0 {
             let fix = "all nodes of a medium share one sample clock; leave it out";
             return Err(Error::setting("channel.clock_ppm", channel.clock_ppm(), fix));
@@ -68,6 +75,7 @@ impl Link {
             channel.impairments.carrier_offset *= -1.0;
         }
         // A fade that lasts is the same both ways. One for each burst would be shared by bursts at different times.
+        let pair_seed = derive_seed(seed, &[from.min(to) as u64, from.max(to) as u64]);
         let own_seed = derive_seed(pair_seed, &[from as u64]);
         let lasts = matches!(channel.redraw(), None | Some(Redraw::Never));
         let mut emulator =
@@ -105,14 +113,14 @@ impl Link {
     }
 
     pub(super) fn noise_and_distortion(&self, channel: &Channel) -> Result<f32> {
-        Ok(self.noise_power() + distortion_power(channel, self.layout(), self.signal()?))
+        Ok(self.noise_power() + distortion_power(channel, self.layout(), self.signal(&self.channel)?))
     }
 
-    fn signal(&self) -> Result<Signal> {
+    fn signal(&self, channel: &Channel) -> Result<Signal> {
         Ok(Signal {
             power: self.signal_energy(SnrKind::PerSample) as f32 / self.channel.antennas.tx as f32,
             active_energy: Some(self.signal_energy(SnrKind::EsN0)),
-            clipping: Clipping::measure(&self.channel, self.layout(), self.scheme())?,
+            clipping: Clipping::measure(channel, self.layout(), self.scheme())?,
         })
     }
 

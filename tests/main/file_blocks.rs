@@ -49,6 +49,10 @@ fn what_cannot_be_sent_as_a_file_is_refused_at_once() {
     assert!(refusal("", "no-such-file", 0.0).contains("no-such-file"));
     assert!(refusal("", "src", 0.0).contains("directory"));
     assert!(refusal("packet.bytes=0 sweep.snr=snr", "README.md", 0.0).contains("packet.bytes"));
+    let with_file = || PacketTransmitter::new(&modem("")).unwrap().sending_file("README.md", 0.0).unwrap();
+    for second in [with_file().sending_file("LICENSE", 0.0), with_file().with_stream_as_file(0.0)] {
+        assert!(second.err().unwrap().to_string().contains("already has a file"));
+    }
     for redundancy in [-1.0, 1001.0, f64::NAN] {
         assert!(refusal("", "README.md", redundancy).contains("percentage"));
         assert!(PacketTransmitter::new(&modem("")).unwrap().with_stream_as_file(redundancy).is_err());
@@ -82,13 +86,14 @@ fn a_live_file_is_repaired_and_announced_without_its_last_packet() -> Result<()>
             Pmt::VecU64((0..20).rev().filter(|number| ![2, 3, 11].contains(number)).collect()),
         );
         let progress = graph.statistics_when(sink, "packets_ok", Pmt::U64(17));
-        assert_eq!(entry(&progress, "missing"), Some(&Pmt::VecU64(vec![2, 3, 11])));
+        assert_eq!(entry(&progress, "needed"), Some(&Pmt::VecU64(vec![2, 3, 11])));
         assert_eq!(entry(&progress, "complete"), Some(&Pmt::Bool(false)));
 
         graph.set(tx, "mode", Pmt::String("ofdm 16qam, ldpc 2/3".into()));
         [3, 21, 25].into_iter().for_each(|number| graph.set(tx, "file_packet", Pmt::Usize(number)));
         let whole = block_on(announced.recv()).unwrap();
         assert_eq!(entry(&whole, "packets_repaired"), Some(&Pmt::U64(2)));
+        assert_eq!(entry(&whole, "needed"), Some(&Pmt::VecU64(Vec::new())));
         assert_eq!(entry(&whole, "size"), Some(&Pmt::U64(1950)));
         graph.stop();
     })?;
@@ -161,9 +166,36 @@ fn a_transmitter_with_a_clock_holds_a_bounded_queue() -> Result<()> {
     run_steered(graph, move |graph| {
         graph.expect_refusal(tx, "clock", Pmt::F64(1.5), "number of samples");
         graph.set(tx, "clock", Pmt::U64(0));
-        let taken = (0..5000).take_while(|_| graph.call(tx, "in", Pmt::Blob(vec![1])) == Pmt::Ok).count();
+        let taken = (0..5000)
+            .take_while(|&time| {
+                graph.set(tx, "clock", Pmt::U64(time));
+                graph.call(tx, "in", Pmt::Blob(vec![1])) == Pmt::Ok
+            })
+            .count();
         assert!((4096..4200).contains(&taken), "{taken}");
         assert_eq!(entry(&graph.call(tx, "statistics", Pmt::Null), "queued"), Some(&Pmt::U64(4096)));
+        graph.stop();
+    })?;
+    Ok(())
+}
+
+#[cfg(unix)]
+#[test]
+fn a_recording_whose_samples_are_an_idle_pipe_holds_up_no_other_block() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    program(folder.path(), "tx --test 0.001 --out air.sigmf-meta").expect(0, "");
+    let pipe = folder.path().join("air.sigmf-data");
+    fs::remove_file(&pipe)?;
+    assert!(std::process::Command::new("mkfifo").arg(&pipe).status()?.success());
+    let _idle_writer = fs::File::options().read(true).write(true).open(&pipe)?;
+    let address = folder.path().join("air.sigmf-meta");
+    let source = SampleSource::new(&ofdm_im::io::Endpoint::new(&address.to_string_lossy()))?;
+    let receiver = PacketReceiver::new(&modem(""))?;
+    let mut graph = Flowgraph::new();
+    connect!(graph, source > receiver);
+    let id = receiver.id();
+    run_steered(graph, move |graph| {
+        (0..20).for_each(|_| drop(graph.statistics_when(id, "samples", Pmt::U64(0))));
         graph.stop();
     })?;
     Ok(())

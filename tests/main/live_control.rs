@@ -27,10 +27,10 @@ pub fn power(samples: impl IntoIterator<Item = Complex32>) -> f64 {
 
 #[test]
 fn after_each_change_of_speed_the_taps_go_on_with_the_autocorrelation_of_jakes() -> Result<()> {
-    for start in ["channel.redraw=never", "channel.speed_kmh=200"] {
+    for (start, dopplers) in [("", &[2e-3, 1e-2, 5e-4][..]), ("channel.speed_kmh=200", &[2e-3, 1e-2, 0.0, 5e-4])] {
         let mut emulator = link(&format!("channel.taps=1 {start}")).emulator(1)?;
         let mut latest: Option<Complex32> = None;
-        for doppler in [2e-3, 1e-2, 0.0, 5e-4] {
+        for &doppler in dopplers {
             emulator.set_doppler(doppler)?;
             let taps = carrier_through(&mut emulator, 2_000_000);
             // The slope of a tap has an RMS of 2π·doppler/√2, and there is one step at the speed before.
@@ -46,6 +46,18 @@ fn after_each_change_of_speed_the_taps_go_on_with_the_autocorrelation_of_jakes()
             );
         }
     }
+    Ok(())
+}
+
+#[test]
+fn block_fading_comes_back_when_its_channel_stops() -> Result<()> {
+    let mut emulator = link("channel.taps=1").emulator(1)?;
+    let before = carrier_through(&mut emulator, 144);
+    emulator.set_doppler(1e-3)?;
+    emulator.set_doppler(0.0)?;
+    let after = carrier_through(&mut emulator, 288);
+    assert!(after[0] == after[143] && after[0] != after[144] && after[0] != before[0]);
+    assert_eq!(emulator.state_length(144), 129);
     Ok(())
 }
 
@@ -122,7 +134,7 @@ fn every_setting_of_the_emulator_reads_back_in_each_of_its_units() -> Result<()>
             graph.expect_refusal(channel, port, Pmt::String("3".into()), "takes a number");
             graph.expect_refusal(channel, port, Pmt::F64(f64::NAN), "NaN");
             graph.expect_refusal(channel, port, Pmt::F64(-1e300), "use ");
-            graph.expect_refusal(channel, port, Pmt::F64(1e300), " = ");
+            graph.expect_refusal(channel, port, Pmt::F64(1e300), &format!("{port} = "));
             assert_eq!(read(port), given, "{port}");
         }
         graph.set(channel, "snr_db", Pmt::F64(f64::INFINITY));
@@ -178,7 +190,10 @@ fn each_burst_of_a_foreign_signal_has_one_rayleigh_fade() -> Result<()> {
     assert!(heard.chunks(530).all(|burst| burst[..500].iter().all(|&sample| sample == burst[0])));
     let deep = heard.chunks(530).filter(|burst| burst[0].norm_sqr() < 0.5).count() as f64 / 1000.0;
     assert!((deep - (1.0 - (-0.5f64).exp())).abs() < 0.05, "{deep}");
-    assert!(ChannelEmulator::for_any_signal(&link("channel.kind=rayleigh"), 1).is_err());
+    for (settings, words) in [("channel.kind=rayleigh", "acts on subcarriers"), ("channel.clock_ppm=5", "ClockOffset")]
+    {
+        assert!(ChannelEmulator::for_any_signal(&link(settings), 1).err().unwrap().to_string().contains(words));
+    }
     Ok(())
 }
 

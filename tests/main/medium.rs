@@ -250,6 +250,26 @@ fn in_real_time_silence_passes_no_faster_than_the_sample_rate() -> Result<()> {
 }
 
 #[test]
+fn a_signal_without_tags_that_comes_late_and_in_small_pieces_is_not_torn() -> Result<()> {
+    for is_real_time in [false, true] {
+        let signal = gaussian(1, 30_000);
+        let (source, other) =
+            (Feed::new(signal.clone(), Vec::new(), &[100, 31]), Feed::all(vec![Complex32::ZERO; 50_000]));
+        let medium = Medium::new(&link("channel.kind=awgn ofdm.sample_rate=1e9"), 2, 1)?;
+        let medium = if is_real_time { medium.in_real_time() } else { medium };
+        let (unused, sink) = (NullSink::<Complex32>::new(), Keep::<Complex32>::default());
+        let mut graph = Flowgraph::new();
+        connect!(graph, source > inputs[0].medium; other > inputs[1].medium;
+            medium.outputs[0] > unused; medium.outputs[1] > sink);
+        let ended = run(graph)?;
+        let heard = &ended.block(&sink)?.items;
+        let start = heard.iter().position(|&sample| sample != Complex32::ZERO).unwrap();
+        assert!(heard[start..].starts_with(&signal), "{is_real_time}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_medium_that_cannot_be_is_refused_by_its_cause() {
     let medium = |settings, nodes| Medium::new(&link(settings), nodes, 1);
     let two = || medium("", 2).unwrap();
@@ -263,7 +283,8 @@ fn a_medium_that_cannot_be_is_refused_by_its_cause() {
         (two().with_gain_db((0, 1), f64::NAN), "gain"),
         (two().with_delay((1, 1), 0), "two different"),
         (two().with_delay((0, 1), usize::MAX), "delay"),
-        (two().with_channel((0, 1), &link("antennas.rx=2")), "antennas"),
+        (two().with_channel((0, 1), &link("antennas.rx=2")), "antennas.rx = 1"),
+        (two().with_channel((0, 1), &link("ofdm.sample_rate=1e6")), "sample_rate = 1920000"),
     ] {
         let refusal = outcome.err().unwrap().to_string();
         assert!(refusal.contains(words), "{refusal}");

@@ -118,12 +118,16 @@ fn tags_name_the_mode_of_a_stream_however_it_is_cut() -> Result<()> {
         assert!(assemble(&packets, None)?.shortfall.is_none() && delivered(&packets).concat() == data);
     }
 
-    let source = Feed::new(data, vec![(5, mode_tag("fast"))], &[1000]);
-    let transmitter = PacketTransmitter::new(&link)?.with_stream();
-    let sink = Keep::<Complex32>::default();
-    let mut graph = Flowgraph::new();
-    connect!(graph, source > payloads[0].transmitter > sink);
-    assert!(run(graph).err().unwrap().to_string().contains("mode = \"fast\""));
+    for (transmitter, name, words) in [
+        (PacketTransmitter::new(&link)?.with_stream(), "fast", "mode = \"fast\""),
+        (PacketTransmitter::new(&link)?.with_stream_as_file(0.0)?, FAST, "takes no mode tag"),
+    ] {
+        let source = Feed::new(data.clone(), vec![(5, mode_tag(name))], &[1000]);
+        let sink = Keep::<Complex32>::default();
+        let mut graph = Flowgraph::new();
+        connect!(graph, source > payloads[0].transmitter > sink);
+        assert!(run(graph).err().unwrap().to_string().contains(words));
+    }
     Ok(())
 }
 

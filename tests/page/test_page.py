@@ -100,6 +100,16 @@ class Page(unittest.TestCase):
         self.assertFalse(self.find("#snr_db").is_displayed())
         self.assert_draws_and_logs_no_error()
 
+    def test_a_recording_of_data_does_not_claim_to_count_packets_that_are_never_found(self):
+        subprocess.run([PROGRAM, "tx", "--in", __file__, "--out", self.folder / "air"], check=True, capture_output=True)
+        self.open("--in", self.folder / "air")
+        self.until(lambda: self.find("[data-rate=loss]").text == "Damaged, of the packets found 0.0% 0.0%")
+
+    def test_data_are_not_taken_for_test_packets(self):
+        subprocess.run([PROGRAM, "tx", "--in", __file__, "--out", self.folder / "air"], check=True, capture_output=True)
+        self.open("--in", self.folder / "air", "--test")
+        self.until(self.find("#not-test").is_displayed)
+
     def test_a_radio_shows_its_packets_when_they_come(self):
         radio = [f"radio:driver=imloop,serial=a,air={self.folder}/air", "--frequency=2.4e9"]
         self.open("--in", *radio)

@@ -1,4 +1,5 @@
 use std::collections::VecDeque;
+use std::pin::Pin;
 use std::time::{Duration, Instant};
 
 use futuresdr::runtime::Timer;
@@ -9,12 +10,11 @@ use crate::blocks::buffers::{Buffers, DefaultBuffers, In, impl_first_antenna, im
 use crate::blocks::frames::FrameStart;
 use crate::blocks::ports::{Available, reader, sample_reader};
 use crate::error::guard;
-use crate::io::{Chunk, Endpoint, Sink};
+use crate::io::{Chunk, Endpoint, Sink, is_special};
 
 const BLOCK: &str = "sample sink";
 /// A sink that gets nothing for this long makes its radio send what the driver holds back.
 const PAUSE: Duration = Duration::from_millis(50);
-const NAP: Duration = Duration::from_micros(500);
 
 /// Sends the samples of `inputs[t]` to an [`Endpoint`]. A radio gets each tagged frame at once, marked as
 /// a burst, and the block ends only when the last sample has left.
@@ -45,9 +45,10 @@ pub struct SampleSink<B: Buffers = DefaultBuffers> {
     is_file: bool,
     /// When a radio was last written to, unless it has been told of a pause since.
     last_write: Option<Instant>,
+    alarm: Option<Timer>,
 }
 
-impl_with_buffers!(SampleSink: inputs; outbox, cutter, is_file, last_write);
+impl_with_buffers!(SampleSink: inputs; outbox, cutter, is_file, last_write, alarm);
 impl_first_antenna!(SampleSink: input);
 
 /// The endpoint, with the samples that wait for it.
@@ -126,7 +127,8 @@ impl FrameCutter {
 impl SampleSink {
     /// Opens `endpoint`. Between the frames of a tagged stream, a radio is sent only what is not silence.
     pub fn new(endpoint: &Endpoint) -> crate::Result<Self> {
-        let (is_file, is_radio) = (endpoint.is_file(), endpoint.is_radio());
+        let is_file = endpoint.is_file() && !endpoint.output_files().iter().any(|path| is_special(path));
+        let is_radio = endpoint.is_radio();
         // Other endpoints take a change of threads for each bufferful, while a radio's buffer is its latency.
         let input = |_| if is_file || is_radio { reader(1) } else { sample_reader() };
         Ok(Self {
@@ -135,6 +137,7 @@ impl SampleSink {
             cutter: FrameCutter { is_radio, frame_left: None, has_seen_a_frame: false },
             is_file,
             last_write: None,
+            alarm: None,
         })
     }
 }
@@ -149,27 +152,32 @@ impl<B: Buffers> SampleSink<B> {
         Ok(outcome?)
     }
 
-    /// Waits a moment for the next frame, and says whether to look again.
-    async fn watch_for_pause(&mut self) -> Result<bool> {
-        let Some(last_write) = self.last_write else { return Ok(false) };
-        if last_write.elapsed() < PAUSE {
-            Timer::after(NAP).await;
-            return Ok(true);
+    async fn watch_for_pause(&mut self) -> Result<()> {
+        let Some(last_write) = self.last_write else { return Ok(()) };
+        self.alarm = PAUSE.checked_sub(last_write.elapsed()).map(Timer::after);
+        if self.alarm.is_none() {
+            self.last_write = None;
+            self.with_outbox(|outbox| outbox.sink.writer.pause()).await?;
         }
-        self.last_write = None;
-        self.with_outbox(|outbox| outbox.sink.writer.pause()).await?;
-        Ok(false)
+        Ok(())
     }
 }
 
 #[doc(hidden)]
 impl<B: Buffers> Kernel for SampleSink<B> {
+    type BlockOn = Timer;
+
+    fn block_on(&mut self) -> Option<Pin<&mut Timer>> {
+        self.alarm.as_mut().map(Pin::new)
+    }
+
     async fn init(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         self.outbox.iter().for_each(|outbox| log_setup(&outbox.sink.setup));
         Ok(())
     }
 
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        self.alarm = None;
         let Some(outbox) = &mut self.outbox else { return Ok(()) };
         let mut available = Available::of_all(&mut self.inputs);
         if outbox.chunks.is_empty() {
@@ -184,7 +192,7 @@ impl<B: Buffers> Kernel for SampleSink<B> {
         } else if available.is_last {
             io.finished = true;
         } else if self.cutter.is_between_frames() {
-            io.call_again = self.watch_for_pause().await?;
+            self.watch_for_pause().await?;
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use crate::blocks::buffers::{Buffers, DefaultBuffers, Out, impl_first_antenna, i
 use crate::blocks::output_queue::{OutputQueue, yield_once};
 use crate::blocks::ports::writer;
 use crate::error::guard;
-use crate::io::{Chunk, Endpoint, Flow, Source};
+use crate::io::{Chunk, Endpoint, Flow, InputHeader, Source};
 
 const BLOCK: &str = "sample source";
 /// The reads by which a radio may run ahead of the flowgraph.
@@ -59,18 +59,20 @@ impl ReadingThread {
 impl SampleSource {
     /// Opens `endpoint`.
     pub fn new(endpoint: &Endpoint) -> crate::Result<Self> {
-        Ok(Self::around(endpoint.source()?, endpoint))
+        let header = InputHeader::read(&endpoint.address);
+        let is_file = endpoint.can_be_read_twice(&header);
+        Ok(Self::around(endpoint.source_with(header)?, endpoint.antennas, is_file))
     }
 
-    /// `source` was opened from `endpoint`.
-    pub(crate) fn around(source: Source, endpoint: &Endpoint) -> Self {
+    /// A read from a source that `is_file` waits for no peer.
+    pub(crate) fn around(source: Source, antennas: usize, is_file: bool) -> Self {
         Self {
-            outputs: (0..endpoint.antennas).map(|_| writer(1)).collect(),
+            outputs: (0..antennas).map(|_| writer(1)).collect(),
             source: Some(source),
             thread: None,
-            is_file: endpoint.is_file(),
-            chunk: Chunk::new(endpoint.antennas),
-            queue: OutputQueue::new(endpoint.antennas),
+            is_file,
+            chunk: Chunk::new(antennas),
+            queue: OutputQueue::new(antennas),
             has_ended: false,
             repeated: None,
             has_read: false,

@@ -1,11 +1,14 @@
 mod sender;
+mod timing;
 
-use std::time::{Duration, Instant};
+use std::pin::Pin;
+use std::time::Instant;
 
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::*;
 
-use self::sender::{Sender, Supply};
+use self::sender::Sender;
+use self::timing::{Next, Timing};
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::clock::MEDIUM_STEP;
 use super::messages::{map, number_setting};
@@ -20,14 +23,11 @@ const BLOCK: &str = "medium";
 /// Its work grows as the square of their number.
 const MOST_NODES: usize = 32;
 const LONGEST_DELAY: usize = 1 << 20;
-const NAP: Duration = Duration::from_millis(1);
-/// A sender that gives nothing for this many naps is idle. Each lets all other blocks run, however busy the machine is.
-const PATIENCE: u32 = 50;
 
 /// Joins several nodes on one sample clock. Each hears the sum of what the others send, and its own noise.
 ///
 /// Each pair of nodes has the link's channel with fades of its own, and may be given another channel, a gain and a
-/// delay. A fade that moves or stays is the same in both directions. The carrier offset is that from the lower number to
+/// delay. Between single antennas, a fade that moves or stays is the same in both directions. The carrier offset is that from the lower number to
 /// the higher, and is negated on the way back. A node hears only noise while it sends.
 ///
 /// It runs as fast as it can, and waits for every sender. One that gives nothing for about 50 ms between its bursts counts
@@ -36,7 +36,7 @@ const PATIENCE: u32 = 50;
 /// | Port | Items |
 /// | --- | --- |
 /// | `inputs[node * tx + t]` | What each antenna of each node sends. The block ends after all of these have. |
-/// | `outputs[node * rx + r]` | What each antenna of each node receives |
+/// | `outputs[node * rx + r]` | What each antenna of each node receives. As for any block, a reader that ends first ends it. |
 /// | `snr_db` (message) | The mean SNR of a sample between two nodes whose gain is 0 dB |
 /// | `statistics` (message) | Any message is answered with the `samples` and `bursts` so far, and the `collisions`: the bursts that began while another node was sending |
 ///
@@ -65,6 +65,7 @@ pub struct Medium<B: Buffers = DefaultBuffers> {
     #[output]
     outputs: Vec<Out<Complex32, B>>,
     medium: channel::Medium,
+    link: Link,
     seed: u64,
     senders: Vec<Sender>,
     sending: Vec<Sending>,
@@ -73,46 +74,42 @@ pub struct Medium<B: Buffers = DefaultBuffers> {
     tail: usize,
     snr_course: Option<Box<dyn Fn(f64) -> f64 + Send + Sync>>,
     timing: Timing,
+    alarm: Option<Timer>,
 }
 
-/// When a medium takes its next step.
-struct Timing {
-    sample_rate: f64,
-    is_real_time: bool,
-    is_lock_step: bool,
-    start: Instant,
-    /// Those since the last step.
-    naps: u32,
-}
-
-impl_with_buffers!(Medium: inputs, outputs; medium, seed, senders, sending, received, tail, snr_course, timing);
+impl_with_buffers!(
+    Medium: inputs, outputs;
+    medium, link, seed, senders, sending, received, tail, snr_course, timing, alarm
+);
 
 impl Medium {
     /// A medium for this many `nodes`, whose fades and noise depend on `seed` alone.
     ///
     /// # Errors
     ///
-    /// Unless there are 2 to 32 nodes, or if the link's channel acts on subcarriers or has a clock offset.
+    /// Unless there are 2 to 32 nodes, with at most 32,768 moving paths between all their antennas; or if the link's channel
+    /// acts on subcarriers or has a clock offset.
     pub fn new(link: &Link, nodes: usize, seed: u64) -> crate::Result<Self> {
         check_range("the nodes of a medium", nodes, 2..=MOST_NODES)?;
         let (tx, rx) = link.channel().antennas();
         let pairs = (0..nodes).flat_map(|from| (0..nodes).filter(move |&to| to != from).map(move |to| (from, to)));
         link.channel().check_routes(nodes * (nodes - 1))?;
-        let routes = pairs.map(|(from, to)| Ok(Route::new(from, to, route_emulator(link, from, to, seed)?)));
+        let routes = pairs.map(|(from, to)| Ok(Route::new(from, to, link.route_emulator(link, (from, to), seed)?)));
         let receivers = (0..nodes * rx).map(|antenna| link.antenna_emulator(derive_seed(seed, &[antenna as u64])));
         let (routes, receivers) = (routes.collect::<crate::Result<_>>()?, receivers.collect::<crate::Result<_>>()?);
-        let sample_rate = link.sample_rate();
         Ok(Self {
             inputs: (0..nodes * tx).map(|_| reader(MEDIUM_STEP)).collect(),
             outputs: (0..nodes * rx).map(|_| writer(MEDIUM_STEP)).collect(),
             medium: channel::Medium::new(routes, receivers, rx),
+            link: link.clone(),
             seed,
             senders: (0..nodes).map(|_| Sender::new()).collect(),
             sending: (0..nodes).map(|_| Sending::default()).collect(),
             received: OutputQueue::new(nodes * rx),
             tail: 0,
             snr_course: None,
-            timing: Timing { sample_rate, is_real_time: false, is_lock_step: false, start: Instant::now(), naps: 0 },
+            timing: Timing::new(),
+            alarm: None,
         })
     }
 
@@ -131,16 +128,11 @@ impl Medium {
     ///
     /// # Errors
     ///
-    /// If those are not two of its nodes, `link` has other antennas, or as for [`new`](Self::new).
+    /// If those are not two of its nodes, `link` has another sample rate, FFT size or number of antennas, or as for [`new`](Self::new).
     pub fn with_channel(mut self, pair: (usize, usize), link: &Link) -> crate::Result<Self> {
-        let (nodes, seed) = (self.senders.len(), self.seed);
-        let antennas = (self.inputs.len() / nodes, self.outputs.len() / nodes);
-        if link.channel().antennas() != antennas {
-            let fix = format!("all nodes of this medium have {antennas:?}");
-            return Err(crate::Error::setting("antennas", format!("{:?}", link.channel().antennas()), fix));
-        }
+        let (own, seed) = (self.link.clone(), self.seed);
         for route in self.routes(pair)? {
-            route.emulator = route_emulator(link, route.from, route.to, seed)?;
+            route.emulator = own.route_emulator(link, (route.from, route.to), seed)?;
         }
         Ok(self)
     }
@@ -189,24 +181,11 @@ impl Medium {
         self
     }
 
-    /// Runs at the link's sample rate. Unless it is in lock step, a sender that has no burst ready is silent at once.
+    /// Runs at the link's sample rate. Unless it is in lock step, a sender that is between bursts is silent at once.
     pub fn in_real_time(mut self) -> Self {
         self.timing.is_real_time = true;
         self
     }
-}
-
-fn route_emulator(link: &Link, from: usize, to: usize, seed: u64) -> crate::Result<channel::Emulator> {
-    link.route_emulator(from, to, derive_seed(seed, &[from.min(to) as u64, from.max(to) as u64]))
-}
-
-/// What a medium does next.
-enum Next {
-    Step,
-    Nap,
-    /// Until a sender wakes it.
-    Wait,
-    End,
 }
 
 impl<B: Buffers> Medium<B> {
@@ -234,73 +213,50 @@ impl<B: Buffers> Medium<B> {
     }
 
     fn seconds(&self) -> f64 {
-        self.medium.samples as f64 / self.timing.sample_rate
+        self.medium.samples as f64 / self.link.sample_rate()
     }
 
-    fn decide(&mut self, supplies: &[(Supply, usize)]) -> Next {
-        let any = |wanted: Supply| supplies.iter().any(|&(supply, _)| supply == wanted);
-        let is_quiet = self.tail == 0 && supplies.iter().all(|&(_, items)| items == 0);
-        if is_quiet && supplies.iter().all(|&(supply, _)| supply == Supply::Ended) {
-            return Next::End;
-        }
-        if any(Supply::InBurst) || (self.timing.is_lock_step && any(Supply::Short)) {
-            return Next::Wait;
-        }
-        if self.timing.is_real_time {
-            return if self.timing.start.elapsed().as_secs_f64() < self.seconds() { Next::Nap } else { Next::Step };
-        }
-        if is_quiet {
-            return Next::Wait;
-        }
-        let senders = self.senders.iter_mut().zip(supplies);
-        let mut late = senders.filter(|(sender, (supply, _))| *supply == Supply::Short && !sender.is_idle).peekable();
-        if late.peek().is_some() && self.timing.naps < PATIENCE {
-            return Next::Nap;
-        }
-        late.for_each(|(sender, _)| sender.is_idle = true);
-        Next::Step
-    }
-
-    fn step(&mut self, supplies: &[(Supply, usize)]) -> crate::Result<()> {
+    fn step(&mut self) -> crate::Result<()> {
         if let Some(course) = &self.snr_course {
             self.set_snr_db(course(self.seconds()))?;
         }
         let antennas = self.inputs.len() / self.senders.len();
         let nodes = self.senders.iter_mut().zip(self.inputs.chunks_mut(antennas)).zip(&mut self.sending);
-        for (((sender, inputs), sending), &(_, items)) in nodes.zip(supplies) {
-            sender.take(inputs, items, sending);
-        }
+        nodes.for_each(|((sender, inputs), sending)| sender.take(inputs, sending));
         let is_any_on = self.sending.iter().any(|sending| sending.is_on.contains(&true));
         self.tail = if is_any_on { self.medium.longest_echo() } else { self.tail.saturating_sub(MEDIUM_STEP) };
-        self.timing.naps = 0;
         self.medium.step(&self.sending, &mut self.received.streams)
     }
 }
 
 #[doc(hidden)]
 impl<B: Buffers> Kernel for Medium<B> {
+    type BlockOn = Timer;
+
+    fn block_on(&mut self) -> Option<Pin<&mut Timer>> {
+        self.alarm.as_mut().map(Pin::new)
+    }
+
     async fn init(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         self.timing.start = Instant::now();
         Ok(())
     }
 
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        self.alarm = None;
         if !self.received.send(&mut self.outputs) {
             return Ok(());
         }
         let antennas = self.inputs.len() / self.senders.len();
-        let nodes = self.senders.iter().zip(self.inputs.chunks_mut(antennas));
-        let supplies: Vec<_> = nodes.map(|(sender, inputs)| sender.supply(inputs)).collect();
-        match self.decide(&supplies) {
+        let nodes = self.senders.iter_mut().zip(self.inputs.chunks_mut(antennas));
+        nodes.for_each(|(sender, inputs)| sender.look_at(inputs));
+        let seconds = self.seconds();
+        match self.timing.next(&mut self.senders, seconds, self.tail > 0) {
             Next::Step => {
-                guard(BLOCK, || self.step(&supplies))?;
+                guard(BLOCK, || self.step())?;
                 io.call_again = true;
             }
-            Next::Nap => {
-                Timer::after(NAP).await;
-                self.timing.naps += 1;
-                io.call_again = true;
-            }
+            Next::WaitFor(time) => self.alarm = Some(Timer::after(time)),
             Next::Wait => {}
             Next::End => io.finished = true,
         }

@@ -15,13 +15,20 @@ pub(super) enum Supply {
     Ready,
     /// Less, in a tagged burst that must not be torn.
     InBurst,
-    /// Less, and nothing says that more will come.
-    Short,
+    /// Less, of a stream without tags that has not fallen silent.
+    Sounding,
+    /// Less, between bursts.
+    Pausing,
     /// Nothing, for good.
     Ended,
 }
 
 pub(super) struct Sender {
+    /// What it had at the last look.
+    pub(super) supply: Supply,
+    pub(super) items: usize,
+    /// Whether its transmitter was on at the end of the last step.
+    was_on: bool,
     /// The samples up to the end of its latest tagged burst.
     burst_left: usize,
     /// It finds the bursts after silence, until a tag has come.
@@ -34,31 +41,36 @@ impl Sender {
     pub(super) fn new() -> Self {
         let mut finder = BurstFinder::new(None, None);
         finder.push(&[&[Complex32::ZERO; MEDIUM_STEP]]);
-        Self { burst_left: 0, finder: Some(finder), is_idle: false }
+        Self { supply: Supply::Pausing, items: 0, was_on: false, burst_left: 0, finder: Some(finder), is_idle: false }
     }
 
-    /// Also gives the samples that wait.
-    pub(super) fn supply<R: CpuBufferReader>(&self, inputs: &mut [R]) -> (Supply, usize) {
+    pub(super) fn look_at<R: CpuBufferReader<Item = Complex32>>(&mut self, inputs: &mut [R]) {
         let Available { items, is_last } = Available::of_all(inputs);
-        let mut frames = FrameStart::not_empty(inputs[0].slice_with_tags().1).filter(|frame| frame.index < items);
-        let supply = match items {
+        self.items = items;
+        self.is_idle &= items == 0;
+        self.supply = match items {
             0 if is_last => Supply::Ended,
             _ if is_last || items >= MEDIUM_STEP => Supply::Ready,
-            _ if self.burst_left > items || frames.any(|frame| frame.length > items - frame.index) => Supply::InBurst,
-            _ => Supply::Short,
+            _ => self.kind_of_shortage(&mut inputs[0]),
         };
-        (supply, items)
     }
 
-    /// Takes up to a step of the `items` that wait, and fills it up with silence.
-    pub(super) fn take<R: CpuBufferReader<Item = Complex32>>(
-        &mut self,
-        inputs: &mut [R],
-        items: usize,
-        sending: &mut Sending,
-    ) {
-        let items = items.min(MEDIUM_STEP);
-        self.is_idle &= items < MEDIUM_STEP;
+    fn kind_of_shortage<R: CpuBufferReader<Item = Complex32>>(&self, input: &mut R) -> Supply {
+        let (samples, tags) = input.slice_with_tags();
+        let mut frames = FrameStart::not_empty(tags).filter(|frame| frame.index < self.items);
+        let is_on = samples[..self.items].last().map_or(self.was_on, |&sample| sample != Complex32::ZERO);
+        if self.burst_left > self.items || frames.any(|frame| frame.length > self.items - frame.index) {
+            Supply::InBurst
+        } else if is_on && self.finder.is_some() {
+            Supply::Sounding
+        } else {
+            Supply::Pausing
+        }
+    }
+
+    /// Takes up to a step of what it had at the last look, and fills that up with silence.
+    pub(super) fn take<R: CpuBufferReader<Item = Complex32>>(&mut self, inputs: &mut [R], sending: &mut Sending) {
+        let items = self.items.min(MEDIUM_STEP);
         sending.antennas.resize(inputs.len(), Vec::new());
         sending.is_on.clear();
         sending.is_on.resize(MEDIUM_STEP, false);
@@ -84,6 +96,7 @@ impl Sender {
             sending.starts.extend(finder.starts_from(first).map(|start| (start - first) as usize));
         }
         self.burst_left = self.burst_left.saturating_sub(items);
+        self.was_on = sending.is_on[MEDIUM_STEP - 1];
         consume(inputs, items);
     }
 }

@@ -69,8 +69,9 @@ pub struct PacketTransmitter<B: Buffers = DefaultBuffers> {
     transmitter: Transmitter,
     samples: OutputQueue<Complex32>,
     packets: u64,
-    /// Whether no more payloads will come.
+    /// Whether no more messages will come, which ends a block that has no stream.
     is_closed: bool,
+    has_stream_ended: bool,
     is_stalled: bool,
     has_clock: bool,
     cancelled: Arc<AtomicBool>,
@@ -78,7 +79,7 @@ pub struct PacketTransmitter<B: Buffers = DefaultBuffers> {
 
 impl_with_buffers!(
     PacketTransmitter: payloads, outputs;
-    stream_file, segmenter, transmitter, samples, packets, is_closed, is_stalled, has_clock, cancelled
+    stream_file, segmenter, transmitter, samples, packets, is_closed, has_stream_ended, is_stalled, has_clock, cancelled
 );
 impl_first_antenna!(PacketTransmitter: output);
 
@@ -98,6 +99,7 @@ impl PacketTransmitter {
             samples: OutputQueue::new(tx),
             packets: 0,
             is_closed: false,
+            has_stream_ended: false,
             is_stalled: false,
             has_clock: false,
             cancelled: Arc::default(),
@@ -110,12 +112,13 @@ impl PacketTransmitter {
     }
 
     /// The same, but it holds the stream in a temporary file until its end, and then
-    /// [sends it as a file](Self::sending_file). Tags have no effect.
+    /// [sends it as a file](Self::sending_file). Frame tags have no effect, and a mode tag ends the flowgraph.
     ///
     /// # Errors
     ///
-    /// Unless `redundancy` is from 0 to 1,000 and `packet.bytes` is not 0, or if no temporary file can be made.
+    /// Unless `redundancy` is from 0 to 1,000 and `packet.bytes` is not 0; if it has a file already, or if no temporary file can be made.
     pub fn with_stream_as_file(self, redundancy: f64) -> crate::Result<Self> {
+        self.check_has_no_file()?;
         let stream_file = Some(StreamFile::new(self.transmitter.packet_bytes(), redundancy)?);
         Ok(Self { stream_file, ..self.with_stream() })
     }
@@ -124,7 +127,8 @@ impl PacketTransmitter {
     ///
     /// # Errors
     ///
-    /// Unless `path` is a file that can be read, `redundancy` is from 0 to 1,000 and `packet.bytes` is not 0.
+    /// Unless `path` is a file that can be read, `redundancy` is from 0 to 1,000 and `packet.bytes` is not 0, or if it
+    /// has a file already.
     pub fn sending_file(mut self, path: impl AsRef<Path>, redundancy: f64) -> crate::Result<Self> {
         self.segmenter.push_file(self.open(path.as_ref(), redundancy)?);
         Ok(Self { is_closed: true, ..self })
@@ -141,7 +145,15 @@ impl PacketTransmitter {
         Ok(self)
     }
 
+    fn check_has_no_file(&self) -> crate::Result<()> {
+        if self.file_packets() > 0 || self.stream_file.is_some() {
+            return Err(crate::Error::input(BLOCK, "it already has a file; use a transmitter for each"));
+        }
+        Ok(())
+    }
+
     fn open(&self, path: &Path, redundancy: f64) -> crate::Result<Pieces> {
+        self.check_has_no_file()?;
         let no_file = || crate::Error::input(path.display(), "this is no file; stream it into `with_stream_as_file`");
         Pieces::new(path, open_if_file(path)?.ok_or_else(no_file)?, self.transmitter.packet_bytes(), redundancy)
     }
@@ -211,7 +223,7 @@ impl<B: Buffers> PacketTransmitter<B> {
     /// Lets `queue` take a message, and answers once the queue is short again.
     async fn take(&mut self, message: Pmt, queue: fn(&mut Self, Pmt) -> crate::Result<()>) -> Result<Pmt> {
         if message == Pmt::Finished {
-            self.is_closed |= self.payloads.is_empty();
+            self.is_closed = true;
             return Ok(Pmt::Ok);
         }
         let answer = reply(queue(self, message));
@@ -228,7 +240,7 @@ impl<B: Buffers> PacketTransmitter<B> {
     }
 
     fn check_room_for(&self, packets: usize) -> crate::Result<()> {
-        if self.segmenter.queued() + packets > MOST_HELD {
+        if self.segmenter.queued_without_silences() + packets > MOST_HELD {
             let problem =
                 format!("at most {MOST_HELD} packets can wait for a reader of the output, so this is refused");
             return Err(crate::Error::input(BLOCK, problem));
@@ -275,12 +287,12 @@ impl<B: Buffers> PacketTransmitter<B> {
 
     /// Says whether that got anywhere.
     fn read_stream(&mut self) -> crate::Result<bool> {
-        let Some(port) = self.payloads.first_mut().filter(|_| !self.is_closed) else { return Ok(false) };
+        let Some(port) = self.payloads.first_mut().filter(|_| !self.has_stream_ended) else { return Ok(false) };
         let read = match &mut self.stream_file {
             Some(file) => file.read(port, &mut self.segmenter)?,
             None => read_packet(port, &mut self.segmenter, &mut self.transmitter)?,
         };
-        self.is_closed = read == Read::End;
+        self.has_stream_ended = read == Read::End;
         Ok(read != Read::Nothing || self.segmenter.queued() > 0)
     }
 }
@@ -289,7 +301,7 @@ impl<B: Buffers> PacketTransmitter<B> {
 impl<B: Buffers> Kernel for PacketTransmitter<B> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         self.is_stalled = false;
-        io.finished = self.pump()? && self.is_closed;
+        io.finished = self.pump()? && if self.payloads.is_empty() { self.is_closed } else { self.has_stream_ended };
         Ok(())
     }
 

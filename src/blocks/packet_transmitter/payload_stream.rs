@@ -102,6 +102,10 @@ impl StreamFile {
         let name = Path::new("the stream's temporary file");
         let failure = |cause| crate::Error::file(name, cause);
         let Available { items, is_last } = Available::of(port);
+        if modes(port.slice_with_tags().1).next().is_some() {
+            let problem = "a stream that is sent as a file takes no mode tag; name its mode to the port `mode`";
+            return Err(crate::Error::input("packet transmitter", problem));
+        }
         self.file.write_all(&port.slice()[..items]).map_err(failure)?;
         consume(from_mut(port), items);
         if !is_last {

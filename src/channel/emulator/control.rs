@@ -3,14 +3,10 @@
 use num_complex::Complex32;
 
 use super::{Emulator, propagations};
-use crate::channel::{MAX_CARRIER_OFFSET, StateShape, check_snr_db, distortion_power};
+use crate::bits::derive_seed;
+use crate::channel::{MAX_CARRIER_OFFSET, StateShape, check_snr_db, distortion_power, ratio_db};
 use crate::error::check_power;
 use crate::{Error, Result};
-
-/// It is rounded to the precision of the powers, so that 12 dB reads as 12.
-pub(super) fn ratio_db(signal: f32, noise: f32) -> f64 {
-    (1e5 * (f64::from(signal) / f64::from(noise)).log10()).round() / 1e4
-}
 
 impl Emulator {
     /// The noise on each sample or subcarrier.
@@ -24,7 +20,7 @@ impl Emulator {
     ///
     /// If it is negative or not finite.
     pub fn set_noise_power(&mut self, noise_power: f32) -> Result<()> {
-        check_power("the noise power", noise_power)?;
+        check_power("noise_power", noise_power)?;
         self.noise_power = noise_power;
         self.snr_db = None;
         Ok(())
@@ -111,17 +107,21 @@ impl Emulator {
         self.doppler
     }
 
-    /// Changes the Doppler from here on. Moving taps go on from where they are, and stand still at 0. Taps that have
-    /// never moved are drawn anew. A Doppler above any so far may change the [`state_shape`](Self::state_shape).
+    /// Changes the Doppler from here on. Moving taps go on from where they are, and stand still at 0. A Doppler above any so
+    /// far may change the [`state_shape`](Self::state_shape).
+    ///
+    /// A channel that was built without motion draws new taps when it starts, and has its block fading again at 0.
     ///
     /// # Errors
     ///
     /// As for [`Channel::with_doppler`](crate::channel::Channel::with_doppler), or if the layout cannot bear that speed.
     pub fn set_doppler(&mut self, cycles_per_sample: f64) -> Result<()> {
         let channel = self.channel.clone().with_doppler(cycles_per_sample)?;
-        if cycles_per_sample > self.channel.doppler {
+        let starts_or_stops = self.was_still && (cycles_per_sample == 0.0) != (self.doppler == 0.0);
+        if starts_or_stops || cycles_per_sample > self.channel.doppler {
             channel.check(&self.layout)?;
-            if self.channel.doppler == 0.0 {
+            if starts_or_stops {
+                self.fading_seed = derive_seed(self.fading_seed, &[0]);
                 (self.propagation, self.fallback) = propagations(&channel, &self.layout, self.fading_seed)?;
             }
             self.distortion_power = distortion_power(&channel, &self.layout, self.signal);

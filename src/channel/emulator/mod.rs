@@ -14,7 +14,7 @@ use super::multipath::Multipath;
 use super::propagation::{OfdmSymbol, Propagation};
 use super::symbol_delay::{MovingDelays, StaticDelays, is_symbol};
 use super::taps::Taps;
-use super::{Channel, Clipping, Gaussian, INTERPOLATOR_DELAY, MAX_ANTENNAS, Signal, clip, start_record};
+use super::{Channel, Clipping, Gaussian, INTERPOLATOR_DELAY, MAX_ANTENNAS, Signal, clip, ratio_db, start_record};
 use crate::Result;
 use crate::bits::derive_seed;
 use crate::error::{check_length, check_power};
@@ -39,6 +39,8 @@ pub struct Emulator {
     /// With the highest Doppler so far, which decides the shape of the state.
     channel: Channel,
     doppler: f64,
+    /// Whether it was built without motion, and so goes back to its block fading at a Doppler of 0.
+    was_still: bool,
     layout: Layout,
     fading_seed: u64,
     propagation: AnyPropagation,
@@ -90,6 +92,7 @@ impl Emulator {
         Ok(Self {
             channel: channel.clone(),
             doppler: channel.doppler,
+            was_still: channel.doppler == 0.0,
             layout: layout.clone(),
             fading_seed,
             propagation,
@@ -97,7 +100,7 @@ impl Emulator {
             front_ends: FrontEnds::new(channel, layout, signal, stream(3)),
             signal,
             noise_power,
-            snr_db: Some(control::ratio_db(signal.power * channel.antennas.tx as f32, noise_power)),
+            snr_db: Some(ratio_db(signal.power * channel.antennas.tx as f32, noise_power)),
             distortion_power: distortion_power(channel, layout, signal),
             symbol: if channel.acts_on_subcarriers() { layout.subcarriers() } else { layout.samples() },
             noise: stream(1),

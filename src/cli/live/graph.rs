@@ -10,7 +10,7 @@ use futuresdr::blocks::Throttle;
 use futuresdr::runtime::dev::prelude::*;
 use serde_json::{Value, json};
 
-use super::LiveCommand;
+use super::arguments::LiveCommand;
 use super::recent_traces::RecentTraces;
 use crate::blocks::{ChannelEmulator, PacketReceiver, PacketTransmitter, SampleSource};
 use crate::cli::common::LinkArguments;
@@ -115,10 +115,11 @@ impl LiveCommand {
         let link = file.link();
         let is_test = self.test || self.input.is_none();
         let setup = json!({
-            "title": file.title(),
+            "title": if let [first, _, ..] = file.curves() { first.label() } else { file.title() },
             "source": self.input.as_deref().unwrap_or("Simulation"),
             "fft": link.layout().carriers().fft(),
             "is_test": is_test,
+            "counts_unseen_packets": true,
             "settings": [],
         });
         let mut live = LiveGraph { graph: Flowgraph::new(), ports: Vec::new(), setup };
@@ -134,7 +135,9 @@ impl LiveCommand {
         self.samples.check_format([(&input, &header)], None)?;
         warn_of_unused_keys(&self.link, &["channel.snr_db", "sweep.db"]);
         let repeats = input.can_be_read_twice(&header);
-        let source = SampleSource::around(open_input(&input, header)?, &input);
+        // A file that comes again hides the packets that are never found, since none is new.
+        live.setup["counts_unseen_packets"] = json!(is_test || !repeats);
+        let source = SampleSource::around(open_input(&input, header)?, antennas, repeats);
         let source = live.graph.add(if repeats { source.repeating(&input) } else { source })?.id();
         live.join(source, antennas, (!input.is_live()).then_some(link.sample_rate()), &receivers)?;
         Ok(live)

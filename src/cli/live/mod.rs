@@ -1,5 +1,6 @@
 //! `ofdm-im live`: a running flowgraph, shown and steered by a page in the browser.
 
+mod arguments;
 #[cfg(feature = "page")]
 mod graph;
 #[cfg(feature = "page")]
@@ -8,31 +9,9 @@ mod recent_traces;
 mod server;
 
 use anyhow::Result;
-use clap::Args;
 
-use super::common::LinkArguments;
-use super::samples::SampleArguments;
-use super::tuning::TuningArguments;
+pub(super) use self::arguments::LiveCommand;
 use crate::link::Registry;
-
-#[derive(Args)]
-pub(super) struct LiveCommand {
-    #[command(flatten)]
-    link: LinkArguments,
-    /// Receive a recording, over and over, or a radio or a socket [default: simulate the link, or else the link `live`]
-    #[arg(long = "in", value_name = "SAMPLES")]
-    input: Option<String>,
-    /// Expect the packets of `tx --test`, and show their BER
-    #[arg(long, requires = "input")]
-    test: bool,
-    /// The page's port on 127.0.0.1; 0 takes any that is free
-    #[arg(long, value_name = "N", default_value_t = 1337)]
-    port: u16,
-    #[command(flatten)]
-    samples: SampleArguments,
-    #[command(flatten)]
-    tuning: TuningArguments,
-}
 
 impl LiveCommand {
     #[cfg(feature = "page")]

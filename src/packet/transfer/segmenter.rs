@@ -161,6 +161,10 @@ impl Segmenter {
         self.queue.len()
     }
 
+    pub(crate) fn queued_without_silences(&self) -> usize {
+        self.queue.iter().filter(|queued| !matches!(queued, Queued::Silence { .. })).count()
+    }
+
     /// The packets in those.
     pub(crate) fn queued_packets(&self) -> u64 {
         let packets = self.queue.iter().map(|queued| match *queued {

@@ -18,6 +18,14 @@ impl<D: Destination> Assembler<D> {
         self.ledger.missing_from(self.chosen().map_or(Transmission::Unnamed, |chosen| chosen.transmission))
     }
 
+    /// The numbers of the packets of data that the output still needs, as far as its end is known.
+    pub(crate) fn needed(&self) -> impl Iterator<Item = u64> {
+        let arrivals = self.chosen().and_then(|chosen| self.ledger.arrivals(chosen.transmission));
+        arrivals.into_iter().flat_map(|arrivals| {
+            (0..arrivals.data_packets.unwrap_or(arrivals.sent)).filter(|&number| !arrivals.has(number))
+        })
+    }
+
     /// Whether one stream is written and another is not, though none was chosen. Unlike a file, that may be the rest of
     /// the same data.
     fn leaves_out_a_stream(&self) -> bool {

@@ -63,7 +63,7 @@ async function bind(input, block, port, wrap, show) {
 /** The error rates of one receiver between two polls. Each is NaN without trials. */
 function rates(side, first, last) {
   const gained = name => Math.max(last[side][name] - first[side][name], 0);
-  const lost = Math.max(gained("packets_missing"), gained("packets_failed"));
+  const lost = Math.max(setup.counts_unseen_packets ? gained("packets_missing") : 0, gained("packets_failed"));
   return {
     before: gained("bit_errors_before_decoding") / gained("bits_before_decoding"),
     after: gained("bit_errors_after_decoding") / gained("bits_after_decoding"),
@@ -82,6 +82,8 @@ function showRates() {
       document.querySelector(`[data-rate=${name}] .${side}`).textContent = Number.isNaN(rate) ? "–" : text;
     }
   }
+  const { after, loss } = rates("left", first, last);
+  element("not-test").hidden = !(loss === 0 && after > 0.25);
   const charted = setup.is_test ? "before" : "loss";
   const point = side => poll => [poll.time - last.time, rates(side, firstSince(poll.time - POINT_SECONDS), poll)[charted]];
   drawHistory(element("history"), Object.fromEntries(SIDES.map(side => [side, polls.map(point(side))])), CHART_SECONDS);
@@ -122,7 +124,9 @@ async function poll() {
 }
 
 element("title").textContent = setup.title;
-element("charted").textContent = setup.is_test ? "BER before decoding" : "Packet loss";
+const lossName = setup.counts_unseen_packets ? "Packet loss" : "Damaged, of the packets found";
+document.querySelector("[data-rate=loss] th").textContent = lossName;
+element("charted").textContent = setup.is_test ? "BER before decoding" : lossName;
 if (!setup.is_test) element("window").textContent += ". A BER needs the packets of tx --test, and --test here.";
 for (const side of SIDES) {
   element(side).append(...setup.detectors.map(name => new Option(name)));
