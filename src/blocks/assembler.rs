@@ -1,5 +1,8 @@
 use std::path::{Path, PathBuf};
+use std::pin::Pin;
+use std::time::{Duration, Instant};
 
+use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::*;
 
 use super::delivery::ledger_statistics;
@@ -10,6 +13,8 @@ use crate::packet::{Ledger, Packet};
 
 const BLOCK: &str = "assembler";
 const MOST_NUMBERS_TOLD: usize = 4096;
+/// A reader of the file sees new bytes this soon. A write for each packet would cost more than assembling it.
+const FLUSH_PERIOD: Duration = Duration::from_millis(10);
 
 /// Puts a file or a stream together from its packets, as `ofdm-im rx` does. It orders them, drops duplicates, rebuilds
 /// lost ones from repair packets, and writes one transmission: the first that is whole, or else the largest.
@@ -44,6 +49,8 @@ pub struct Assembler {
     assembler: transfer::Assembler<DataWriter>,
     path: PathBuf,
     has_been_whole: bool,
+    /// When to flush what has come since the last time.
+    flush_alarm: Option<(Instant, Timer)>,
 }
 
 impl Assembler {
@@ -52,7 +59,7 @@ impl Assembler {
     pub fn new(path: impl AsRef<Path>) -> crate::Result<Self> {
         let path = path.as_ref();
         let assembler = transfer::Assembler::new(DataWriter::open(path)?, WriteTime::AtOnce, None);
-        Ok(Self { assembler, path: path.into(), has_been_whole: false })
+        Ok(Self { assembler, path: path.into(), has_been_whole: false, flush_alarm: None })
     }
 
     /// Takes only the file or stream of this [name](Packet::transmission), as `rx --transmission` does.
@@ -91,6 +98,7 @@ impl Assembler {
             Pmt::Any(value) if let Some(packet) = value.downcast_ref::<Packet>() => self.assembler.add(packet)?,
             other => return Ok(reply(Err(wrong_kind(BLOCK, other, "those of the port `packets`")))),
         }
+        self.flush_alarm.get_or_insert_with(|| (Instant::now(), Timer::after(FLUSH_PERIOD)));
         if !self.has_been_whole && self.assembler.lacks_nothing() {
             self.has_been_whole = true;
             self.assembler.flush()?;
@@ -126,8 +134,17 @@ impl Assembler {
 
 #[doc(hidden)]
 impl Kernel for Assembler {
+    type BlockOn = Timer;
+
+    fn block_on(&mut self) -> Option<Pin<&mut Timer>> {
+        self.flush_alarm.as_mut().map(|(_, timer)| Pin::new(timer))
+    }
+
     async fn work(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        Ok(self.assembler.flush()?)
+        if self.flush_alarm.take_if(|(set_at, _)| set_at.elapsed() >= FLUSH_PERIOD).is_some() {
+            self.assembler.flush()?;
+        }
+        Ok(())
     }
 
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {

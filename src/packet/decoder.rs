@@ -4,9 +4,9 @@ use std::iter::repeat;
 
 use num_complex::Complex32;
 
+use super::caches::ModeCache;
 use super::deframer::{Deframer, header_of};
 use super::format::{Format, PacketSizes};
-use super::mode_cache::ModeCache;
 use super::plot_data::PlotData;
 use super::report::Packet;
 use super::test_errors::count_errors;

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::caches::Recent;
 use super::format::{Format, Header, PacketSizes, SHORT_SEQUENCE_BITS, Signature, Version};
 use super::report::{Fault, Packet};
 use crate::coding::Decoder;
@@ -15,16 +16,14 @@ use crate::{Error, Result};
 /// before it was built for the link's.
 pub struct Deframer {
     format: Format,
-    /// For packets like the last.
-    last: Option<Decoding>,
+    /// By signature and length.
+    decodings: Recent<(Signature, usize), Decoding>,
     /// The sequence number of the last packet, which completes that of a damaged one.
     sequence: u16,
 }
 
 /// The sizes and the decoder of the packets with one signature and length.
 struct Decoding {
-    signature: Signature,
-    length: usize,
     sizes: PacketSizes,
     /// None without a code.
     decoder: Option<Decoder>,
@@ -33,7 +32,7 @@ struct Decoding {
 impl Deframer {
     pub(crate) fn from_format(format: Format) -> Result<Self> {
         format.sizes_for_payload(0)?;
-        Ok(Self { format, last: None, sequence: 0 })
+        Ok(Self { format, decodings: Recent::new(), sequence: 0 })
     }
 
     /// The packet in the soft bits of the frame that `info` describes.
@@ -43,7 +42,7 @@ impl Deframer {
     /// If `info` holds no header of our packets. A packet that cannot be read is no error, but has a [`Fault`].
     pub fn deframe_soft(&mut self, info: &FrameInfo, llrs: &[f32]) -> Result<Packet> {
         let header = header_of(info)?;
-        let Decoding { sizes, decoder, .. } = match self.check_scheme(header).and_then(|()| self.decoding(header)) {
+        let Decoding { sizes, decoder } = match self.check_scheme(header).and_then(|()| self.decoding(header)) {
             Ok(decoding) => decoding,
             Err(difference) => return Ok(self.refuse(header, info, difference)),
         };
@@ -78,7 +77,7 @@ impl Deframer {
     ///
     /// If `llrs` are not all of the packet's channel bits.
     pub fn extrinsic(&mut self, llrs: &[f32]) -> Result<&[f32]> {
-        let Some(decoder) = self.last.as_mut().and_then(|last| last.decoder.as_mut()) else { return Ok(&[]) };
+        let Some(decoder) = self.decodings.latest().and_then(|last| last.decoder.as_mut()) else { return Ok(&[]) };
         decoder.take_turn(llrs, 1)?;
         Ok(decoder.priors())
     }
@@ -103,15 +102,10 @@ impl Deframer {
     }
 
     fn decoding(&mut self, header: Header) -> Result<&mut Decoding, String> {
-        let Header { signature, length, .. } = header;
-        let decoding = match self.last.take() {
-            Some(last) if (last.signature, last.length) == (signature, length) => last,
-            _ => {
-                let sizes = self.format.announced_sizes(header)?;
-                Decoding { signature, length, decoder: sizes.codeword.as_ref().map(Decoder::new), sizes }
-            }
-        };
-        Ok(self.last.insert(decoding))
+        self.decodings.get((header.signature, header.length), || {
+            let sizes = self.format.announced_sizes(header)?;
+            Ok(Decoding { decoder: sizes.codeword.as_ref().map(Decoder::new), sizes })
+        })
     }
 
     /// The packet with this `body`.

@@ -3,10 +3,12 @@
 //! The BPSK subcarriers become LLRs, and a Viterbi decoder tries format 2 and then, unless the result is beyond doubt,
 //! format 1. If neither check holds, a BCJR decoder gives soft symbols for a better channel estimate.
 
+use std::convert::Infallible;
 use std::f32::consts::LN_2;
 
 use num_complex::Complex32;
 
+use super::caches::Recent;
 use crate::Result;
 use crate::coding::{BcjrDecoder, ViterbiDecoder};
 use crate::detect::Observation;
@@ -29,13 +31,11 @@ pub struct PacketHeaderDecoder {
     likeliest: usize,
     /// ln P(+1)/P(−1) of each subcarrier.
     subcarrier_llrs: Vec<f32>,
-    /// What was worked out for the last header, since that takes long.
-    last: Option<Announcement>,
+    /// By signature and length.
+    announcements: Recent<(Signature, usize), Announcement>,
 }
 
 struct Announcement {
-    signature: Signature,
-    length: usize,
     payload_symbols: usize,
     mode: String,
 }
@@ -78,7 +78,7 @@ impl PacketHeaderDecoder {
         let decoders = [decoder(Version::Two)?, decoder(Version::One)?];
         let subcarrier_llrs =
             vec![0.0; format.frame_layout.header().len() * format.frame_layout.header_positions.len()];
-        Ok(Self { format, decoders, likeliest: 0, subcarrier_llrs, last: None })
+        Ok(Self { format, decoders, likeliest: 0, subcarrier_llrs, announcements: Recent::new() })
     }
 
     fn decode_with(&mut self, decoder: usize) -> Result<LikeliestHeader> {
@@ -93,11 +93,11 @@ impl PacketHeaderDecoder {
 
     fn announce(&mut self, header: Header) -> &Announcement {
         let Header { signature, length, .. } = header;
-        self.last.take_if(|last| (last.signature, last.length) != (signature, length));
-        self.last.get_or_insert_with(|| {
+        let Ok::<_, Infallible>(announcement) = self.announcements.get((signature, length), || {
             let payload_symbols = self.format.announced_sizes(header).map_or(1, |sizes| sizes.payload_symbols);
-            Announcement { signature, length, payload_symbols, mode: signature.mode_name() }
-        })
+            Ok(Announcement { payload_symbols, mode: signature.mode_name() })
+        });
+        announcement
     }
 }
 
@@ -120,7 +120,7 @@ impl HeaderDecoder for PacketHeaderDecoder {
         }
         self.likeliest = best.decoder;
         let Some(header) = best.header else { return Ok(None) };
-        let Announcement { payload_symbols, mode, .. } = self.announce(header);
+        let Announcement { payload_symbols, mode } = self.announce(header);
         Ok(Some(DecodedHeader::new(*payload_symbols, &best.bits).with_subcarriers(best.subcarriers).with_mode(mode)))
     }
 

@@ -39,7 +39,7 @@ mod ledger;
 
 pub(crate) mod transfer;
 
-mod mode_cache;
+mod caches;
 mod plot_data;
 mod report;
 mod test_errors;

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, RandomState};
 
 use num_complex::Complex32;
 
-use super::mode_cache::ModeCache;
+use super::caches::ModeCache;
 use crate::Result;
 use crate::bits::derive_seed;
 use crate::coding::Encoder;

@@ -73,7 +73,7 @@ fn a_live_file_is_repaired_and_announced_without_its_last_packet() -> Result<()>
     let pipe = MessagePipe::new(announcements);
     let mut graph = Flowgraph::new();
     connect!(graph, transmitter > receiver; receiver.packets | assembler; assembler.whole | pipe);
-    let (tx, sink) = (transmitter.id(), assembler.id());
+    let (tx, sink, part) = (transmitter.id(), assembler.id(), folder.path().join("copy.part"));
     let ended = run_steered(graph, move |graph| {
         assert_eq!(graph.call(tx, "file_packet", Pmt::Null), Pmt::U64(30));
         graph.expect_refusal(tx, "file_packet", Pmt::VecU64(vec![2, 30]), "from 0 to 29");
@@ -88,6 +88,10 @@ fn a_live_file_is_repaired_and_announced_without_its_last_packet() -> Result<()>
         let progress = graph.statistics_when(sink, "packets_ok", Pmt::U64(17));
         assert_eq!(entry(&progress, "needed"), Some(&Pmt::VecU64(vec![2, 3, 11])));
         assert_eq!(entry(&progress, "complete"), Some(&Pmt::Bool(false)));
+
+        while fs::read(&part).unwrap().len() < 200 {
+            std::thread::yield_now();
+        }
 
         graph.set(tx, "mode", Pmt::String("ofdm 16qam, ldpc 2/3".into()));
         [3, 21, 25].into_iter().for_each(|number| graph.set(tx, "file_packet", Pmt::Usize(number)));
