@@ -35,7 +35,7 @@ fn a_packet_in_any_mode_is_that_of_a_link_with_that_scheme_and_code() -> Result<
         let data = random_bytes(seed, 40);
         let (mut expected, mut sent) = ([Vec::new()], [Vec::new()]);
         Transmitter::new(&fixed)?.send_file(&data, 0.0, &mut expected)?;
-        changing.set_mode(&name.to_uppercase().replace(", ", " "))?;
+        changing.set_mode(&name.to_uppercase().replace(", ", " ").replace("QAM", "-QAM"))?;
         changing.send_file(&data, 0.0, &mut sent)?;
         assert!(sent == expected && changing.mode() == name, "{name}");
         assert!(changing.burst_samples(40)? >= sent[0].len() - changing.gap());

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::str::FromStr;
 
 use crate::coding::{Code, Puncturing};
-use crate::names::choices;
+use crate::names::{choices, same_name};
 use crate::scheme::{Constellation, Patterns, Scheme};
 use crate::{Error, Result};
 
@@ -224,7 +224,7 @@ impl FromStr for NamedMode {
         let modulations = MODULATIONS.map(|(name, _)| name);
         let modulation = modulations
             .iter()
-            .position(|name| name == modulation)
+            .position(|name| same_name(name, modulation))
             .ok_or_else(|| refusal(format!("that is no modulation; {}", choices(modulation, modulations))))?;
         let Some(code) = NamedCode::all().find(|named| named.to_string() == code) else {
             let codes: Vec<String> = NamedCode::all().map(|code| code.to_string()).collect();
