@@ -5,6 +5,8 @@ file_blocks and transceiver lie in the folder `examples` beside it.
   blocks.py two-way [MB]    the time on the air of the two-way link, when it adapts and in fixed modes
 """
 
+from __future__ import annotations
+
 import filecmp
 import re
 import subprocess

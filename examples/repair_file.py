@@ -1,7 +1,6 @@
 """Sends a file with repair packets, wipes out a tenth of the samples, and puts the file together again."""
 
 import numpy as np
-
 import ofdm_im
 
 link = ofdm_im.Link.load("packet", {"channel.snr_db": 8})

@@ -8,4 +8,16 @@ from ._results import ErrorRate, Packet
 from ._sweep import sweep
 from ._sweep_results import Results
 
-__all__ = ["Assembled", "ErrorRate", "Estimate", "Frame", "FrameInfo", "Link", "Packet", "Results", "__version__", "assemble", "sweep"]
+__all__ = [
+    "Assembled",
+    "ErrorRate",
+    "Estimate",
+    "Frame",
+    "FrameInfo",
+    "Link",
+    "Packet",
+    "Results",
+    "__version__",
+    "assemble",
+    "sweep",
+]

@@ -12,7 +12,8 @@ use crate::packet::transfer::{self, WriteTime};
 use crate::packet::{Ledger, Packet};
 
 const BLOCK: &str = "assembler";
-const MOST_NUMBERS_TOLD: usize = 4096;
+/// A transmitter has room for several such lists.
+const MOST_NUMBERS_TOLD: usize = 1024;
 /// A reader of the file sees new bytes this soon. A write for each packet would cost more than assembling it.
 const FLUSH_PERIOD: Duration = Duration::from_millis(10);
 

@@ -252,7 +252,9 @@ fn in_real_time_silence_passes_no_faster_than_the_sample_rate() -> Result<()> {
 #[test]
 fn a_signal_without_tags_that_comes_late_and_in_small_pieces_is_not_torn() -> Result<()> {
     for is_real_time in [false, true] {
-        let signal = gaussian(1, 30_000);
+        let mut signal = gaussian(1, 30_000);
+        // Some pieces end on a zero, which is no silence.
+        signal.iter_mut().skip(1).step_by(3).for_each(|sample| *sample = Complex32::ZERO);
         let (source, other) =
             (Feed::new(signal.clone(), Vec::new(), &[100, 31]), Feed::all(vec![Complex32::ZERO; 50_000]));
         let medium = Medium::new(&link("channel.kind=awgn ofdm.sample_rate=1e9"), 2, 1)?;

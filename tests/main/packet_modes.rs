@@ -149,3 +149,20 @@ fn reports_count_the_packets_that_were_never_seen() -> Result<()> {
     assert!(ended.block(&sink)?.messages.iter().map(missing).eq([0, 2, 3].map(Pmt::U64)));
     Ok(())
 }
+
+#[test]
+fn an_endless_test_answers_messages_beside_a_faster_reader() -> Result<()> {
+    let transmitter = PacketTransmitter::new(&modem(""))?.sending_test_packets(u64::MAX);
+    let sink = futuresdr::blocks::NullSink::<Complex32>::new();
+    let mut graph = Flowgraph::new();
+    connect!(graph, transmitter > sink);
+    crate::support::in_time(move || {
+        let runtime = Runtime::with_scheduler(futuresdr::runtime::scheduler::SmolScheduler::with_config(2, false));
+        let running = runtime.start(graph)?;
+        for mode in [FAST, SPARSE].repeat(20) {
+            assert_eq!(block_on(running.call(transmitter.id(), "mode", Pmt::String(mode.into())))?, Pmt::Ok);
+        }
+        block_on(running.stop_and_wait())?;
+        Ok(())
+    })
+}

@@ -128,7 +128,8 @@ impl Medium {
     ///
     /// # Errors
     ///
-    /// If those are not two of its nodes, `link` has another sample rate, FFT size or number of antennas, or as for [`new`](Self::new).
+    /// If those are not two of its nodes, `link` has another sample rate, FFT size or number of antennas, or
+    /// its channel acts on subcarriers or has a clock offset.
     pub fn with_channel(mut self, pair: (usize, usize), link: &Link) -> crate::Result<Self> {
         let (own, seed) = (self.link.clone(), self.seed);
         for route in self.routes(pair)? {

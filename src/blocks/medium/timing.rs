@@ -7,6 +7,8 @@ use super::sender::{Sender, Supply};
 const NAP: Duration = Duration::from_millis(1);
 /// A sender that gives nothing for this many naps is idle. Each lets all other blocks run, however busy the machine is.
 const PATIENCE: u32 = 50;
+/// In real time, every other node waits meanwhile.
+const REAL_TIME_PATIENCE: u32 = 5;
 
 /// What a medium does next. Any sender can cut a wait short.
 pub(super) enum Next {
@@ -20,7 +22,7 @@ pub(super) struct Timing {
     pub(super) is_real_time: bool,
     pub(super) is_lock_step: bool,
     pub(super) start: Instant,
-    /// Those that have begun since the last step, and the end of the latest.
+    /// Those that have begun since the last step or an awaited sender's last samples, and the end of the latest.
     naps: u32,
     nap_end: Instant,
 }
@@ -50,13 +52,16 @@ impl Timing {
             Supply::Pausing => !sender.is_idle && !is_real_time,
             _ => false,
         };
-        let mut awaited = senders.iter_mut().filter(is_awaited).peekable();
-        if awaited.peek().is_some()
+        let mut awaited: Vec<_> = senders.iter_mut().filter(is_awaited).collect();
+        if awaited.iter().any(|sender| sender.has_grown) {
+            self.naps = 0;
+        }
+        if !awaited.is_empty()
             && let Some(time) = self.nap()
         {
             return Next::WaitFor(time);
         }
-        awaited.for_each(|sender| sender.is_idle = true);
+        awaited.iter_mut().for_each(|sender| sender.is_idle = true);
         self.naps = 0;
         Next::Step
     }
@@ -68,6 +73,7 @@ impl Timing {
             self.naps += 1;
             self.nap_end = now + NAP;
         }
-        (self.naps <= PATIENCE).then(|| self.nap_end - now)
+        let patience = if self.is_real_time { REAL_TIME_PATIENCE } else { PATIENCE };
+        (self.naps <= patience).then(|| self.nap_end - now)
     }
 }

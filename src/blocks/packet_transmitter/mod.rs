@@ -28,12 +28,21 @@ const MOST_QUEUED: usize = 16;
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 /// Past this many, a packet is refused.
 const MOST_HELD: usize = 4096;
+/// Messages are answered after this many, even if a reader on another thread keeps the output from filling.
+const SEGMENTS_PER_CALL: usize = 16;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Pumped {
+    All,
+    UntilFull,
+    ForNow,
+}
 
 /// Turns payloads and files into bursts, each tagged as a frame and followed by `packet.gap` idle samples.
 ///
 /// | Port | Items |
 /// | --- | --- |
-/// | `in` (message) | A `Blob` or `String`, or a map with that as `payload`, and perhaps a `Bool` as `last` and the name of its `mode`. Senders wait while the output is full, and are refused once 4,096 packets are stuck. `Finished` ends the block once all is sent. |
+/// | `in` (message) | A `Blob` or `String`, or a map with that as `payload`, and perhaps a `Bool` as `last` and the name of its `mode`. Senders wait while the output is full, and are refused once 4,096 packets are stuck. `Finished` ends the block once all is sent, unless it has a stream. |
 /// | `payloads[0]` | Bytes; only after [`with_stream`](Self::with_stream). A tagged frame is one packet. Other bytes are cut into packets of `packet.bytes`. The final one is marked as the last; after a frame, an empty one is. A [`mode_tag`] sets the mode from its byte on. |
 /// | `file_packet` (message) | The number of a packet to send, or a `VecU64` of them; only after [`with_file`](Self::with_file). `Null` is answered with the file's number of packets. Otherwise it is like `in`. |
 /// | `mode` (message) | The name of the mode for all later packets; see [`Transmitter::set_mode`] |
@@ -266,9 +275,12 @@ impl<B: Buffers> PacketTransmitter<B> {
         self.segmenter.push_file_packets(&numbers)
     }
 
-    /// Sends until the output is full or nothing is left, and says whether nothing is left.
-    fn pump(&mut self) -> crate::Result<bool> {
-        while self.samples.send(&mut self.outputs) {
+    /// Sends a few bursts, and says why it has stopped.
+    fn pump(&mut self) -> crate::Result<Pumped> {
+        for _ in 0..SEGMENTS_PER_CALL {
+            if !self.samples.send(&mut self.outputs) {
+                return Ok(Pumped::UntilFull);
+            }
             if self.cancelled.load(Ordering::Relaxed) {
                 self.segmenter.end_test();
             }
@@ -279,10 +291,10 @@ impl<B: Buffers> PacketTransmitter<B> {
                     self.samples.tags.extend(tag);
                 }
                 None if self.read_stream()? => {}
-                None => return Ok(true),
+                None => return Ok(Pumped::All),
             }
         }
-        Ok(false)
+        Ok(Pumped::ForNow)
     }
 
     /// Says whether that got anywhere.
@@ -301,7 +313,10 @@ impl<B: Buffers> PacketTransmitter<B> {
 impl<B: Buffers> Kernel for PacketTransmitter<B> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         self.is_stalled = false;
-        io.finished = self.pump()? && if self.payloads.is_empty() { self.is_closed } else { self.has_stream_ended };
+        let pumped = self.pump()?;
+        let has_all = if self.payloads.is_empty() { self.is_closed } else { self.has_stream_ended };
+        io.finished = pumped == Pumped::All && has_all;
+        io.call_again = pumped == Pumped::ForNow;
         Ok(())
     }
 

@@ -110,7 +110,8 @@ impl Emulator {
     /// Changes the Doppler from here on. Moving taps go on from where they are, and stand still at 0. A Doppler above any so
     /// far may change the [`state_shape`](Self::state_shape).
     ///
-    /// A channel that was built without motion draws new taps when it starts, and has its block fading again at 0.
+    /// A channel that was built without motion draws new taps when it starts, and has its block fading and its first
+    /// shape again at 0.
     ///
     /// # Errors
     ///
@@ -121,8 +122,9 @@ impl Emulator {
         if starts_or_stops || cycles_per_sample > self.channel.doppler {
             channel.check(&self.layout)?;
             if starts_or_stops {
-                self.fading_seed = derive_seed(self.fading_seed, &[0]);
-                (self.propagation, self.fallback) = propagations(&channel, &self.layout, self.fading_seed)?;
+                let seed = derive_seed(self.fading_seed, &[0]);
+                (self.propagation, self.fallback) = propagations(&channel, &self.layout, seed)?;
+                self.fading_seed = seed;
             }
             self.distortion_power = distortion_power(&channel, &self.layout, self.signal);
             self.channel = channel;
