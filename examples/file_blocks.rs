@@ -5,7 +5,8 @@
 //! cargo run --release --example file_blocks -- receive air.cf32 copy.md
 //! ```
 //!
-//! 15 is the number of repair packets for each hundred of data. Keys of the link, such as `packet.bytes=100`, may follow. It is wired for one antenna.
+//! 15 is the number of repair packets for each hundred of data. Keys of the link, such as `packet.bytes=100`, may
+//! follow. It is wired for one antenna.
 
 use anyhow::{Context, Result, bail, ensure};
 use futuresdr::prelude::*;

@@ -11,7 +11,7 @@ use crate::function::with_detector;
 use crate::link::Link;
 use crate::support::{In, Out, Shared, arrays, exception, slices};
 
-/// The fields of Python's `Packet`, in order. A tuple for Python has at most twelve, so they come in two.
+/// The fields of Python's `Packet`, in order. A tuple for Python has at most twelve, so they come in groups.
 type Fields<'py> = ((Option<Bound<'py, PyBytes>>, Option<String>, u16, bool, u64, f32, f32, f32), Origin, Packet);
 type Origin = (u8, String, Option<u32>, Option<u64>, bool, bool);
 

@@ -2,7 +2,7 @@ use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, impl_with_buffers};
 use super::frames::FrameStart;
-use super::messages::map;
+use super::messages::{count_entries, map};
 use super::ports::{Available, reader};
 use crate::detect::TrellisDetector;
 use crate::link::Link;
@@ -114,7 +114,7 @@ impl<B: Buffers> ErrorCounter<B> {
         let rates =
             Measure::ALL.iter().filter_map(|&measure| Some((measure.name(), Pmt::F64(tallies[measure].rate()?))));
         let counts = [("bits", bits.trials()), ("bit_errors", bits.errors()), ("lost_frames", self.lost_frames())];
-        Ok(map(rates.chain(counts.map(|(name, count)| (name, Pmt::U64(count))))))
+        Ok(map(rates.chain(count_entries(counts))))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::messages::map;
+use super::messages::{count_entries, map};
 use super::output_queue::OutputQueue;
 use crate::io::frame_tag;
 use crate::packet::{Ledger, Packet};
@@ -53,7 +53,7 @@ pub(super) fn ledger_statistics(ledger: &Ledger) -> impl Iterator<Item = (&'stat
         ("passes", ledger.mean_passes()),
     ];
     let means = means.into_iter().filter_map(|(name, mean)| Some((name, Pmt::F64(mean?))));
-    counts.into_iter().map(|(name, count)| (name, Pmt::U64(count))).chain(means)
+    count_entries(counts).into_iter().chain(means)
 }
 
 fn report(packet: &Packet, ledger: &Ledger) -> Pmt {

@@ -72,6 +72,11 @@ pub(super) fn reply(outcome: crate::Result<()>) -> Pmt {
     }
 }
 
+/// Named counts, as entries for [`map`].
+pub(super) fn count_entries<const N: usize>(counts: [(&str, u64); N]) -> [(&str, Pmt); N] {
+    counts.map(|(name, count)| (name, Pmt::U64(count)))
+}
+
 /// A message that maps names to values.
 pub(super) fn map<'a>(entries: impl IntoIterator<Item = (&'a str, Pmt)>) -> Pmt {
     let entries = entries.into_iter().map(|(name, value)| (name.to_owned(), value));

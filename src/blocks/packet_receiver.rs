@@ -3,7 +3,7 @@ use futuresdr::runtime::dev::prelude::*;
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::clock::TICK;
 use super::delivery::{Delivery, ledger_statistics};
-use super::messages::{map, name_setting};
+use super::messages::{count_entries, map, name_setting};
 use super::monitor::TraceQueues;
 use super::ports::{Available, consume, sample_reader, slices, writer};
 use crate::error::guard;
@@ -136,7 +136,7 @@ impl<B: Buffers> PacketReceiver<B> {
             ("unreadable_headers", self.receiver.unreadable_headers()),
             ("non_finite_samples", self.receiver.non_finite_samples()),
         ];
-        Ok(map(ledger_statistics(self.ledger()).chain(own.map(|(name, count)| (name, Pmt::U64(count))))))
+        Ok(map(ledger_statistics(self.ledger()).chain(count_entries(own))))
     }
 
     async fn detector(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, name: Pmt) -> Result<Pmt> {

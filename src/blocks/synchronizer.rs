@@ -2,7 +2,7 @@ use futuresdr::runtime::dev::prelude::*;
 
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_first_antenna, impl_with_buffers};
 use super::frames::{info_tag, tag_frame};
-use super::messages::map;
+use super::messages::{count_entries, map};
 use super::output_queue::OutputQueue;
 use super::ports::{Available, consume, sample_reader, slices, writer};
 use crate::error::guard;
@@ -109,7 +109,7 @@ impl<B: Buffers> Synchronizer<B> {
     async fn statistics(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, _: Pmt) -> Result<Pmt> {
         let unreadable = self.synchronizer.unreadable_headers();
         let counts = [("samples", self.samples), ("frames", self.frames), ("unreadable_headers", unreadable)];
-        Ok(map(counts.map(|(name, count)| (name, Pmt::U64(count)))))
+        Ok(map(count_entries(counts)))
     }
 }
 

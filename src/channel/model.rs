@@ -21,8 +21,8 @@ const MAX_TAPS: usize = 4096;
 const MAX_DELAY_ENTRIES: usize = 1 << 26;
 /// The most moving paths between all antennas together. Each has a filter of 10 KB.
 const MAX_MOVING_PATHS: usize = 8192;
-/// A medium may have this many times as many.
-const MOST_FULL_ROUTES: usize = 4;
+/// The same on all routes of a medium.
+const MAX_MEDIUM_PATHS: usize = 4 * MAX_MOVING_PATHS;
 /// The most gains in one record of channel state.
 const MAX_RECORD: usize = 1 << 22;
 
@@ -352,9 +352,10 @@ impl Channel {
     /// Refuses more `routes` of this channel than fit in memory.
     pub(crate) fn check_routes(&self, routes: usize) -> Result<()> {
         let paths = routes * self.antennas.pairs() * self.paths().len();
-        if self.doppler > 0.0 && paths > MAX_MOVING_PATHS * MOST_FULL_ROUTES {
-            let most = MAX_MOVING_PATHS * MOST_FULL_ROUTES;
-            let fix = format!("a medium can move {most} between all its antennas; use fewer nodes, taps or antennas");
+        if self.doppler > 0.0 && paths > MAX_MEDIUM_PATHS {
+            let fix = format!(
+                "a medium can move {MAX_MEDIUM_PATHS} between all its antennas; use fewer nodes, taps or antennas"
+            );
             return Err(Error::setting("the moving paths", paths, fix));
         }
         Ok(())
@@ -363,6 +364,14 @@ impl Channel {
     /// How much faster the receiver's clock is. The emulator leaves that to a [`Resampler`](super::Resampler).
     pub fn clock_ppm(&self) -> f64 {
         self.impairments.clock_ppm
+    }
+
+    /// For those that cannot resample. `fix` tells the user what to do in their case.
+    pub(crate) fn refuse_clock_offset(&self, fix: &str) -> Result<()> {
+        if self.clock_ppm() != 0.0 {
+            return Err(Error::setting("channel.clock_ppm", self.clock_ppm(), fix));
+        }
+        Ok(())
     }
 
     pub(crate) fn paths(&self) -> &[Path] {

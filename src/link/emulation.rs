@@ -66,10 +66,8 @@ impl Link {
             return Err(Error::input("medium", format!("the link of a pair needs the medium's {fix}")));
         }
         let mut channel = other.free_running_channel()?;
-        if channel.clock_ppm() != 0.0 {
-            let fix = "all nodes of a medium share one sample clock; leave it out";
-            return Err(Error::setting("channel.clock_ppm", channel.clock_ppm(), fix));
-        }
+        let fix = "all nodes of a medium share one sample clock; leave it out";
+        channel.refuse_clock_offset(fix)?;
         channel.impairments = channel.impairments.split().0;
         if from > to {
             channel.impairments.carrier_offset *= -1.0;

@@ -102,10 +102,8 @@ impl ChannelEmulator {
     pub fn for_any_signal(link: &Link, seed: u64) -> crate::Result<Self> {
         const NO_SIGNAL: f32 = 1e-20;
         let channel = link.free_running_channel()?;
-        if channel.clock_ppm() != 0.0 {
-            let fix = "as many samples leave this block as enter; leave it out, and put a `ClockOffset` behind it";
-            return Err(crate::Error::setting("channel.clock_ppm", channel.clock_ppm(), fix));
-        }
+        let fix = "as many samples leave this block as enter; leave it out, and put a `ClockOffset` behind it";
+        channel.refuse_clock_offset(fix)?;
         let mut block =
             Self::around(link, &channel, link.layout(), link.emulator_of(&channel, link.layout(), seed, seed)?);
         block.finder = (channel.redraw() == Some(Redraw::Burst)).then(|| BurstFinder::new(None, None));

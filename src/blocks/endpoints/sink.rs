@@ -144,7 +144,7 @@ impl SampleSink {
 
 impl<B: Buffers> SampleSink<B> {
     /// Does `work` on another thread, unless the endpoint is a file.
-    async fn with_outbox<T: Send + 'static>(&mut self, work: fn(&mut Outbox) -> crate::Result<T>) -> Result<T> {
+    async fn with_outbox(&mut self, work: fn(&mut Outbox) -> crate::Result<()>) -> Result<()> {
         let mut outbox = self.outbox.take().ok_or_else(|| crate::Error::input(BLOCK, "its last write was cut off"))?;
         let work = move || (guard(BLOCK, || work(&mut outbox)), outbox);
         let (outcome, outbox) = if self.is_file { work() } else { blocking::unblock(work).await };

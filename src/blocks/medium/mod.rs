@@ -11,7 +11,7 @@ use self::sender::Sender;
 use self::timing::{Next, Timing};
 use super::buffers::{Buffers, DefaultBuffers, In, Out, impl_with_buffers};
 use super::clock::MEDIUM_STEP;
-use super::messages::{map, number_setting};
+use super::messages::{count_entries, map, number_setting};
 use super::output_queue::OutputQueue;
 use super::ports::{reader, writer};
 use crate::bits::derive_seed;
@@ -27,11 +27,11 @@ const LONGEST_DELAY: usize = 1 << 20;
 /// Joins several nodes on one sample clock. Each hears the sum of what the others send, and its own noise.
 ///
 /// Each pair of nodes has the link's channel with fades of its own, and may be given another channel, a gain and a
-/// delay. Between single antennas, a fade that moves or stays is the same in both directions. The carrier offset is that from the lower number to
-/// the higher, and is negated on the way back. A node hears only noise while it sends.
+/// delay. Between single antennas, a fade that moves or stays is the same in both directions. The carrier offset is
+/// that from the lower number to the higher, and is negated on the way back. A node hears only noise while it sends.
 ///
-/// It runs as fast as it can, and waits for every sender. One that gives nothing for about 50 ms between its bursts counts
-/// as silent until it sends again, and time stands still while all are silent.
+/// It runs as fast as it can, and waits for every sender. One that gives nothing for about 50 ms between its bursts
+/// counts as silent until it sends again, and time stands still while all are silent.
 ///
 /// | Port | Items |
 /// | --- | --- |
@@ -87,8 +87,8 @@ impl Medium {
     ///
     /// # Errors
     ///
-    /// Unless there are 2 to 32 nodes, with at most 32,768 moving paths between all their antennas; or if the link's channel
-    /// acts on subcarriers or has a clock offset.
+    /// Unless there are 2 to 32 nodes, with at most 32,768 moving paths between all their antennas; or if the link's
+    /// channel acts on subcarriers or has a clock offset.
     pub fn new(link: &Link, nodes: usize, seed: u64) -> crate::Result<Self> {
         check_range("the nodes of a medium", nodes, 2..=MOST_NODES)?;
         let (tx, rx) = link.channel().antennas();
@@ -182,7 +182,8 @@ impl Medium {
         self
     }
 
-    /// Runs at the link's sample rate. Unless it is in lock step, a sender that is between bursts is silent at once.
+    /// Runs at the link's sample rate. Unless it is in lock step, a sender that gives nothing is silent at once
+    /// after a tagged burst or 16 exact zeros, and otherwise after about 5 ms.
     pub fn in_real_time(mut self) -> Self {
         self.timing.is_real_time = true;
         self
@@ -210,7 +211,7 @@ impl<B: Buffers> Medium<B> {
     async fn statistics(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta, _: Pmt) -> Result<Pmt> {
         let channel::Medium { samples, bursts, collisions, .. } = self.medium;
         let counts = [("samples", samples), ("bursts", bursts), ("collisions", collisions)];
-        Ok(map(counts.map(|(name, count)| (name, Pmt::U64(count)))))
+        Ok(map(count_entries(counts)))
     }
 
     fn seconds(&self) -> f64 {

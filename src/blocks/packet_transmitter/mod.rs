@@ -125,7 +125,8 @@ impl PacketTransmitter {
     ///
     /// # Errors
     ///
-    /// Unless `redundancy` is from 0 to 1,000 and `packet.bytes` is not 0; if it has a file already, or if no temporary file can be made.
+    /// Unless `redundancy` is from 0 to 1,000 and `packet.bytes` is not 0; if it has a file already, or if no temporary
+    /// file can be made.
     pub fn with_stream_as_file(self, redundancy: f64) -> crate::Result<Self> {
         self.check_has_no_file()?;
         let stream_file = Some(StreamFile::new(self.transmitter.packet_bytes(), redundancy)?);

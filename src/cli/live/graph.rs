@@ -85,10 +85,8 @@ impl LiveGraph {
     }
 
     fn add_simulation(&mut self, link: &Link, receivers: &[BlockId]) -> Result<()> {
-        if link.channel().clock_ppm() != 0.0 {
-            let fix = "the page simulates no clock offset; leave it out, or show what `ofdm-im channel` writes";
-            return Err(crate::Error::setting("channel.clock_ppm", link.channel().clock_ppm(), fix).into());
-        }
+        let fix = "the page simulates no clock offset; leave it out, or show what `ofdm-im channel` writes";
+        link.channel().refuse_clock_offset(fix)?;
         let mut link = link.clone();
         if link.noise_power() == 0.0 {
             link = link.with_snr(SnrKind::PerSample, FIRST_SNR_DB)?;
